@@ -1,0 +1,3 @@
+//! The `vkfault` command.
+
+fn main() {}
