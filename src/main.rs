@@ -1,3 +1,5 @@
 //! The `vkfault` command.
 
-fn main() {}
+fn main() -> std::process::ExitCode {
+    vkfault::cli::main()
+}

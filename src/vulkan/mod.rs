@@ -1,0 +1,42 @@
+//! Facts about the Vulkan API and the loader's layer interface, for both layers and for the agent.
+
+pub mod chain;
+pub mod commands;
+pub mod generated;
+pub mod loader;
+pub mod newer;
+
+use std::ffi::{CStr, c_char, c_void};
+
+/// Any pointer parameter of a generated hook. Hooks pass it on, so its type does not matter.
+pub type Pointer = *const c_void;
+
+/// A Vulkan array, which may be null if it is empty or optional.
+///
+/// # Safety
+/// `first` is null or points to `count` values that outlive the slice.
+pub unsafe fn array<'a, T>(first: *const T, count: u32) -> &'a [T] {
+    if first.is_null() {
+        return &[];
+    }
+    // SAFETY: the caller's promise.
+    unsafe { std::slice::from_raw_parts(first, count as usize) }
+}
+
+/// The bytes of an optional string.
+///
+/// # Safety
+/// `text` is null or points to a terminated string that outlives the slice.
+pub unsafe fn string_bytes<'a>(text: *const c_char) -> &'a [u8] {
+    if text.is_null() {
+        return &[];
+    }
+    // SAFETY: the caller's promise.
+    unsafe { CStr::from_ptr(text) }.to_bytes()
+}
+
+/// The text in a fixed-size field, even if the driver did not terminate it.
+pub fn field_text(field: &[c_char]) -> String {
+    let bytes: Vec<u8> = field.iter().map(|&c| c.to_ne_bytes()[0]).take_while(|&byte| byte != 0).collect();
+    String::from_utf8_lossy(&bytes).into_owned()
+}
