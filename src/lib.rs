@@ -8,4 +8,6 @@
 pub mod cli;
 mod format;
 #[cfg(any(feature = "cli", feature = "layer"))]
+mod simulate;
+#[cfg(any(feature = "cli", feature = "layer"))]
 mod vulkan;
