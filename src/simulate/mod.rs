@@ -1,6 +1,13 @@
 //! A second layer, beneath the capture layer, that adds the fault extensions to any driver and loses the
 //! device on cue. It shares no logic with the capture path, so that a mistake there cannot cancel out here.
+//!
+//! `gpu` is the pretended hardware: it decides what happens, and makes no Vulkan call. `layer` is the
+//! pretended driver: it feeds `gpu`, and reports the outcome through each extension.
 
+#[cfg(feature = "layer")]
+mod gpu;
+#[cfg(feature = "layer")]
+mod layer;
 mod simulation;
 
 pub use simulation::{Scenario, Simulation};

@@ -1,0 +1,6 @@
+//! The pretended hardware.
+
+pub mod cue;
+pub mod fault;
+pub mod memory;
+pub mod processor;

@@ -1,0 +1,162 @@
+//! The life of a device, and what the layer knows of it.
+
+use super::binding_report;
+use super::dispatch::DeviceCommands;
+use super::extensions::{self, Enabled};
+use super::instance::Instance;
+use super::process::{Registry, guarded, lock};
+use super::resources::Resources;
+use crate::simulate::gpu::cue::Progress;
+use crate::simulate::gpu::fault::Fault;
+use crate::simulate::gpu::memory::AddressSpace;
+use crate::simulate::gpu::processor::{CommandBuffer, Labels};
+use crate::vulkan::generated::commands::COMMANDS;
+use crate::vulkan::loader::{Position, dispatch_key, typed};
+use ash::vk::{self, Handle};
+use std::collections::HashMap;
+use std::ffi::CStr;
+use std::sync::atomic::AtomicBool;
+use std::sync::{Arc, Mutex, OnceLock};
+
+static DEVICES: Registry<Device> = Registry::new();
+
+pub struct Device {
+    pub handle: vk::Device,
+    pub instance: Arc<Instance>,
+    pub properties: vk::PhysicalDeviceProperties,
+    pub enabled: Enabled,
+    pub next_proc_addr: vk::PFN_vkGetDeviceProcAddr,
+    pub next: DeviceCommands,
+    /// The next layer's function for each of `COMMANDS`.
+    pub next_actions: Vec<vk::PFN_vkVoidFunction>,
+    /// Set when the device is lost.
+    pub fault: OnceLock<Fault>,
+    /// A wait after the loss has run out of time, so later ones do not try.
+    pub gave_up_waiting: AtomicBool,
+    state: Mutex<State>,
+}
+
+#[derive(Default)]
+pub struct State {
+    pub command_buffers: HashMap<u64, CommandBuffer>,
+    pub labels: HashMap<vk::Queue, Labels>,
+    pub progress: Progress,
+    pub resources: Resources,
+    pub space: AddressSpace,
+}
+
+impl Device {
+    /// # Safety
+    /// `handle` is null, a live device, or one of its queues or command buffers.
+    pub unsafe fn of(handle: impl Handle + Copy) -> Option<Arc<Self>> {
+        // SAFETY: the caller's promise.
+        (!handle.is_null()).then(|| DEVICES.get(unsafe { dispatch_key(handle) }))?
+    }
+
+    /// Changes the state, and reports what that did to the address space. A panic ends here, so the hook
+    /// still makes its real call.
+    pub fn update<T>(&self, change: impl FnOnce(&mut State) -> T) -> Option<T> {
+        guarded(|| {
+            let mut state = lock(&self.state);
+            let result = change(&mut state);
+            let bindings = state.space.take_changes();
+            // The listeners take locks of their own.
+            drop(state);
+            if self.enabled.binding_report {
+                bindings.iter().for_each(|binding| binding_report::announce(&self.instance, binding));
+            }
+            Some(result)
+        })
+    }
+
+    pub fn is_lost(&self) -> bool {
+        self.fault.get().is_some()
+    }
+
+    /// What a call returns to which the real driver answered `real`.
+    pub fn answer(&self, real: vk::Result) -> vk::Result {
+        if self.is_lost() { vk::Result::ERROR_DEVICE_LOST } else { real }
+    }
+}
+
+/// Runs a hook's body. It gives `None` only if the next layer lacks the command.
+///
+/// # Safety
+/// As for [`Device::of`].
+pub unsafe fn call(
+    handle: impl Handle + Copy,
+    body: impl FnOnce(&Device) -> Option<vk::Result>,
+) -> vk::Result {
+    // SAFETY: the caller's promise.
+    guarded(|| body(&*unsafe { Device::of(handle) }?)).unwrap_or(vk::Result::ERROR_UNKNOWN)
+}
+
+/// The same for a command that returns nothing.
+///
+/// # Safety
+/// As for [`Device::of`].
+pub unsafe fn run(handle: impl Handle + Copy, body: impl FnOnce(&Device) -> Option<()>) {
+    // SAFETY: the caller's promise.
+    guarded(|| body(&*unsafe { Device::of(handle) }?));
+}
+
+pub unsafe extern "system" fn create(
+    gpu: vk::PhysicalDevice,
+    info: *const vk::DeviceCreateInfo,
+    allocator: *const vk::AllocationCallbacks,
+    created: *mut vk::Device,
+) -> vk::Result {
+    // SAFETY: valid usage, and the loader's link leads to the next layer.
+    guarded(|| unsafe {
+        let instance = Instance::of(gpu)?;
+        let position = Position::of_device(&*info)?;
+        let from_instance =
+            |name: &CStr| (position.link.get_instance_proc_addr)(instance.handle, name.as_ptr());
+        let next_proc_addr = position.link.get_device_proc_addr;
+        let create: vk::PFN_vkCreateDevice = typed(from_instance(c"vkCreateDevice"))?;
+        let mut properties = vk::PhysicalDeviceProperties::default();
+        instance.next.properties?(gpu, &mut properties);
+
+        position.advance();
+        let (result, enabled) =
+            extensions::without_simulated(&*info, |info| create(gpu, info, allocator, created));
+        if result != vk::Result::SUCCESS {
+            return Some(result);
+        }
+        let handle = *created;
+        // VK_EXT_debug_utils is an instance extension, and older loaders give its commands only that way.
+        let find = |name: &CStr| {
+            let of_instance = name.to_string_lossy().contains("DebugUtils");
+            next_proc_addr(handle, name.as_ptr()).or_else(|| of_instance.then(|| from_instance(name))?)
+        };
+        let device = Device {
+            handle,
+            properties,
+            enabled,
+            next_proc_addr,
+            next: DeviceCommands::load(find),
+            next_actions: COMMANDS.iter().map(|command| find(command.name)).collect(),
+            instance,
+            fault: OnceLock::new(),
+            gave_up_waiting: AtomicBool::new(false),
+            state: Mutex::default(),
+        };
+        DEVICES.insert(dispatch_key(handle), device);
+        Some(result)
+    })
+    .unwrap_or(vk::Result::ERROR_INITIALIZATION_FAILED)
+}
+
+pub unsafe extern "system" fn destroy(handle: vk::Device, allocator: *const vk::AllocationCallbacks) {
+    // SAFETY: valid usage, which gives this call the device's queues too.
+    unsafe {
+        run(handle, |device| {
+            DEVICES.remove(dispatch_key(handle));
+            if device.is_lost() {
+                // The program believes that nothing runs any more.
+                let _ = device.next.device_idle?(handle);
+            }
+            device.next.destroy.map(|next| next(handle, allocator))
+        });
+    }
+}

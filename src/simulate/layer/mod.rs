@@ -1,0 +1,32 @@
+//! The pretended driver: a layer that passes all real work on to the real one.
+//!
+//! Every hook here is `unsafe` for one reason: its arguments must be valid for the Vulkan command that it
+//! stands for. "Valid usage" in a safety comment means that.
+
+mod binding_report;
+mod commands;
+mod device;
+mod device_fault;
+mod dispatch;
+mod extensions;
+mod instance;
+mod process;
+mod queue;
+mod resources;
+mod waits;
+
+use crate::vulkan::loader::Negotiation;
+use ash::vk;
+
+/// The simulation layer's `vkNegotiateLoaderLayerInterfaceVersion`.
+///
+/// # Safety
+/// `negotiation` is null or the loader's `VkNegotiateLayerInterface`.
+#[unsafe(no_mangle)]
+unsafe extern "system" fn vkfault_simulate_negotiate(negotiation: *mut Negotiation) -> vk::Result {
+    // SAFETY: the caller's promise.
+    match unsafe { negotiation.as_mut() } {
+        Some(negotiation) => negotiation.agree(dispatch::instance_proc_addr, dispatch::device_proc_addr),
+        None => vk::Result::ERROR_INITIALIZATION_FAILED,
+    }
+}

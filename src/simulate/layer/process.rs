@@ -1,0 +1,90 @@
+//! What the whole process shares, and the guards that keep the layer's own trouble from the program.
+
+use crate::simulate::gpu::cue::Cue;
+use crate::simulate::{Simulation, VARIABLE};
+use std::collections::BTreeMap;
+use std::io::Write;
+use std::panic::{AssertUnwindSafe, catch_unwind};
+use std::sync::{Arc, Mutex, MutexGuard, OnceLock, PoisonError, RwLock};
+
+/// Runs `body`, and turns a panic into `None`.
+pub fn guarded<T>(body: impl FnOnce() -> Option<T>) -> Option<T> {
+    catch_unwind(AssertUnwindSafe(body)).ok().flatten()
+}
+
+pub fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
+    mutex.lock().unwrap_or_else(PoisonError::into_inner)
+}
+
+/// The live instances or devices, by dispatch key.
+pub struct Registry<T>(RwLock<BTreeMap<usize, Arc<T>>>);
+
+impl<T> Registry<T> {
+    pub const fn new() -> Self {
+        Self(RwLock::new(BTreeMap::new()))
+    }
+
+    pub fn insert(&self, key: usize, value: T) {
+        self.0.write().unwrap_or_else(PoisonError::into_inner).insert(key, Arc::new(value));
+    }
+
+    pub fn get(&self, key: usize) -> Option<Arc<T>> {
+        self.0.read().unwrap_or_else(PoisonError::into_inner).get(&key).cloned()
+    }
+
+    pub fn remove(&self, key: usize) -> Option<Arc<T>> {
+        self.0.write().unwrap_or_else(PoisonError::into_inner).remove(&key)
+    }
+}
+
+pub struct Plan {
+    pub simulation: Simulation,
+    pub cue: Mutex<Cue>,
+    process_id: u32,
+}
+
+/// What this process is to simulate; `None` if it was told nothing usable.
+pub fn plan() -> Option<&'static Plan> {
+    static PLAN: OnceLock<Option<Plan>> = OnceLock::new();
+    let read = || {
+        let parsed = std::env::var(VARIABLE).map_err(|error| error.to_string()).and_then(|text| text.parse());
+        let simulation: Simulation =
+            parsed.inspect_err(|why| tell(&format!("nothing is simulated: {VARIABLE}: {why}"))).ok()?;
+        // SAFETY: the library is linked with `nodelete`, so the function stays mapped.
+        unsafe { libc::atexit(tell_of_missed_cue) };
+        let cue = Mutex::new(Cue::new(simulation.label.clone()));
+        Some(Plan { simulation, cue, process_id: std::process::id() })
+    };
+    PLAN.get_or_init(read).as_ref()
+}
+
+/// Only at exit is it certain that no later device will meet the cue.
+extern "C" fn tell_of_missed_cue() {
+    guarded(|| {
+        // A forked child inherits the handler.
+        let plan = plan().filter(|plan| plan.process_id == std::process::id())?;
+        let why = lock(&plan.cue).why_missed()?;
+        tell(&format!("the simulated fault never happened: {why}."));
+        Some(())
+    });
+}
+
+fn tell(message: &str) {
+    // The program may have closed the stream, and `eprintln!` would then panic.
+    let _ = std::io::stderr().write_all(format!("vkfault: {message}\n").as_bytes());
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_panic_under_a_lock_costs_only_that_call() {
+        let counter = Mutex::new(1);
+        let failed: Option<()> = guarded(|| {
+            let _held = lock(&counter);
+            panic!("a mistake in the layer")
+        });
+        assert_eq!((failed, *lock(&counter)), (None, 1));
+    }
+}
