@@ -3,11 +3,35 @@
 // The parts share modules, and only a build with all of them uses every item.
 #![cfg_attr(not(all(feature = "cli", feature = "layer")), allow(dead_code, unused_imports, unused_macros))]
 
+#[cfg(not(vkfault_layer_only))]
+mod analyze;
+#[cfg(feature = "cli")]
+mod capture;
 #[cfg(feature = "cli")]
 #[doc(hidden)]
 pub mod cli;
+#[cfg(not(vkfault_layer_only))]
+mod dump;
 mod format;
 #[cfg(any(feature = "cli", feature = "layer"))]
+mod journal;
+#[cfg(feature = "layer")]
+mod layer;
+#[cfg(not(vkfault_layer_only))]
+mod render;
+#[cfg(not(vkfault_layer_only))]
+pub mod report;
+#[cfg(any(feature = "cli", feature = "layer"))]
 mod simulate;
+#[cfg(not(vkfault_layer_only))]
+mod vendor;
 #[cfg(any(feature = "cli", feature = "layer"))]
 mod vulkan;
+
+#[cfg(not(vkfault_layer_only))]
+pub use {
+    analyze::{Options, analyze},
+    dump::Dump,
+    format::Error,
+    report::Report,
+};

@@ -1,0 +1,292 @@
+//! Finds the resources in and beside a faulting range, as they stood at one submission.
+
+use super::objects::{self, Objects};
+use crate::format::model::*;
+use crate::report::{self, Hex, Life, Relation};
+use std::cmp::Reverse;
+use std::collections::HashSet;
+
+/// Drivers sign-extend addresses and kernels do not, so only these bits are compared.
+pub const ADDRESS_MASK: u64 = (1 << 48) - 1;
+const PAGE: u64 = 4096;
+const KIB: u64 = 1024;
+const MIB: u64 = 1024 * KIB;
+const MOST_OVERLAPPING: usize = 16;
+/// An overrun can jump over its neighbours, so more than the nearest one is kept.
+const MOST_BELOW: usize = 8;
+
+/// Where a fault may have been, as the driver reported it.
+#[derive(Clone, Copy)]
+pub struct FaultRange {
+    pub address: u64,
+    pub lower: u64,
+    pub upper: u64,
+}
+
+impl FaultRange {
+    pub fn new(fault: &FaultAddress) -> Self {
+        // Rounding a bad precision up can only widen the range.
+        let mask = fault.precision.checked_next_power_of_two().map_or(u64::MAX, |size| size - 1);
+        Self { address: fault.address.0, lower: fault.address.0 & !mask, upper: fault.address.0 | mask }
+    }
+
+    pub fn masked(self) -> Self {
+        let [address, lower, upper] =
+            [self.address, self.lower, self.upper].map(|value| value & ADDRESS_MASK);
+        Self { address, lower, upper }
+    }
+}
+
+/// The span of host time in which a submission could use resources.
+#[derive(Clone, Copy)]
+pub struct Moment {
+    pub submitted: Time,
+    /// From then on the program was entitled to destroy them.
+    pub released: Time,
+}
+
+impl Moment {
+    pub fn of(submission: &Submission, facts: &Facts) -> Self {
+        // A queue completes in order, so a wait for later work covers this submission too.
+        let from_here =
+            facts.submissions.iter().filter(|s| s.queue == submission.queue && s.id >= submission.id);
+        let signalled = from_here.filter_map(|later| later.signalled).min();
+        Self { submitted: submission.time, released: signalled.unwrap_or(Time(u64::MAX)).min(end(facts)) }
+    }
+
+    /// For a fault that no submission can be blamed for.
+    pub fn at_end(facts: &Facts) -> Self {
+        Self { submitted: end(facts), released: end(facts) }
+    }
+
+    /// Milliseconds from the submission to `time`.
+    pub fn until(self, time: Time) -> f64 {
+        (i128::from(time.0) - i128::from(self.submitted.0)) as f64 / 1e6
+    }
+}
+
+fn end(facts: &Facts) -> Time {
+    let fallback = facts.capture.as_ref().map_or(Time(u64::MAX), |capture| capture.time);
+    facts.loss.as_ref().map_or(fallback, |loss| loss.time)
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Level {
+    /// A buffer, an image or an acceleration structure.
+    Resource,
+    Memory,
+    /// What the driver allocated for pipelines, pools and itself.
+    Driver,
+}
+
+/// Addresses that one object held for a time.
+#[derive(Clone, Copy)]
+pub struct Extent<'a> {
+    pub object: &'a Object,
+    pub level: Level,
+    base: GpuAddress,
+    pub start: u64,
+    pub end: u64,
+    pub since: Time,
+    /// When the object, or else what it is built on, was destroyed or the range unbound.
+    ends: [Option<Time>; 3],
+}
+
+impl Extent<'_> {
+    pub fn size(&self) -> u64 {
+        self.end - self.start
+    }
+
+    pub fn until(&self) -> Option<Time> {
+        self.ends.into_iter().flatten().min()
+    }
+
+    fn life(&self, moment: Moment) -> Life {
+        let causes = self.ends.into_iter().zip([Life::Destroyed, Life::MemoryFreed, Life::Unbound]);
+        let mut in_time = causes.filter(|(time, _)| time.is_some_and(|time| time < moment.released));
+        in_time.next().map_or(Life::Alive, |(_, life)| life)
+    }
+}
+
+/// How a resource would explain a fault, most convincing first.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Fit {
+    /// It held the address, and is gone.
+    Freed,
+    /// It is alive, and ends in the faulting page or the one before.
+    JustPast,
+    /// It is alive and holds the address.
+    Inside,
+    /// Memory of the driver's held the address, and is gone.
+    FreedByDriver,
+    /// It is alive, and ends not far below.
+    Past,
+    /// It is live memory that holds the address, but no resource in it does.
+    InsideMemory,
+    /// It is close enough to blame only if the command is known to use it.
+    InReach,
+    /// It is a neighbour and no more.
+    Remote,
+}
+
+#[derive(Clone, Copy)]
+pub struct Candidate<'a> {
+    pub extent: Extent<'a>,
+    pub life: Life,
+    pub relation: Relation,
+    pub distance: u64,
+    pub fit: Fit,
+}
+
+/// A faulting range with its surroundings.
+pub struct Site<'a> {
+    /// Modulo 2^48.
+    pub range: FaultRange,
+    pub moment: Moment,
+    /// Most likely first, judged by the address alone.
+    pub candidates: Vec<Candidate<'a>>,
+}
+
+pub struct AddressSpace<'a> {
+    extents: Vec<Extent<'a>>,
+}
+
+impl<'a> AddressSpace<'a> {
+    pub fn new(facts: &'a Facts, objects: &Objects<'a>) -> Self {
+        let mut extents = Vec::new();
+        for object in &facts.objects {
+            let level = match object.object_type {
+                _ if object.detail == (ObjectDetail::Reported { internal: true }) => Level::Driver,
+                ObjectType::BUFFER
+                | ObjectType::IMAGE
+                | ObjectType::ACCELERATION_STRUCTURE
+                | ObjectType::ACCELERATION_STRUCTURE_NV => Level::Resource,
+                ObjectType::MEMORY => Level::Memory,
+                _ => Level::Driver,
+            };
+            // A sparse resource has many parents, and outlives each.
+            let sole_parent = |object: &Object| match object.parents[..] {
+                [parent] if level == Level::Resource => Some((objects.get(parent.id)?, parent)),
+                _ => None,
+            };
+            let parent = sole_parent(object);
+            let beneath = [parent, parent.and_then(|(parent, _)| sole_parent(parent))];
+            let freed = beneath.into_iter().flatten().filter_map(|(parent, _)| parent.destroyed).min();
+            let inherited = parent.filter(|_| object.ranges.is_empty()).and_then(|(parent, link)| {
+                let whole = parent.ranges.first()?;
+                let base = GpuAddress(whole.base.0.wrapping_add(link.offset));
+                Some(AddressRange { base, size: object.size, bound: link.bound, ..*whole })
+            });
+            for range in object.ranges.iter().chain(&inherited) {
+                // Drivers report a buffer's size rounded up to its alignment.
+                let exact = object.object_type == ObjectType::BUFFER && object.size > 0;
+                let size = if exact { range.size.min(object.size) } else { range.size };
+                let start = range.base.0 & ADDRESS_MASK;
+                // An address that the program asked for was the object's before it asked.
+                let since = if range.reported { range.bound } else { object.created };
+                let ends = [object.destroyed, freed, range.unbound];
+                let end = start + size.min(ADDRESS_MASK);
+                extents.push(Extent { object, level, base: range.base, start, end, since, ends });
+            }
+        }
+        extents.retain(|extent| extent.size() > 0);
+        Self { extents }
+    }
+
+    pub fn locate(&self, fault: &FaultAddress, moment: Moment) -> Site<'a> {
+        let range = FaultRange::new(fault).masked();
+        let (mut overlapping, mut below, mut above) = (Vec::new(), Vec::new(), Vec::new());
+        for extent in self.extents.iter().filter(|extent| extent.since <= moment.submitted) {
+            let candidate = Candidate::new(*extent, range, moment);
+            let neighbour = candidate.life == Life::Alive && extent.level != Level::Driver;
+            match candidate.relation {
+                Relation::Contains => keep_best(&mut overlapping, candidate, MOST_OVERLAPPING),
+                Relation::Before if neighbour => keep_best(&mut below, candidate, MOST_BELOW),
+                Relation::After if neighbour => keep_best(&mut above, candidate, 1),
+                _ => {}
+            }
+        }
+        let mut candidates = [overlapping, below, above].concat();
+        candidates.sort_by_key(Candidate::rank);
+        // A resource says more than the memory beneath it, when both lie on the same side.
+        let parents = |c: &Candidate<'a>| {
+            let relation = c.relation as u8;
+            c.extent.object.parents.first().map(|parent| (parent.id, relation))
+        };
+        let covered: HashSet<_> = candidates.iter().filter_map(parents).collect();
+        candidates.retain(|c| {
+            c.extent.level != Level::Memory || !covered.contains(&(c.extent.object.id, c.relation as u8))
+        });
+        Site { range, moment, candidates }
+    }
+}
+
+/// Adds `new` to a sorted list of at most `limit` candidates, with each object once.
+fn keep_best<'a>(list: &mut Vec<Candidate<'a>>, new: Candidate<'a>, limit: usize) {
+    let rank = new.rank();
+    if list.len() == limit && list.last().is_some_and(|worst| worst.rank() <= rank) {
+        return;
+    }
+    if let Some(twin) = list.iter().position(|old| old.extent.object.id == new.extent.object.id) {
+        if list[twin].rank() <= rank {
+            return;
+        }
+        list.remove(twin);
+    }
+    list.insert(list.partition_point(|old| old.rank() <= rank), new);
+    list.truncate(limit);
+}
+
+impl<'a> Candidate<'a> {
+    fn new(extent: Extent<'a>, range: FaultRange, moment: Moment) -> Self {
+        let life = extent.life(moment);
+        // A driver that reports more bits than it promises, as Mali does, means them.
+        let exact = range.address != range.lower;
+        let (lower, upper) = if exact { (range.address, range.address) } else { (range.lower, range.upper) };
+        let (relation, distance) = match () {
+            () if extent.end <= lower => (Relation::Before, lower - extent.end),
+            () if extent.start > upper => (Relation::After, extent.start - upper - 1),
+            () => (Relation::Contains, 0),
+        };
+        let size = extent.size();
+        let fit = match (relation, extent.level) {
+            (Relation::Contains, Level::Driver) if life != Life::Alive => Fit::FreedByDriver,
+            (Relation::Contains, _) if life != Life::Alive => Fit::Freed,
+            (Relation::Contains, Level::Resource) if extent.end <= upper => Fit::JustPast,
+            (Relation::Contains, Level::Resource) => Fit::Inside,
+            (Relation::Contains, _) => Fit::InsideMemory,
+            (Relation::Before, Level::Resource) if distance < PAGE => Fit::JustPast,
+            (Relation::Before, _) if distance <= size.clamp(64 * KIB, 16 * MIB) => Fit::Past,
+            (Relation::Before, _) if distance <= (4 * size).max(16 * MIB) => Fit::InReach,
+            (Relation::After, _) if distance <= 64 * KIB => Fit::InReach,
+            _ => Fit::Remote,
+        };
+        Self { extent, life, relation, distance, fit }
+    }
+
+    fn rank(&self) -> impl Ord + use<> {
+        let Extent { object, level, end, .. } = self.extent;
+        // Of those that held an address in turn, the last is likeliest to be remembered by a pointer.
+        let freed = self.extent.until().filter(|_| self.life != Life::Alive);
+        (self.fit, level, self.distance, Reverse(freed), object.name.is_empty(), Reverse(end))
+    }
+
+    pub fn describe(&self, site: &Site) -> report::Resource {
+        let Extent { object, base, start, .. } = self.extent;
+        let offset = site.range.address.checked_sub(start);
+        report::Resource {
+            name: objects::name(object),
+            resource_type: objects::noun(object).into(),
+            handle: Hex(object.handle.0),
+            relation: self.relation,
+            destroyed: self.life != Life::Alive,
+            life: self.life,
+            address: Hex(base.0),
+            size: Hex(self.extent.size()),
+            offset: offset.map(Hex),
+            distance: Hex(self.distance),
+            created_ms: site.moment.until(object.created),
+            destroyed_ms: self.extent.until().map(|time| site.moment.until(time)),
+        }
+    }
+}

@@ -1,0 +1,171 @@
+//! Puts a step into the report's terms: its name, arguments, labels, pipeline and shaders.
+
+use super::objects::{self, Objects, clip};
+use super::suspects::Accused;
+use super::walk::{Event, Program, ScopeKind, Step, Value, Work};
+use crate::format::model::*;
+use crate::report::{Argument, Hex, Shader, Suspect};
+
+const MOST_ARGUMENTS: usize = 32;
+const MOST_LABELS: usize = 32;
+const MOST_SHADERS: usize = 64;
+
+#[derive(Clone, Copy)]
+pub struct Commands<'a, 'w> {
+    pub work: &'w Work<'a>,
+    pub objects: &'w Objects<'a>,
+}
+
+pub fn name(step: &Step) -> String {
+    match step.event {
+        Event::Action { call, .. } => clip(&call.command_type.name),
+        Event::InsertLabel(label) => clip(label),
+        _ => "(not recorded)".into(),
+    }
+}
+
+pub fn queue_labels(submission: &Submission) -> Vec<String> {
+    submission.queue_labels.iter().take(MOST_LABELS).map(|label| clip(label)).collect()
+}
+
+fn values<'a>(step: &Step<'a>) -> impl Iterator<Item = Value<'a>> {
+    let call = match step.event {
+        Event::Action { call, .. } => Some(call),
+        _ => None,
+    };
+    call.into_iter().flat_map(|call| call.values()).take(MOST_ARGUMENTS)
+}
+
+impl<'a, 'w> Commands<'a, 'w> {
+    pub fn suspect(self, accused: &Accused) -> Suspect {
+        let step = &self.work.steps[accused.step];
+        let submission = accused.submission;
+        let recording = self.work.scope(step.scope).recording;
+        let argument = |value: Value| Argument {
+            name: clip(&value.parameter.name),
+            value: self.value(&value, step),
+            indirect: value.indirect,
+        };
+        let leads = accused.site.iter().flat_map(|site| accused.leads.iter().map(|lead| lead.describe(site)));
+        Suspect {
+            command: name(step),
+            arguments: values(step).map(argument).collect(),
+            labels: [queue_labels(submission), self.labels(step)].concat(),
+            pipeline: self.pipeline(step).and_then(objects::name),
+            pipeline_handle: self.pipeline_handle(step).map(|handle| Hex(handle.0)),
+            shaders: self.shaders(step),
+            locations: Vec::new(),
+            confidence: accused.confidence,
+            state: step.state,
+            leads: leads.collect(),
+            queue: submission.queue,
+            submission: submission.id.0,
+            frame: submission.frame,
+            command_buffer: recording.map(|recording| self.command_buffer(recording, submission)),
+            secondary: recording.is_some_and(|recording| recording.secondary),
+            action: step.number,
+        }
+    }
+
+    /// Its own arguments, as they would stand between the brackets.
+    pub fn argument_list(self, step: &Step) -> String {
+        let own = values(step).take_while(|value| !value.indirect);
+        clip(&own.map(|value| self.value(&value, step)).collect::<Vec<_>>().join(", "))
+    }
+
+    pub fn command_buffer(self, recording: &Recording, submission: &Submission) -> String {
+        let name =
+            self.objects.name_at(ObjectType::COMMAND_BUFFER, recording.command_buffer, submission.time);
+        name.unwrap_or_else(|| Hex(recording.command_buffer.0).to_string())
+    }
+
+    pub fn pipeline(self, step: &Step) -> Option<&'a Object> {
+        self.objects.at(ObjectType::PIPELINE, self.pipeline_handle(step)?, self.work.recorded(step))
+    }
+
+    /// The pipeline, shader objects and resources that it names.
+    pub fn used(self, step: &Step) -> Vec<&'a Object> {
+        let resources = values(step).filter_map(|value| match value.parameter.value_type {
+            ValueType::Handle(object_type @ (ObjectType::BUFFER | ObjectType::IMAGE)) => {
+                self.objects.at(object_type, Handle(value.value), self.work.recorded(step))
+            }
+            _ => None,
+        });
+        self.programs(step).into_iter().chain(resources).collect()
+    }
+
+    fn program(self, step: &Step) -> Option<&'w Program> {
+        match step.event {
+            Event::Action { program, .. } => self.work.programs.get(program? as usize),
+            _ => None,
+        }
+    }
+
+    fn pipeline_handle(self, step: &Step) -> Option<Handle> {
+        match self.program(step)? {
+            Program::Pipeline(handle) => Some(*handle),
+            Program::Shaders(_) => None,
+        }
+    }
+
+    /// Its pipeline or its shader objects.
+    fn programs(self, step: &Step) -> Vec<&'a Object> {
+        let find = |&(_, handle): &(u32, Handle)| {
+            self.objects.at(ObjectType::SHADER, handle, self.work.recorded(step))
+        };
+        match self.program(step) {
+            Some(Program::Shaders(shaders)) => shaders.iter().filter_map(find).collect(),
+            _ => self.pipeline(step).into_iter().collect(),
+        }
+    }
+
+    fn shaders(self, step: &Step) -> Vec<Shader> {
+        let with_libraries =
+            self.programs(step).into_iter().flat_map(|program| self.objects.lineage(program));
+        let stages = with_libraries.flat_map(|object| {
+            let stages = match &object.detail {
+                ObjectDetail::Program { stages } => &stages[..],
+                _ => &[],
+            };
+            stages.iter().map(move |stage| (object, stage))
+        });
+        let mut stages: Vec<_> = stages.take(MOST_SHADERS).collect();
+        stages.sort_by_key(|(_, stage)| stage.stage);
+        stages.dedup_by_key(|(_, stage)| *stage);
+        let describe = |(object, stage): (&Object, &Stage)| Shader {
+            stage: objects::stage_name(stage.stage),
+            name: match object.object_type {
+                ObjectType::SHADER => objects::name(object),
+                _ => (!stage.module_name.is_empty()).then(|| clip(&stage.module_name)),
+            },
+            entry_point: clip(&stage.entry_point),
+            hash: stage.shader.map(|hash| hash.to_string()),
+        };
+        stages.into_iter().map(describe).collect()
+    }
+
+    fn labels(self, step: &Step) -> Vec<String> {
+        let label = |id| match self.work.scope(id).kind {
+            ScopeKind::Label(label) => Some(clip(label)),
+            _ => None,
+        };
+        let mut labels: Vec<_> = self.work.enclosing(step.scope).filter_map(label).collect();
+        labels.reverse();
+        labels
+    }
+
+    fn value(self, &Value { parameter, value, .. }: &Value, step: &Step) -> String {
+        match parameter.value_type {
+            ValueType::Unsigned if value == u64::MAX => "VK_WHOLE_SIZE".into(),
+            ValueType::Unsigned => value.to_string(),
+            ValueType::Signed => (value as i32).to_string(),
+            ValueType::Bits | ValueType::Address => Hex(value).to_string(),
+            ValueType::Handle(object_type) => {
+                let object = self.objects.at(object_type, Handle(value), self.work.recorded(step));
+                object
+                    .and_then(objects::name)
+                    .map_or_else(|| Hex(value).to_string(), |name| format!("\"{name}\""))
+            }
+        }
+    }
+}

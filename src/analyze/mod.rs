@@ -1,0 +1,120 @@
+//! Turns a dump's facts into a report, with no I/O.
+//!
+//! `walk` lays the unfinished work out as steps, and `progress` gives each a state. `address` finds the
+//! resources around a fault, `leads` ties commands to them, and `suspects` ranks the commands. `access`
+//! and `verdict` draw the conclusion. The other files put all this into the report's terms.
+
+mod access;
+mod address;
+mod commands;
+mod faults;
+mod leads;
+mod objects;
+mod progress;
+mod signature;
+mod suspects;
+mod system;
+#[cfg(test)]
+mod tests;
+mod tree;
+mod verdict;
+mod walk;
+
+use crate::dump::Dump;
+use crate::format::model::{Facts, FaultOrigin, Gap, khr_flag};
+use crate::report::{Missing, Report, SCHEMA_VERSION};
+use address::{AddressSpace, Moment};
+use std::rc::Rc;
+
+/// Settings for [`analyze`].
+#[derive(Clone, Debug, Default)]
+#[non_exhaustive]
+pub struct Options {}
+
+/// Explains a dump. Whatever the dump lacks, the report lists under `missing`.
+pub fn analyze(dump: &Dump, options: &Options) -> Report {
+    let Options {} = options;
+    let facts = &dump.facts;
+    let objects = objects::Objects::new(&facts.objects);
+    let space = AddressSpace::new(facts, &objects);
+    let mut work = walk::Work::new(facts);
+    let caveats = progress::judge(&mut work, facts);
+    let commands = commands::Commands { work: &work, objects: &objects };
+
+    let access = faults::main_access(facts);
+    let ranking = suspects::rank(&work, facts, &objects, access.map(|address| (address, &space)), &caveats);
+    let first = ranking.accused.first();
+    let moment = first.map_or_else(|| Moment::at_end(facts), |first| Moment::of(first.submission, facts));
+    let site = access.map(|address| {
+        first.and_then(|first| first.site.clone()).unwrap_or_else(|| Rc::new(space.locate(address, moment)))
+    });
+
+    let history_is_complete = dump.damage.is_empty() && history_is_complete(facts);
+    let case =
+        verdict::Case { facts, commands, ranking: &ranking, caveats: &caveats, moment, history_is_complete };
+    let (mut verdict, explained) = match access.zip(site.as_deref()) {
+        Some((address, site)) => {
+            let (verdict, blamed) = access::judge(&case, address, site);
+            (verdict, Some(faults::Explained { address, site, blamed }))
+        }
+        None => (case.without_access(), None),
+    };
+    case.add_progress(&mut verdict);
+
+    let suspects: Vec<_> = ranking.accused.iter().map(|accused| commands.suspect(accused)).collect();
+    let (queues, trees_are_cut) = tree::queues(facts, commands, &ranking);
+    let (capture, device) = (facts.capture.as_ref(), facts.device.as_ref());
+    let binary = &facts.vendor_binary;
+    Report {
+        schema_version: SCHEMA_VERSION,
+        simulated: capture.is_some_and(|capture| capture.simulation.is_some()),
+        trigger: system::trigger(facts),
+        signature: signature::signature(verdict.kind, suspects.first()),
+        verdict,
+        more_suspects: ranking.total - suspects.len() as u64,
+        suspects,
+        faults: faults::describe(facts, &space, moment, explained),
+        missing: missing(dump, work.cut_short, trees_are_cut),
+        loss: facts.loss.as_ref().map(system::loss),
+        queues,
+        vendor_binary: (!binary.is_empty()).then(|| crate::vendor::header::decode(binary, device)),
+        device: device.map(system::device),
+        application: device.map(|device| system::application(&device.application)),
+        process: capture.map(|capture| system::process(&capture.process)),
+        capture: capture.map(system::capture),
+    }
+}
+
+fn history_is_complete(facts: &Facts) -> bool {
+    // A gap says only in words what it is about.
+    let concerns_objects = |gap: &Gap| {
+        let what = gap.what.to_lowercase();
+        ["object", "resource", "history", "address", "journal"].iter().any(|word| what.contains(word))
+    };
+    facts.device.as_ref().is_some_and(|device| device.sources.binding_report)
+        && !facts.gaps.iter().any(concerns_objects)
+}
+
+fn missing(dump: &Dump, walk_is_cut: bool, trees_are_cut: bool) -> Vec<Missing> {
+    let faults = &dump.facts.faults;
+    let overflowed = faults.iter().any(|fault| match fault.origin {
+        FaultOrigin::Khr { flags, .. } => flags & khr_flag::OVERFLOW != 0,
+        FaultOrigin::Sc { unrecorded, .. } => unrecorded,
+        _ => false,
+    });
+    let many_addresses =
+        faults.iter().map(|fault| fault.addresses.len()).sum::<usize>() > faults::MOST_LOCATED + 1;
+    let own = [
+        (overflowed, "Earlier faults", "The driver had no room to keep them."),
+        (
+            many_addresses,
+            "Resources at the later fault addresses",
+            "There are too many addresses to look up.",
+        ),
+        (walk_is_cut, "Some commands", "Command buffers repeat too often or nest too deeply to follow."),
+        (trees_are_cut, "Part of the command tree", "It is too large to list. Suspects come from all of it."),
+    ];
+    let gaps = dump.damage.iter().chain(&dump.facts.gaps).map(|gap| Missing::new(&gap.what, &gap.why));
+    gaps.chain(own.into_iter().filter(|entry| entry.0).map(|(_, what, why)| Missing::new(what, why)))
+        .collect()
+}

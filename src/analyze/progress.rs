@@ -1,0 +1,280 @@
+//! Decides from the markers how far each step came.
+//!
+//! A queue reaches its markers in order, so one marker speaks for every step before it, in whichever
+//! command buffer. That is what places secondaries, suspended passes and stretches without markers.
+
+use super::objects::{ERROR_DEVICE_LOST, ERROR_UNKNOWN};
+use super::walk::{Event, Run, Scope, Standing, Step, Work};
+use crate::format::model::*;
+use crate::report::State;
+use std::collections::{HashMap, HashSet};
+use std::ops::Range;
+
+const DEVICE_TYPE_CPU: i32 = 4;
+const BOTTOM_OF_PIPE: u64 = 0x2000;
+/// Markers read this many nanoseconds before the failure no longer show where it happened.
+const STALE_AFTER: u64 = 10_000_000;
+
+/// What limits the trust in the states.
+#[derive(Default)]
+pub struct Caveats {
+    /// How many nanoseconds before the failure the markers were read, if that is too many.
+    pub stale_by: Option<u64>,
+    /// Several runs of a command buffer wrote to the same markers.
+    pub shared: bool,
+    /// Nothing looked started, but the markers were in memory that the GPU caches.
+    pub unflushed: bool,
+}
+
+/// What is known about the marker before a step.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+enum Mark {
+    /// There is none, or its reading cannot be tied to this run.
+    Silent,
+    NotReached,
+    Reached,
+    /// All work before it had finished.
+    Passed,
+}
+
+pub fn judge(work: &mut Work, facts: &Facts) -> Caveats {
+    let Work { runs, steps, scopes, .. } = work;
+    let method = method(facts);
+    let on_cpu = facts.device.as_ref().is_some_and(|device| device.device_type == DEVICE_TYPE_CPU);
+    let mut marks = vec![Mark::Silent; steps.len()];
+    let mut caveats = Caveats::default();
+    let mut checkpoints: HashMap<u32, Vec<&Checkpoint>> = HashMap::new();
+    facts.checkpoints.iter().for_each(|point| checkpoints.entry(point.queue).or_default().push(point));
+
+    for queue in runs.chunk_by(|a, b| a.submission.queue == b.submission.queue) {
+        let all = queue[0].steps.start..queue[queue.len() - 1].steps.end;
+        if method == MarkerMethod::Checkpoint {
+            let points = checkpoints.get(&queue[0].submission.queue).map_or(&[][..], Vec::as_slice);
+            place_checkpoints(points, &steps[all.clone()], scopes, &mut marks[all.clone()]);
+            settle(&mut steps[all.clone()], &marks[all.clone()]);
+            suspect_next_work(&mut steps[all.clone()], &marks[all]);
+        } else {
+            let readings: Vec<_> = queue.iter().map(|run| readings(run, steps, scopes)).collect();
+            for (run, readings) in queue.iter().zip(&readings) {
+                for index in run.steps.clone() {
+                    marks[index] = mark(&steps[index], reading(readings, &steps[index], scopes));
+                }
+            }
+            if method == MarkerMethod::Transfer {
+                settle_reached(queue, all, steps, &marks, on_cpu);
+            } else {
+                // One by one: after a reset, later submissions may run although this one did not finish.
+                queue.iter().for_each(|run| settle(&mut steps[run.steps.clone()], &marks[run.steps.clone()]));
+            }
+            for (run, readings) in queue.iter().zip(&readings) {
+                caveats.shared |= blur_shared(&mut steps[run.steps.clone()], readings, scopes, method);
+            }
+        }
+        queue
+            .iter()
+            .for_each(|run| apply_failure(run, &mut steps[run.steps.clone()], &marks[run.steps.clone()]));
+    }
+
+    if matches!(method, MarkerMethod::BufferMarker | MarkerMethod::Transfer) {
+        caveats.stale_by = staleness(facts);
+        let cached = !on_cpu && facts.device.as_ref().is_some_and(|device| !device.sources.coherent_markers);
+        let idle = cached && !steps.iter().any(Step::is_suspect);
+        if caveats.stale_by.is_some() || idle {
+            let accepted = runs.iter().filter(|run| !failed(run.submission));
+            for index in accepted.flat_map(|run| run.steps.clone()) {
+                if steps[index].state == State::NotStarted {
+                    (steps[index].state, steps[index].standing) = (State::Unknown, Standing::Doubtful);
+                    caveats.unflushed = idle;
+                }
+            }
+        }
+    }
+    caveats
+}
+
+/// A dump that lost its device section still shows which kind of marker it has.
+fn method(facts: &Facts) -> MarkerMethod {
+    match &facts.device {
+        Some(device) => device.marker_method,
+        None if !facts.checkpoints.is_empty() => MarkerMethod::Checkpoint,
+        None if facts.submissions.iter().flat_map(|s| &s.markers).any(|m| m.bottom > 0) => {
+            MarkerMethod::BufferMarker
+        }
+        None => MarkerMethod::Transfer,
+    }
+}
+
+fn staleness(facts: &Facts) -> Option<u64> {
+    let capture = facts.capture.as_ref()?;
+    let read = capture.progress.markers_read;
+    let failure = facts.loss.as_ref().map_or(capture.time, |loss| loss.time);
+    failure.0.checked_sub(read.0).filter(|&age| read != Time(0) && age > STALE_AFTER)
+}
+
+fn failed(submission: &Submission) -> bool {
+    submission.result.is_some_and(|result| result < 0)
+}
+
+type Readings = HashMap<RecordingId, MarkerReading>;
+
+/// A recording that runs twice in one submission has one reading for both runs.
+fn readings(run: &Run, steps: &[Step], scopes: &[Scope]) -> Readings {
+    let mut readings: Readings = run.submission.markers.iter().map(|read| (read.recording, *read)).collect();
+    let mut seen = HashSet::new();
+    let entered = steps[run.steps.clone()].iter().filter(|step| matches!(step.event, Event::Enter));
+    for recording in entered.filter_map(|step| scopes[step.scope as usize].recording) {
+        if !seen.insert(recording.id) {
+            readings.entry(recording.id).and_modify(|reading| reading.shared = true);
+        }
+    }
+    readings
+}
+
+fn reading<'a>(readings: &'a Readings, step: &Step, scopes: &[Scope]) -> Option<&'a MarkerReading> {
+    readings.get(&scopes[step.scope as usize].recording?.id)
+}
+
+fn mark(step: &Step, reading: Option<&MarkerReading>) -> Mark {
+    match reading {
+        Some(reading) if step.marked => match reading {
+            // No run of it has started, so this one has not.
+            MarkerReading { top: 0, bottom: 0, .. } => Mark::NotReached,
+            MarkerReading { shared: true, .. } => Mark::Silent,
+            _ if reading.bottom >= step.number => Mark::Passed,
+            _ if reading.top >= step.number => Mark::Reached,
+            _ => Mark::NotReached,
+        },
+        _ => Mark::Silent,
+    }
+}
+
+/// A checkpoint names a marker but not a run, so it goes to the earliest run that fits.
+fn place_checkpoints(points: &[&Checkpoint], steps: &[Step], scopes: &[Scope], marks: &mut [Mark]) {
+    let find = |bottom: bool, from: usize| {
+        let of_stage = points.iter().filter(|point| (point.stage == BOTTOM_OF_PIPE) == bottom);
+        let mut wanted: HashSet<_> = of_stage.filter_map(|point| point.marker).collect();
+        let first_of_its_marker = |&index: &usize| {
+            let step = &steps[index];
+            let recording = scopes[step.scope as usize].recording;
+            step.marked && recording.is_some_and(|recording| wanted.remove(&(recording.id, step.number)))
+        };
+        (from..steps.len()).filter(first_of_its_marker).max()
+    };
+    let passed = find(true, 0);
+    let Some(reached) = find(false, passed.unwrap_or(0)).or(passed) else { return };
+    for (index, mark) in marks.iter_mut().enumerate().filter(|&(index, _)| steps[index].marked) {
+        *mark = match index {
+            _ if Some(index) <= passed => Mark::Passed,
+            _ if index <= reached => Mark::Reached,
+            _ => Mark::NotReached,
+        };
+    }
+}
+
+/// Equal top and bottom checkpoints do not mean idle: the next real work is suspect, even if it lies
+/// beyond a marker that looks unreached.
+fn suspect_next_work(steps: &mut [Step], marks: &[Mark]) {
+    let Some(passed) = marks.iter().rposition(|&mark| mark == Mark::Passed) else { return };
+    if marks.contains(&Mark::Reached) {
+        return;
+    }
+    let Some(work) = (passed..steps.len()).find(|&index| steps[index].class().is_some_and(is_work)) else {
+        return;
+    };
+    for step in &mut steps[passed..next_marker(marks, work)] {
+        if step.state == State::NotStarted {
+            (step.state, step.standing) = (State::Unknown, Standing::Front);
+        }
+    }
+}
+
+/// Whether a command of this class does work of its own, and does not just order or measure other work.
+pub fn is_work(class: CommandClass) -> bool {
+    use CommandClass::*;
+    matches!(class, Draw | Dispatch | TraceRays | Generated | Transfer | Other)
+}
+
+fn next_marker(marks: &[Mark], after: usize) -> usize {
+    (after + 1..marks.len()).find(|&index| marks[index] != Mark::Silent).unwrap_or(marks.len())
+}
+
+/// Sets the states from markers that show both what was reached and what had finished.
+fn settle(steps: &mut [Step], marks: &[Mark]) {
+    let passed = marks.iter().rposition(|&mark| mark == Mark::Passed);
+    let reached = marks.iter().rposition(|&mark| mark >= Mark::Reached);
+    let unreached = (reached.unwrap_or(0)..marks.len()).find(|&index| marks[index] == Mark::NotReached);
+    let front = passed.map_or(0..0, |passed| passed..next_marker(marks, passed));
+    for (index, step) in steps.iter_mut().enumerate() {
+        step.state = match index {
+            _ if index < front.start => State::Finished,
+            _ if unreached.is_some_and(|unreached| index >= unreached) => State::NotStarted,
+            _ if reached.is_some() => State::InFlight,
+            _ => State::Unknown,
+        };
+        if front.contains(&index) {
+            step.standing = Standing::Front;
+        }
+    }
+}
+
+/// Sets a queue's states from markers that show only what was reached.
+fn settle_reached(queue: &[Run], all: Range<usize>, steps: &mut [Step], marks: &[Mark], on_cpu: bool) {
+    settle(&mut steps[all.clone()], &marks[all.clone()]);
+    let Some(reached) = all.clone().rfind(|&index| marks[index] >= Mark::Reached) else { return };
+    let front_end = next_marker(&marks[..all.end], reached);
+    steps[reached..front_end].iter_mut().for_each(|step| step.standing = Standing::Front);
+
+    let barrier = (all.start..reached).rfind(|&index| steps[index].class() == Some(CommandClass::Barrier));
+    let mut drained = barrier.map_or(all.start, |barrier| barrier + 1);
+    if on_cpu && let Some(run) = queue.iter().find(|run| run.steps.contains(&reached)) {
+        drained = drained.max(run.steps.start);
+    }
+    for index in all.start..reached {
+        // A CPU device runs each command to its end, except that it rasterises draws later.
+        let synchronous = on_cpu && steps[index].class() != Some(CommandClass::Draw);
+        if index < drained || synchronous {
+            steps[index].state = State::Finished;
+        }
+    }
+}
+
+/// A shared reading cannot say which run stopped, but it still says at which command.
+fn blur_shared(steps: &mut [Step], readings: &Readings, scopes: &[Scope], method: MarkerMethod) -> bool {
+    if !readings.values().any(|reading| reading.shared) {
+        return false;
+    }
+    let mut any = false;
+    let mut stretch_starts = HashMap::new();
+    for step in steps.iter_mut() {
+        let Some(reading) = reading(readings, step, scopes).filter(|reading| reading.shared) else {
+            continue;
+        };
+        if step.marked || matches!(step.event, Event::Enter) {
+            stretch_starts.insert(reading.recording, step.number);
+        }
+        if step.is_suspect() {
+            let stopped_at = if method == MarkerMethod::Transfer { reading.top } else { reading.bottom };
+            step.state = State::Unknown;
+            step.standing = match stretch_starts.get(&reading.recording) {
+                Some(&start) if start == stopped_at => Standing::Front,
+                Some(&start) if start < stopped_at => Standing::Doubtful,
+                _ => Standing::Pending,
+            };
+            any = true;
+        }
+    }
+    any
+}
+
+/// A submission whose call failed ran only if the driver checks its own work, and then markers show it.
+fn apply_failure(run: &Run, steps: &mut [Step], marks: &[Mark]) {
+    if !failed(run.submission) || marks.iter().any(|&mark| mark >= Mark::Reached) {
+        return;
+    }
+    let device_lost = matches!(run.submission.result, Some(ERROR_DEVICE_LOST | ERROR_UNKNOWN));
+    let may_have_run = device_lost && !marks.contains(&Mark::NotReached);
+    for step in steps {
+        step.state = if may_have_run { State::Unknown } else { State::NotStarted };
+        step.standing = Standing::Doubtful;
+    }
+}

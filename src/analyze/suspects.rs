@@ -1,0 +1,128 @@
+//! Ranks the unfinished commands.
+
+use super::address::{AddressSpace, Moment, Site};
+use super::leads::{Lead, Strength, Tracker};
+use super::objects::Objects;
+use super::progress::{Caveats, is_work};
+use super::walk::{Event, Run, Standing, Step, Work};
+use crate::format::model::*;
+use crate::report::{Confidence, State};
+use std::collections::BTreeMap;
+use std::rc::Rc;
+
+const MOST_SUSPECTS: usize = 32;
+/// Each submission sees the resources of its own time, which takes a pass over all of them. Submissions
+/// after this many borrow the view of the last.
+const MOST_SITES: usize = 16;
+
+/// Lower is more suspect.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+struct Rank {
+    lead: Strength,
+    doubtful: bool,
+    role: Role,
+    standing: Standing,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+enum Role {
+    Work,
+    Bookkeeping,
+    /// One that never finishes is usually waiting for the guilty command.
+    Barrier,
+}
+
+pub struct Accused<'a> {
+    pub submission: &'a Submission,
+    /// An index into [`Work::steps`].
+    pub step: usize,
+    /// The fault's surroundings at its submission; its leads point into this.
+    pub site: Option<Rc<Site<'a>>>,
+    pub leads: Vec<Lead<'a>>,
+    pub confidence: Confidence,
+    rank: Rank,
+}
+
+pub struct Ranking<'a> {
+    /// Most likely first.
+    pub accused: Vec<Accused<'a>>,
+    pub total: u64,
+    /// How many suspects, the first included, the evidence cannot tell from the first.
+    pub ties: u64,
+}
+
+pub fn rank<'a>(
+    work: &Work<'a>,
+    facts: &Facts,
+    objects: &Objects<'a>,
+    fault: Option<(&FaultAddress, &AddressSpace<'a>)>,
+    caveats: &Caveats,
+) -> Ranking<'a> {
+    let mut runs: Vec<&Run> =
+        work.runs.iter().filter(|run| work.steps[run.steps.clone()].iter().any(Step::is_suspect)).collect();
+    runs.sort_by_key(|run| run.submission.id);
+    let mut accused: Vec<Accused> = Vec::new();
+    let mut counts: BTreeMap<Rank, u64> = BTreeMap::new();
+    let mut site = None;
+    for (position, run) in runs.into_iter().enumerate() {
+        if position < MOST_SITES {
+            site = fault
+                .map(|(address, space)| Rc::new(space.locate(address, Moment::of(run.submission, facts))));
+        }
+        let mut trackers: Vec<Tracker> = Vec::new();
+        for index in run.steps.clone() {
+            let step = &work.steps[index];
+            match (step.event, &site, trackers.last_mut()) {
+                (Event::Enter, Some(site), _) => {
+                    trackers.push(Tracker::new(site, objects, work.recorded(step)))
+                }
+                (Event::Leave, ..) => drop(trackers.pop()),
+                (event, _, Some(tracker)) => tracker.apply(event),
+                _ => {}
+            }
+            if !step.is_suspect() {
+                continue;
+            }
+            let leads: Vec<Lead> = match (step.event, trackers.last()) {
+                (Event::Action { call, .. }, Some(tracker)) => tracker.leads(call).collect(),
+                _ => Vec::new(),
+            };
+            let lead = site.iter().flat_map(|site| leads.iter().map(|lead| lead.strength(site))).min();
+            let rank = Rank::new(step, lead.unwrap_or(Strength::None));
+            *counts.entry(rank).or_default() += 1;
+            // Steps come in order, so a new one goes after its equals.
+            let place = accused.partition_point(|other| other.rank <= rank);
+            if place < MOST_SUSPECTS {
+                let (submission, site, confidence) = (run.submission, site.clone(), Confidence::Low);
+                accused.insert(place, Accused { submission, step: index, site, leads, confidence, rank });
+                accused.truncate(MOST_SUSPECTS);
+            }
+        }
+    }
+
+    let ties = counts.values().next().copied().unwrap_or(0);
+    for (place, suspect) in accused.iter_mut().enumerate() {
+        let led = suspect.rank.lead != Strength::None;
+        let singled_out = ties == 1 && (led || suspect.rank.standing == Standing::Front);
+        suspect.confidence = match place {
+            _ if work.steps[suspect.step].state != State::InFlight => Confidence::Low,
+            0 if singled_out && suspect.rank.role == Role::Work && caveats.stale_by.is_none() => {
+                Confidence::High
+            }
+            0 => Confidence::Medium,
+            _ => Confidence::Low,
+        };
+    }
+    Ranking { accused, total: counts.values().sum(), ties }
+}
+
+impl Rank {
+    fn new(step: &Step, lead: Strength) -> Self {
+        let role = match step.class() {
+            Some(CommandClass::Barrier) => Role::Barrier,
+            Some(class) if is_work(class) => Role::Work,
+            _ => Role::Bookkeeping,
+        };
+        Self { lead, doubtful: step.standing == Standing::Doubtful, role, standing: step.standing }
+    }
+}

@@ -1,0 +1,57 @@
+//! A dump, read into memory.
+
+use crate::format::model::{Facts, Gap};
+use crate::format::{self, Container, Error};
+use std::fs::File;
+use std::io::{self, Read, Write};
+use std::path::Path;
+
+/// The contents of a `.vkfault` file.
+///
+/// A cut or damaged file gives a dump of all that is intact, and its report says what was lost.
+pub struct Dump {
+    pub(crate) facts: Facts,
+    /// What the file should have given and did not: lost to damage, or too new for this version.
+    pub(crate) damage: Vec<Gap>,
+    /// The sections seen and those kept unread. It is empty for a dump that came from no file.
+    pub(crate) container: Container,
+}
+
+impl Dump {
+    /// Reads the dump at `path`.
+    ///
+    /// # Errors
+    ///
+    /// If the file cannot be read, is no dump, has a newer format version, has nothing intact, or passes
+    /// a limit on size.
+    pub fn open(path: impl AsRef<Path>) -> Result<Self, Error> {
+        Self::read(File::open(path).map_err(Error::Io)?)
+    }
+
+    /// Reads a dump from a stream, to its end. The stream needs no buffering.
+    ///
+    /// # Errors
+    ///
+    /// As for [`Dump::open`].
+    pub fn read(input: impl Read) -> Result<Self, Error> {
+        let (facts, container) = format::read(input)?;
+        let damage = [container.losses.as_slice(), &container.skipped].concat();
+        Ok(Self { facts, damage, container })
+    }
+
+    pub(crate) fn from_facts(facts: Facts) -> Self {
+        Self { facts, damage: Vec::new(), container: Container::default() }
+    }
+
+    /// Writes a sound file with the facts and the unknown sections, which still says what was lost.
+    pub(crate) fn write(&self, output: impl Write) -> io::Result<()> {
+        format::rewrite(&self.facts, &self.container, output)
+    }
+}
+
+// The facts can run to hundreds of megabytes.
+impl std::fmt::Debug for Dump {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        f.debug_struct("Dump").field("damage", &self.damage).finish_non_exhaustive()
+    }
+}

@@ -1,0 +1,16 @@
+//! The container around the facts. The layer is built without it.
+
+mod error;
+mod header;
+mod limits;
+mod losses;
+mod metered;
+mod packer;
+mod reader;
+mod scanner;
+mod sections;
+mod writer;
+
+pub use error::Error;
+pub use reader::{Container, read};
+pub use writer::{rewrite, write};

@@ -1,0 +1,155 @@
+//! Which section holds which facts, and how each is put back.
+
+use super::header::SectionType;
+use super::metered::Meter;
+use super::packer::Packer;
+use crate::format::model::{Facts, Recording};
+use serde::de::DeserializeOwned;
+use serde::{Deserialize, Serialize};
+
+/// A type of section that this version reads and writes.
+pub struct Known {
+    pub section_type: SectionType,
+    /// What a user misses if it is lost.
+    pub what: &'static str,
+    pub pack: for<'a> fn(&'a Facts, &mut Packer<'a>),
+    pub unpack: fn(&Body<'_>, &mut Facts) -> Result<(), Unusable>,
+}
+
+macro_rules! sections {
+    ($($tag:literal $version:literal $shape:ident $field:ident $what:literal,)*) => {
+        /// In the order of the file: the most valuable first.
+        pub const KNOWN: &[Known] = &[$(Known {
+            section_type: SectionType { tag: *$tag, version: $version },
+            what: $what,
+            pack: |facts, packer| packer.$shape(&facts.$field),
+            unpack: |body, facts| body.$shape(&mut facts.$field),
+        }),*];
+
+        // A field of `Facts` that has no line in the table fails to compile here.
+        const _: fn(&Facts) = |Facts { $($field: _),* }| ();
+    };
+}
+
+// Tag, section version, shape (a method of both `Packer` and `Body`), field of `Facts`, description.
+// A new line also needs its rows in formats/vkfault.md, and a value in tests/sample.rs.
+sections! {
+    b"CAPT" 1 single capture "the process and the reason for the dump",
+    b"DEVI" 1 single device "the device and its driver",
+    b"LOSS" 1 single loss "the call that showed the loss",
+    b"FALT" 1 list faults "the driver's fault reports",
+    b"GAPS" 1 list gaps "the list of what could not be collected",
+    b"SUBM" 1 list submissions "submissions",
+    b"CHKP" 1 list checkpoints "checkpoints",
+    b"HOST" 1 list host_calls "the host's waits and signals",
+    b"PROB" 1 list probes "the state of fences, semaphores and events",
+    b"CTYP" 1 list command_types "the names of commands",
+    b"RECS" 1 recordings recordings "recorded commands",
+    b"OBJS" 1 list objects "objects, with their names and addresses",
+    b"VBIN" 1 bytes vendor_binary "the vendor binary",
+}
+
+/// The table of contents, which opens the file and is repeated at its end.
+pub const CONTENTS: SectionType = SectionType { tag: *b"TOCS", version: 1 };
+/// Where the writer notes what it left out.
+pub const GAPS: SectionType = SectionType { tag: *b"GAPS", version: 1 };
+
+pub fn known(section_type: SectionType) -> Option<&'static Known> {
+    KNOWN.iter().find(|known| known.section_type == section_type)
+}
+
+/// A record of the table of contents.
+#[derive(Serialize, Deserialize)]
+pub struct Entry {
+    pub section_type: SectionType,
+    pub parts: u32,
+}
+
+/// A recording with one stretch of its commands.
+#[derive(Serialize, Deserialize)]
+pub struct Piece {
+    /// How many of the recording's commands come before these.
+    pub first_command: u64,
+    pub recording: Recording,
+}
+
+/// Why an intact section's facts were not all taken.
+pub enum Unusable {
+    Malformed,
+    /// It continues something whose earlier part is lost.
+    Stranded,
+}
+
+/// An expanded section.
+pub struct Body<'a> {
+    pub bytes: &'a [u8],
+    pub meter: &'a Meter,
+    /// Every earlier section of its type was read.
+    pub unbroken: bool,
+    /// How many bytes the sections of its type are likely to hold together, within the limits.
+    pub expected_total: usize,
+}
+
+impl Body<'_> {
+    /// All of its records or none, so that a malformed section adds nothing.
+    pub fn records<T: DeserializeOwned>(&self) -> Result<Vec<T>, Unusable> {
+        let mut records = Vec::new();
+        let mut rest = self.bytes;
+        while !rest.is_empty() {
+            let (record, length) = self.meter.decode(rest).ok_or(Unusable::Malformed)?;
+            records.push(record);
+            rest = &rest[length..];
+        }
+        Ok(records)
+    }
+
+    fn single<T: DeserializeOwned>(&self, slot: &mut Option<T>) -> Result<(), Unusable> {
+        let [record] = self.records()?.try_into().map_err(|_| Unusable::Malformed)?;
+        if slot.is_some() {
+            return Err(Unusable::Malformed);
+        }
+        *slot = Some(record);
+        Ok(())
+    }
+
+    fn list<T: DeserializeOwned>(&self, list: &mut Vec<T>) -> Result<(), Unusable> {
+        list.append(&mut self.records()?);
+        Ok(())
+    }
+
+    /// Commands after a hole are dropped: their action numbers, labels and pipeline would be wrong, and
+    /// so would the suspect.
+    fn recordings(&self, recordings: &mut Vec<Recording>) -> Result<(), Unusable> {
+        let mut outcome = Ok(());
+        for Piece { first_command, mut recording } in self.records()? {
+            match recordings.last_mut().filter(|last| last.id == recording.id) {
+                _ if first_command == 0 => recordings.push(recording),
+                Some(last) if last.commands.len() as u64 == first_command => {
+                    last.commands.append(&mut recording.commands);
+                }
+                Some(_) => outcome = Err(Unusable::Stranded),
+                None => {
+                    recordings.push(Recording { commands: Vec::new(), ..recording });
+                    outcome = Err(Unusable::Stranded);
+                }
+            }
+        }
+        outcome
+    }
+
+    /// Bytes after a hole are dropped, since filling it would invent evidence.
+    fn bytes(&self, bytes: &mut Vec<u8>) -> Result<(), Unusable> {
+        if !self.unbroken {
+            return Err(Unusable::Stranded);
+        }
+        if !self.meter.charge(self.bytes.len() as u64) {
+            return Err(Unusable::Malformed);
+        }
+        if bytes.is_empty() {
+            // Growing could copy it, and so hold it twice. If this fails, it grows all the same.
+            let _ = bytes.try_reserve_exact(self.expected_total);
+        }
+        bytes.extend_from_slice(self.bytes);
+        Ok(())
+    }
+}

@@ -1,0 +1,20 @@
+//! What the layer and the agent share: a private session folder, with one journal for each device.
+//!
+//! A journal is a bounded file in shared memory. The layer maps it and writes; it keeps every offset
+//! that it relies on in its own heap, so a program that scribbles over the mapping cannot make it
+//! stray. The agent reads the file as untrusted and possibly torn.
+
+pub mod clock;
+pub mod layout;
+pub mod log;
+pub mod session;
+pub mod stream;
+
+#[cfg(feature = "layer")]
+pub mod write;
+
+#[cfg(feature = "cli")]
+pub mod read;
+
+#[cfg(all(test, feature = "cli", feature = "layer"))]
+mod tests;

@@ -1,0 +1,93 @@
+//! The names in a session folder, and the settings that the agent leaves there.
+
+use crate::format::model::{MarkerMode, Process, ShaderHash};
+use serde::{Deserialize, Serialize};
+use std::path::{Path, PathBuf};
+
+/// Holds the session folder's path.
+pub const FOLDER_VARIABLE: &str = "VKFAULT_SESSION";
+
+pub const DEFAULT_JOURNAL_SIZE: u64 = 64 << 20;
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Settings {
+    pub markers: MarkerMode,
+    pub journal_size: u64,
+    pub simulation: Option<String>,
+}
+
+/// A process's word that it loaded the layer.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub struct Greeting {
+    pub process: Process,
+    /// Which pid namespace `process.pid` belongs to.
+    pub pid_namespace: u64,
+}
+
+/// A file that the layer made in the session folder.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub enum Entry {
+    /// Holds a [`Greeting`].
+    Greeting {
+        pid: u32,
+    },
+    Journal {
+        pid: u32,
+        serial: u64,
+    },
+    /// A journal could not be made. The file is empty, since that works on a full disk.
+    Failure {
+        pid: u32,
+        errno: i32,
+    },
+}
+
+impl Entry {
+    pub fn file_name(&self) -> String {
+        match self {
+            Self::Greeting { pid } => format!("{pid}.process"),
+            Self::Journal { pid, serial } => format!("{pid}.{serial}.journal"),
+            Self::Failure { pid, errno } => format!("{pid}.{errno}.failure"),
+        }
+    }
+
+    pub fn parse(name: &str) -> Option<Self> {
+        let (pid, rest) = name.split_once('.')?;
+        let pid = pid.parse().ok()?;
+        match rest.split_once('.') {
+            None if rest == "process" => Some(Self::Greeting { pid }),
+            Some((serial, "journal")) => Some(Self::Journal { pid, serial: serial.parse().ok()? }),
+            Some((errno, "failure")) => Some(Self::Failure { pid, errno: errno.parse().ok()? }),
+            _ => None,
+        }
+    }
+}
+
+/// A session folder.
+#[derive(Clone, Debug)]
+pub struct Folder(pub PathBuf);
+
+impl Folder {
+    pub fn settings(&self) -> PathBuf {
+        self.0.join("settings")
+    }
+
+    pub fn entry(&self, entry: &Entry) -> PathBuf {
+        self.0.join(entry.file_name())
+    }
+
+    /// A link to a folder on disk, for what is too large to keep in memory.
+    pub fn spool(&self) -> PathBuf {
+        self.0.join("spool")
+    }
+
+    pub fn shader(&self, hash: ShaderHash) -> PathBuf {
+        self.spool().join(format!("{hash}.spv"))
+    }
+
+    /// Where a journal's vendor binary goes: the spool, or beside the journal if the disk is full.
+    pub fn vendor_binary(&self, journal: &Path) -> [PathBuf; 2] {
+        let beside = journal.with_extension("vendor");
+        [self.spool().join(beside.file_name().unwrap_or_default()), beside]
+    }
+}

@@ -1,0 +1,46 @@
+//! The layer's side of a journal.
+
+mod log;
+mod os;
+mod pool;
+mod stream;
+
+pub use log::Log;
+pub use os::{Mapping, write_new_file};
+pub use pool::Pool;
+pub use stream::{Chunks, Stream};
+
+use super::layout::{Field, Layout, MAGIC, SEGMENT};
+use std::io;
+use std::path::Path;
+use std::sync::Arc;
+
+/// A new journal's parts, which the layer hands to whatever writes each of them.
+pub struct Journal {
+    pub mapping: Arc<Mapping>,
+    pub layout: Layout,
+    pub facts: Log,
+    pub work: Log,
+    pub objects: Log,
+    pub chunks: Arc<Pool>,
+}
+
+impl Journal {
+    pub fn create(path: &Path, size: u64) -> io::Result<Self> {
+        let layout = Layout::of(size).ok_or(io::ErrorKind::InvalidInput)?;
+        let mapping = Arc::new(Mapping::create(path, size)?);
+        let parts = || {
+            mapping.allocate(0..SEGMENT)?;
+            mapping.set(Field::Magic, MAGIC);
+            Ok(Self {
+                facts: Log::new(&mapping, layout.facts.clone())?,
+                work: Log::new(&mapping, layout.work.clone())?,
+                objects: Log::new(&mapping, layout.objects.clone())?,
+                chunks: Arc::new(Pool::of_chunks(&mapping, layout.chunks.clone())),
+                mapping: mapping.clone(),
+                layout: layout.clone(),
+            })
+        };
+        parts().inspect_err(|_| mapping.remove_file())
+    }
+}

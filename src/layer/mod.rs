@@ -1,0 +1,1 @@
+//! The capture layer. It records and never interprets.

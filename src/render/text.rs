@@ -1,0 +1,284 @@
+//! The text report: the answer first, then what it rests on.
+
+use super::page::{Page, escape, join};
+use super::tree;
+use crate::report::units::{bytes, count, duration};
+use crate::report::*;
+use anstyle::AnsiColor;
+
+const MOST_OTHER_SUSPECTS: usize = 4;
+const MOST_SHADERS: usize = 6;
+const MOST_LEADS: usize = 3;
+const MOST_RECORDS: usize = 8;
+
+/// The verdict on one line that is safe for a terminal.
+pub fn headline(report: &Report) -> String {
+    let simulated = if report.simulated { "[simulated] " } else { "" };
+    let suspect =
+        report.suspects.first().map(|first| format!("First suspect: {}.", in_labels(&first.command, first)));
+    let verdict = format!("{simulated}{}: {}", title(&report.verdict), report.verdict.summary);
+    escape(&join(" ", [&verdict, &suspect.unwrap_or_default()]))
+}
+
+pub fn text(report: &Report, colour: bool) -> String {
+    let mut page = Page::new(colour);
+    if report.simulated {
+        let scenario =
+            report.capture.as_ref().and_then(|capture| capture.simulation.as_deref()).unwrap_or_default();
+        let notice = format!("This fault was simulated (--simulate {scenario}). No GPU failed.");
+        page.styled(AnsiColor::Yellow.on_default(), "", &notice);
+        page.blank();
+    }
+    page.styled(AnsiColor::Red.on_default().bold(), "", &title(&report.verdict));
+    page.line("", &report.verdict.summary);
+    if let Some(first) = report.suspects.first() {
+        first_suspect(&mut page, first);
+    }
+    page.list("Evidence", &report.verdict.evidence);
+    page.list("What to try", &report.verdict.next_steps);
+    other_suspects(&mut page, report);
+    faults(&mut page, report);
+    tree::queues(&mut page, &report.queues);
+    if let Some(binary) = &report.vendor_binary {
+        vendor_binary(&mut page, binary);
+    }
+    let missing: Vec<_> =
+        report.missing.iter().map(|missing| format!("{}: {}", missing.what, missing.why)).collect();
+    page.list("Missing from this report", &missing);
+    system(&mut page, report);
+    page.finish()
+}
+
+fn title(verdict: &Verdict) -> String {
+    let kind = match verdict.kind {
+        VerdictKind::UseAfterFree => "Use after free",
+        VerdictKind::OutOfBounds => "Out of bounds",
+        VerdictKind::NullPointer => "Null pointer",
+        VerdictKind::WildPointer => "Wild pointer",
+        VerdictKind::InvalidAccess => "Invalid access",
+        VerdictKind::InvalidInstruction => "Invalid instruction",
+        VerdictKind::ShaderAbort => "Shader abort",
+        VerdictKind::Hang => "Hang",
+        VerdictKind::Deadlock => "Deadlock",
+        VerdictKind::OutOfMemory => "Out of memory",
+        VerdictKind::ApiMisuse => "API misuse",
+        VerdictKind::ProcessCrash => "Process crash",
+        VerdictKind::Unknown => return "Unknown cause".into(),
+    };
+    format!("{kind} ({})", confidence(verdict.confidence))
+}
+
+fn confidence(confidence: Confidence) -> &'static str {
+    match confidence {
+        Confidence::Low => "low confidence",
+        Confidence::Medium => "medium confidence",
+        Confidence::High => "high confidence",
+    }
+}
+
+fn in_labels(command: &str, suspect: &Suspect) -> String {
+    join(" in ", [command, &suspect.labels.join(" / ")])
+}
+
+fn call(suspect: &Suspect) -> String {
+    let own: Vec<_> = suspect.arguments.iter().filter(|a| !a.indirect).map(|a| a.value.as_str()).collect();
+    let arguments = if own.is_empty() { String::new() } else { format!("({})", own.join(", ")) };
+    in_labels(&format!("{}{arguments}", suspect.command), suspect)
+}
+
+fn first_suspect(page: &mut Page, suspect: &Suspect) {
+    page.blank();
+    let doubt = match suspect.confidence {
+        Confidence::High => String::new(),
+        other => format!(" ({})", confidence(other)),
+    };
+    page.field("Command", &format!("{}, frame {}{doubt}", call(suspect), suspect.frame));
+    let unnamed = suspect.pipeline_handle.map(|handle| format!("{handle} (no debug name)"));
+    page.field("Pipeline", &suspect.pipeline.clone().or(unnamed).unwrap_or_default());
+    for (index, shader) in suspect.shaders.iter().take(MOST_SHADERS).enumerate() {
+        let name = shader.name.as_ref().map(|name| format!("\"{name}\"")).unwrap_or_default();
+        let hash = shader.hash.as_ref().map(|hash| format!("hash {hash:.16}")).unwrap_or_default();
+        let text = join(", ", [&join(" ", [&shader.stage, &name]), &shader.entry_point, &hash]);
+        page.field(if index == 0 { "Shader" } else { "" }, &text);
+    }
+    more(page, suspect.shaders.len(), MOST_SHADERS, "more shader");
+    if let Some(location) = suspect.locations.first() {
+        let line = location.line.map(|line| line.to_string()).unwrap_or_default();
+        let place = join(":", [location.file.as_deref().unwrap_or_default(), &line]);
+        page.field("Source", &join(" in ", [&place, location.function.as_deref().unwrap_or_default()]));
+    }
+}
+
+fn more(page: &mut Page, total: usize, shown: usize, noun: &str) {
+    if total > shown {
+        page.line("  ", &format!("and {}; --json lists all", count((total - shown) as u64, noun)));
+    }
+}
+
+fn other_suspects(page: &mut Page, report: &Report) {
+    let Some(others) = report.suspects.get(1..).filter(|others| !others.is_empty()) else { return };
+    page.heading("Other suspects");
+    for (suspect, place) in others.iter().take(MOST_OTHER_SUSPECTS).zip(2..) {
+        let pipeline = suspect.pipeline.as_ref().map(|name| format!("pipeline {name}")).unwrap_or_default();
+        page.line(
+            &format!("  {place}. "),
+            &join(", ", [&call(suspect), &pipeline, tree::state_name(suspect.state)]),
+        );
+        suspect.leads.iter().take(MOST_LEADS).for_each(|lead| page.line("     ", lead));
+    }
+    let unlisted = others.len().saturating_sub(MOST_OTHER_SUSPECTS) as u64 + report.more_suspects;
+    if unlisted > 0 {
+        page.line("  ", &format!("and {unlisted} more"));
+    }
+}
+
+fn faults(page: &mut Page, report: &Report) {
+    for fault in report.faults.iter().take(MOST_RECORDS) {
+        page.heading(match fault.source {
+            FaultSource::Ext => "Fault report (VK_EXT_device_fault)",
+            FaultSource::Khr => "Fault report (VK_KHR_device_fault)",
+            FaultSource::Sc => "Fault report (Vulkan SC)",
+            FaultSource::VendorBinary => "Fault report (vendor binary)",
+            FaultSource::Kernel => "Fault report (kernel log)",
+        });
+        if !fault.description.is_empty() {
+            page.line("  ", &format!("\"{}\"", fault.description.trim_end()));
+        }
+        if fault.addresses.is_empty() && fault.vendor.is_empty() {
+            page.line("  ", "No addresses and no vendor records.");
+        }
+        let anchor = if report.suspects.is_empty() { "fault" } else { "submission" };
+        fault.addresses.iter().take(MOST_RECORDS).for_each(|record| address(page, record, anchor));
+        more(page, fault.addresses.len(), MOST_RECORDS, "more address record");
+        for VendorFault { code, data, description } in fault.vendor.iter().take(MOST_RECORDS) {
+            page.line("  ", &join(": ", [&format!("Vendor code {code}, data {data}"), description]));
+        }
+        more(page, fault.vendor.len(), MOST_RECORDS, "more vendor record");
+    }
+    more(page, report.faults.len(), MOST_RECORDS, "more fault report");
+}
+
+fn address(page: &mut Page, address: &Address, anchor: &str) {
+    let what = match address.address_type {
+        AddressType::None => return,
+        AddressType::ReadInvalid => "Invalid read",
+        AddressType::WriteInvalid => "Invalid write",
+        AddressType::ExecuteInvalid => "Invalid instruction fetch",
+        AddressType::InstructionPointerUnknown => "Running instruction",
+        AddressType::InstructionPointerInvalid => "Invalid instruction",
+        AddressType::InstructionPointerFault => "Faulting instruction",
+        AddressType::Other => "Record of an unknown type",
+    };
+    let Address { address: at, lower, upper, resources, .. } = address;
+    let place = match () {
+        () if lower == upper => format!("at {at}"),
+        () if lower == at => format!("between {lower} and {upper}"),
+        () => format!("at {at}, or between {lower} and {upper}"),
+    };
+    page.line("  ", &format!("{what} {place}"));
+    if !resources.is_empty() {
+        page.blank();
+        let header = ["Resource", "Size", "The address is", &format!("At the {anchor}")];
+        page.table(4, header, resources.iter().map(resource));
+    }
+}
+
+fn resource(resource: &Resource) -> [String; 4] {
+    let name =
+        resource.name.as_ref().map_or_else(|| resource.handle.to_string(), |name| format!("\"{name}\""));
+    let place = match (resource.relation, resource.distance.0) {
+        (Relation::Contains, _) => format!("at +{}", resource.offset.unwrap_or(Hex(0))),
+        (Relation::Before, 0) => "just past it".into(),
+        (Relation::Before, gap) => format!("{} past it", bytes(gap)),
+        (Relation::After, 0) => "just before it".into(),
+        (Relation::After, gap) => format!("{} before it", bytes(gap)),
+    };
+    let when = resource.destroyed_ms.filter(|_| resource.destroyed);
+    let when = when.map(|ms| format!("{} {}", duration(ms), if ms > 0.0 { "later" } else { "earlier" }));
+    let life = match resource.life {
+        Life::Alive => "alive",
+        Life::Destroyed => "destroyed",
+        Life::MemoryFreed => "memory freed",
+        Life::Unbound => "unbound",
+    };
+    let life = join(" ", [life, &when.unwrap_or_default()]);
+    [format!("{} {name}", resource.resource_type), bytes(resource.size.0), place, life]
+}
+
+fn vendor_binary(page: &mut Page, binary: &VendorBinary) {
+    page.heading("Vendor binary");
+    page.field("Size", &bytes(binary.size.0));
+    if let Some(header) = &binary.header {
+        let VendorHeader { vendor, vendor_id, device_id, driver_version, .. } = header;
+        page.field(
+            "Header",
+            &format!("version {}, {}", header.header_version, bytes(header.header_size.into())),
+        );
+        page.field("Device", &format!("{vendor} {vendor_id:04x}:{device_id:04x}, driver {driver_version}"));
+        page.field("Cache", &header.pipeline_cache_uuid);
+        page.field("App", &application(&header.application));
+    }
+    binary.warnings.iter().for_each(|warning| page.field("Warning", warning));
+}
+
+fn application(application: &Application) -> String {
+    // Programs choose their own encoding, but a number this large is nearly always Vulkan's.
+    let versioned = |name: &str, version: u32| match version {
+        _ if name.is_empty() => String::new(),
+        0 => name.into(),
+        1..0x1000 => format!("{name} {version}"),
+        _ => format!("{name} {}.{}.{}", version >> 22, version >> 12 & 0x3ff, version & 0xfff),
+    };
+    let program = versioned(&application.name, application.version);
+    let engine = versioned(&application.engine, application.engine_version);
+    join(", ", [&join(" on ", [&program, &engine]), &format!("Vulkan {}", application.api_version)])
+}
+
+fn system(page: &mut Page, report: &Report) {
+    page.heading("System");
+    if let Some(device) = &report.device {
+        let Device { name, vendor, vendor_id, device_id, .. } = device;
+        page.field("GPU", &format!("{name}, {vendor} {vendor_id:04x}:{device_id:04x}"));
+        let driver = join(" ", [&device.driver_name, &device.driver_version]);
+        page.field(
+            "Driver",
+            &join(", ", [&driver, &device.driver_info, &format!("Vulkan {}", device.api_version)]),
+        );
+        page.field("Markers", &markers(device));
+    }
+    if let Some(info) = &report.application {
+        page.field("App", &application(info));
+    }
+    if let Some(process) = &report.process {
+        let end = match (process.exit_code, process.signal) {
+            (Some(code), _) => format!("exited with {code}"),
+            (_, Some(signal)) => format!("killed by signal {signal}"),
+            _ => String::new(),
+        };
+        page.field("Process", &join(", ", [&process.name, &format!("pid {}", process.pid), &end]));
+        let variables: Vec<_> =
+            process.environment.iter().map(|(name, value)| format!("{name}={value}")).collect();
+        page.field("Variables", &variables.join(" "));
+    }
+    if let Some(loss) = &report.loss {
+        page.field("Loss", &format!("{} returned {} in frame {}", loss.call, loss.result, loss.frame));
+    }
+    if let Some(capture) = &report.capture {
+        page.field("Captured", &join(", ", [&capture.time, &capture.system, &capture.writer]));
+    }
+    page.field("Signature", &report.signature);
+}
+
+fn markers(device: &Device) -> String {
+    let method = match device.marker_method {
+        MarkerMethod::None => return "none".into(),
+        MarkerMethod::BufferMarker => "VK_AMD_buffer_marker",
+        MarkerMethod::Checkpoint => "VK_NV_device_diagnostic_checkpoints",
+        MarkerMethod::Transfer => "transfer commands, outside render passes",
+    };
+    match device.marker_mode {
+        MarkerMode::Off => "none".into(),
+        MarkerMode::Labels => format!("at labels, with {method}"),
+        MarkerMode::Commands => format!("at every command, with {method}"),
+    }
+}

@@ -1,0 +1,139 @@
+//! The command trees as text, with all but the work around the suspects folded.
+
+use super::page::{Page, join};
+use crate::report::units::count;
+use crate::report::{Node, NodeKind, Queue, State, Submission};
+use anstyle::{AnsiColor, Style};
+
+const MOST_SUBMISSIONS: usize = 6;
+/// How many unfinished nodes a submission shows, besides its leading suspects and what contains them.
+const MOST_UNFINISHED: usize = 12;
+const LEADING_SUSPECTS: u32 = 5;
+const DEEPEST_INDENT: u32 = 16;
+
+pub fn state_name(state: State) -> &'static str {
+    match state {
+        State::Finished => "finished",
+        State::InFlight => "in flight",
+        State::NotStarted => "not started",
+        State::Unknown => "progress unknown",
+    }
+}
+
+fn is_open(state: State) -> bool {
+    matches!(state, State::InFlight | State::Unknown)
+}
+
+fn is_leading(node: &Node) -> bool {
+    node.suspect.is_some_and(|place| place < LEADING_SUSPECTS)
+}
+
+pub fn queues(page: &mut Page, queues: &[Queue]) {
+    let busy: Vec<_> = queues.iter().filter(|queue| !queue.submissions.is_empty()).collect();
+    if busy.is_empty() {
+        return;
+    }
+    page.heading("Unfinished work");
+    page.line("  ", "[x] finished   [>] in flight   [ ] not started   [?] unknown");
+    for queue in busy {
+        let name = queue.name.as_ref().map(|name| format!("\"{name}\"")).unwrap_or_default();
+        let family = queue.family.map(|family| format!("family {family}")).unwrap_or_default();
+        let title = join(" ", [&format!("Queue {}", queue.id), &name]);
+        page.blank();
+        page.line("  ", &join(", ", [&title, &family, &queue.capabilities.join(" + ")]));
+        let mut hidden = 0;
+        for (index, batch) in queue.submissions.iter().enumerate() {
+            if index < MOST_SUBMISSIONS || batch.nodes.iter().any(is_leading) {
+                submission(page, batch);
+            } else {
+                hidden += 1;
+            }
+        }
+        if hidden > 0 {
+            page.line("  ", &format!("and {}", count(hidden, "more submission")));
+        }
+    }
+}
+
+fn submission(page: &mut Page, submission: &Submission) {
+    let labels = submission.labels.join(" / ");
+    let title = join(" in ", [&format!("Submission {}", submission.id), &labels]);
+    let outcome = match submission.result.as_deref() {
+        None => "the call had not returned".into(),
+        Some("VK_SUCCESS") if submission.signalled && is_open(submission.state) => {
+            "signalled all the same".into()
+        }
+        Some("VK_SUCCESS") => String::new(),
+        Some(error) => format!("returned {error}"),
+    };
+    row(
+        page,
+        0,
+        submission.state,
+        false,
+        &join(", ", [&title, &format!("frame {}", submission.frame), &outcome]),
+    );
+    if is_open(submission.state) {
+        let mut room = MOST_UNFINISHED;
+        siblings(page, &submission.nodes, &mut room);
+    }
+}
+
+/// Shows a sequence of subtrees. The analysis bounds their depth.
+fn siblings(page: &mut Page, nodes: &[Node], room: &mut usize) {
+    let mut folded: Vec<&Node> = Vec::new();
+    let mut rest = nodes;
+    while let Some((node, after)) = rest.split_first() {
+        let children;
+        (children, rest) = after.split_at(after.iter().take_while(|next| next.depth > node.depth).count());
+        let leading = is_leading(node) || children.iter().any(is_leading);
+        let shown = leading || (is_open(node.state) && *room > 0);
+        if shown || folded.first().is_some_and(|first| first.state != node.state) {
+            fold(page, &std::mem::take(&mut folded));
+        }
+        if shown {
+            *room = room.saturating_sub(1);
+            row(page, node.depth + 1, node.state, node.suspect == Some(0), &describe(node));
+            siblings(page, children, room);
+        } else if node.kind != NodeKind::InsertedLabel {
+            folded.push(node);
+        }
+    }
+    fold(page, &folded);
+}
+
+/// One row for a run of siblings that have the same state.
+fn fold(page: &mut Page, nodes: &[&Node]) {
+    let Some(first) = nodes.first() else { return };
+    let actions = count(nodes.iter().map(|node| node.actions).sum(), "command");
+    let text = match nodes {
+        [only] if only.kind == NodeKind::Omitted || only.arguments.is_some() => describe(only),
+        [only] => format!("{} ({actions})", describe(only)),
+        _ => actions,
+    };
+    row(page, first.depth + 1, first.state, false, &text);
+}
+
+fn describe(node: &Node) -> String {
+    let name = match (node.kind, &node.arguments) {
+        (NodeKind::CommandBuffer, _) => format!("Command buffer {}", node.name),
+        (NodeKind::InsertedLabel, _) => format!("-- {}", node.name),
+        (NodeKind::Omitted, _) => count(node.actions, "command"),
+        (_, Some(arguments)) => format!("{}({arguments})", node.name),
+        (_, None) => node.name.clone(),
+    };
+    let suspect = node.suspect.filter(|_| is_leading(node)).map(|place| format!("<- suspect {}", place + 1));
+    join("  ", [&name, node.pipeline.as_deref().unwrap_or_default(), &suspect.unwrap_or_default()])
+}
+
+fn row(page: &mut Page, depth: u32, state: State, first_suspect: bool, text: &str) {
+    let (mark, style) = match state {
+        State::Finished => ('x', Style::new().dimmed()),
+        State::InFlight => ('>', Style::new()),
+        State::NotStarted => (' ', Style::new().dimmed()),
+        State::Unknown => ('?', Style::new()),
+    };
+    let style = if first_suspect { AnsiColor::Red.on_default().bold() } else { style };
+    let indent = 2 + 2 * depth.min(DEEPEST_INDENT) as usize;
+    page.styled(style, &format!("{:indent$}[{mark}] ", ""), text);
+}

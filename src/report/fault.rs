@@ -1,0 +1,197 @@
+//! What the driver reported, and what lay at the addresses that it named.
+
+use super::Hex;
+use schemars::JsonSchema;
+use serde::Serialize;
+
+/// The first call that showed the device lost. It is rarely the one that caused the loss.
+#[derive(Clone, Debug, PartialEq, Serialize, JsonSchema)]
+#[non_exhaustive]
+pub struct Loss {
+    /// The Vulkan command.
+    pub call: String,
+    /// The `VkResult` that it returned, by name where the name is known.
+    pub result: String,
+    /// The calling thread's id.
+    pub thread: u32,
+    /// The number of presents before it.
+    pub frame: u64,
+}
+
+/// One answer from a source of fault data. It may be empty.
+#[derive(Clone, Debug, PartialEq, Serialize, JsonSchema)]
+#[non_exhaustive]
+pub struct Fault {
+    /// Where it came from.
+    pub source: FaultSource,
+    /// The driver's own words.
+    pub description: String,
+    /// The addresses that it names.
+    pub addresses: Vec<Address>,
+    /// Its vendor-specific records.
+    pub vendor: Vec<VendorFault>,
+}
+
+/// A source of fault data.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, JsonSchema)]
+#[serde(rename_all = "snake_case")]
+#[non_exhaustive]
+pub enum FaultSource {
+    /// `VK_EXT_device_fault`.
+    Ext,
+    /// `VK_KHR_device_fault`.
+    Khr,
+    /// Vulkan SC's fault handling.
+    Sc,
+    /// The driver's own crash dump.
+    VendorBinary,
+    /// The kernel's log.
+    Kernel,
+}
+
+/// A GPU address in a fault. The true address lies between `lower` and `upper`.
+#[derive(Clone, Debug, PartialEq, Serialize, JsonSchema)]
+#[non_exhaustive]
+pub struct Address {
+    /// What the GPU did there.
+    #[serde(rename = "type")]
+    pub address_type: AddressType,
+    /// As the driver reported it, sign extension included.
+    pub address: Hex,
+    /// The first address of the range.
+    pub lower: Hex,
+    /// The last address of the range.
+    pub upper: Hex,
+    /// The resources in or beside the range, most likely first.
+    pub resources: Vec<Resource>,
+}
+
+/// What the GPU did at an address (`VkDeviceFaultAddressTypeKHR`).
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, JsonSchema)]
+#[serde(rename_all = "snake_case")]
+#[non_exhaustive]
+pub enum AddressType {
+    /// The record holds no address.
+    None,
+    /// A read failed.
+    ReadInvalid,
+    /// A write failed.
+    WriteInvalid,
+    /// The GPU tried to run memory that is not executable.
+    ExecuteInvalid,
+    /// A shader was here, and may have nothing to do with the fault.
+    InstructionPointerUnknown,
+    /// The instruction here is invalid.
+    InstructionPointerInvalid,
+    /// The instruction here caused the fault.
+    InstructionPointerFault,
+    /// A type from a newer Vulkan.
+    Other,
+}
+
+/// An object in or beside a faulting range.
+///
+/// Its life and its times are relative to the first suspect's submission or, with no suspect, to the loss.
+#[derive(Clone, Debug, PartialEq, Serialize, JsonSchema)]
+#[non_exhaustive]
+pub struct Resource {
+    /// Its debug name.
+    pub name: Option<String>,
+    /// Its type in words, such as `buffer`, `image` or `allocation`.
+    #[serde(rename = "type")]
+    pub resource_type: String,
+    /// Its handle as the program saw it.
+    pub handle: Hex,
+    /// Where it lies, seen from the faulting range.
+    pub relation: Relation,
+    /// It or its memory was gone while the GPU could still use it: `life` is not `alive`.
+    pub destroyed: bool,
+    /// Whether it was still usable, and if not, why.
+    pub life: Life,
+    /// Its first address.
+    pub address: Hex,
+    /// Its size in bytes.
+    pub size: Hex,
+    /// How far the reported address lies after its first byte; null if it lies before.
+    pub offset: Option<Hex>,
+    /// The number of bytes between it and the faulting range.
+    pub distance: Hex,
+    /// When it was created, in milliseconds of host time. Negative is earlier.
+    pub created_ms: f64,
+    /// When it lost its addresses, likewise. One that counts as alive may have lost them later.
+    pub destroyed_ms: Option<f64>,
+}
+
+/// Where a resource lies, seen from a faulting range.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, JsonSchema)]
+#[serde(rename_all = "snake_case")]
+#[non_exhaustive]
+pub enum Relation {
+    /// It overlaps the range.
+    Contains,
+    /// It is below the range.
+    Before,
+    /// It is above the range.
+    After,
+}
+
+/// Whether a resource was usable.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, JsonSchema)]
+#[serde(rename_all = "snake_case")]
+#[non_exhaustive]
+pub enum Life {
+    /// It existed and had its memory.
+    Alive,
+    /// It was destroyed.
+    Destroyed,
+    /// It existed, but the memory or the buffer beneath it did not.
+    MemoryFreed,
+    /// It existed, but these addresses had been unbound from it.
+    Unbound,
+}
+
+/// A vendor-specific fault record.
+#[derive(Clone, Debug, PartialEq, Serialize, JsonSchema)]
+#[non_exhaustive]
+pub struct VendorFault {
+    /// The vendor's fault code.
+    pub code: Hex,
+    /// The data that goes with the code.
+    pub data: Hex,
+    /// The driver's own words.
+    pub description: String,
+}
+
+/// The driver's own crash dump.
+#[derive(Clone, Debug, PartialEq, Serialize, JsonSchema)]
+#[non_exhaustive]
+pub struct VendorBinary {
+    /// Its size in bytes, header included.
+    pub size: Hex,
+    /// Its header, if that could be read.
+    pub header: Option<VendorHeader>,
+    /// What is wrong with the header, or disagrees with the device.
+    pub warnings: Vec<String>,
+}
+
+/// `VkDeviceFaultVendorBinaryHeaderVersionOneKHR`.
+#[derive(Clone, Debug, PartialEq, Serialize, JsonSchema)]
+#[non_exhaustive]
+pub struct VendorHeader {
+    /// Where the vendor's payload starts.
+    pub header_size: u32,
+    /// The version of the header's layout.
+    pub header_version: u32,
+    /// The vendor's name.
+    pub vendor: String,
+    /// Its PCI or Khronos id.
+    pub vendor_id: u32,
+    /// The vendor's id for the device.
+    pub device_id: u32,
+    /// The driver's version, as its vendor writes it.
+    pub driver_version: String,
+    /// The pipeline cache UUID, in hexadecimal.
+    pub pipeline_cache_uuid: String,
+    /// The program, as the header names it.
+    pub application: super::Application,
+}

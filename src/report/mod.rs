@@ -1,0 +1,182 @@
+//! What the analysis concluded. These types are the JSON report, and formats/report.schema.json is
+//! generated from them.
+//!
+//! Names, labels and descriptions come from the crashed program or its driver, and may hold any
+//! character. Escape them for wherever they are shown.
+
+mod fault;
+mod system;
+pub(crate) mod units;
+mod work;
+
+pub use fault::*;
+pub use system::*;
+pub use work::*;
+
+use schemars::{JsonSchema, Schema, SchemaGenerator, json_schema};
+use serde::{Serialize, Serializer};
+use std::{borrow::Cow, fmt};
+
+pub(crate) const SCHEMA_VERSION: u32 = 1;
+
+/// The explanation of one dump.
+#[derive(Clone, Debug, PartialEq, Serialize, JsonSchema)]
+#[non_exhaustive]
+pub struct Report {
+    /// Within one version, keys and values are added but never renamed, removed or redefined.
+    pub schema_version: u32,
+    /// The run was made with `--simulate`, so no real GPU failed.
+    pub simulated: bool,
+    /// Why the dump was written.
+    pub trigger: Trigger,
+    /// The same for the same bug, across runs and machines.
+    pub signature: String,
+    /// What happened.
+    pub verdict: Verdict,
+    /// The commands that may have done it, most likely first.
+    pub suspects: Vec<Suspect>,
+    /// How many less likely suspects are not listed.
+    pub more_suspects: u64,
+    /// What the driver reported, in the order that it did.
+    pub faults: Vec<Fault>,
+    /// What could not be collected, read or analysed.
+    pub missing: Vec<Missing>,
+    /// The call that first showed the device lost.
+    pub loss: Option<Loss>,
+    /// The queues that were given work, with their unfinished submissions.
+    pub queues: Vec<Queue>,
+    /// The driver's own crash dump.
+    pub vendor_binary: Option<VendorBinary>,
+    /// The GPU and its driver.
+    pub device: Option<Device>,
+    /// What the program told Vulkan about itself.
+    pub application: Option<Application>,
+    /// The process that used the device.
+    pub process: Option<Process>,
+    /// When and where the dump was written.
+    pub capture: Option<Capture>,
+}
+
+/// Why a dump was written.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, JsonSchema)]
+#[serde(rename_all = "snake_case")]
+#[non_exhaustive]
+pub enum Trigger {
+    /// A Vulkan call showed the device lost.
+    DeviceLost,
+    /// The driver reported a fault and carried on.
+    RecoveredFault,
+    /// Submitted work stopped advancing.
+    Watchdog,
+    /// The process was killed.
+    ProcessDied,
+    /// The user asked for it.
+    Requested,
+    /// It was made from another tool's output, or no longer says why it was written.
+    Imported,
+}
+
+/// What happened, and why the analysis thinks so.
+#[derive(Clone, Debug, PartialEq, Serialize, JsonSchema)]
+#[non_exhaustive]
+pub struct Verdict {
+    /// The kind of failure.
+    pub kind: VerdictKind,
+    /// How well the evidence supports `kind`.
+    pub confidence: Confidence,
+    /// The answer in a sentence.
+    pub summary: String,
+    /// The facts behind it, and those that weaken it.
+    pub evidence: Vec<String>,
+    /// What to try next.
+    pub next_steps: Vec<String>,
+}
+
+/// A kind of failure.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, JsonSchema)]
+#[serde(rename_all = "snake_case")]
+#[non_exhaustive]
+pub enum VerdictKind {
+    /// The GPU used a resource that was destroyed, or whose memory was freed.
+    UseAfterFree,
+    /// The GPU went past the end or the start of a resource.
+    OutOfBounds,
+    /// The GPU used an address at or near zero.
+    NullPointer,
+    /// The GPU used an address far from every resource.
+    WildPointer,
+    /// A memory access failed, and the dump does not show why.
+    InvalidAccess,
+    /// The GPU ran something that is not valid code.
+    InvalidInstruction,
+    /// A shader aborted on purpose.
+    ShaderAbort,
+    /// Work started and did not finish in time.
+    Hang,
+    /// Work waits for something that nothing will signal.
+    Deadlock,
+    /// The device ran out of memory.
+    OutOfMemory,
+    /// The driver reported invalid use of the API.
+    ApiMisuse,
+    /// The process died.
+    ProcessCrash,
+    /// The dump does not show what happened.
+    Unknown,
+}
+
+/// How well the evidence supports a conclusion.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, JsonSchema)]
+#[serde(rename_all = "snake_case")]
+#[non_exhaustive]
+pub enum Confidence {
+    /// Another explanation fits about as well.
+    Low,
+    /// It is the best explanation, but nothing confirms it.
+    Medium,
+    /// Independent facts agree.
+    High,
+}
+
+/// Something that the report lacks.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, JsonSchema)]
+#[non_exhaustive]
+pub struct Missing {
+    /// What is absent.
+    pub what: String,
+    /// The reason and, where there is one, the remedy.
+    pub why: String,
+}
+
+impl Missing {
+    pub(crate) fn new(what: impl Into<String>, why: impl Into<String>) -> Self {
+        Self { what: what.into(), why: why.into() }
+    }
+}
+
+/// A 64-bit value. JSON holds it as a `0x` string, since many readers round large numbers.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+#[non_exhaustive]
+pub struct Hex(pub u64);
+
+impl fmt::Display for Hex {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "{:#x}", self.0)
+    }
+}
+
+impl Serialize for Hex {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        serializer.collect_str(self)
+    }
+}
+
+impl JsonSchema for Hex {
+    fn schema_name() -> Cow<'static, str> {
+        "Hex".into()
+    }
+
+    fn json_schema(_: &mut SchemaGenerator) -> Schema {
+        json_schema!({ "description": "A 64-bit value.", "type": "string", "pattern": "^0x[0-9a-f]{1,16}$" })
+    }
+}

@@ -1,0 +1,191 @@
+//! The work that the GPU had not finished, and the suspects in it.
+
+use super::{Confidence, Hex};
+use schemars::JsonSchema;
+use serde::Serialize;
+
+/// How far a piece of work came.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, JsonSchema)]
+#[serde(rename_all = "snake_case")]
+#[non_exhaustive]
+pub enum State {
+    /// It ran to its end.
+    Finished,
+    /// The GPU reached the marker before it, and nothing shows that it finished.
+    InFlight,
+    /// The GPU did not reach it.
+    NotStarted,
+    /// No marker tells.
+    Unknown,
+}
+
+/// A command that may have caused the failure.
+#[derive(Clone, Debug, PartialEq, Serialize, JsonSchema)]
+#[non_exhaustive]
+pub struct Suspect {
+    /// Its bare name, such as `vkCmdDispatch`; `(not recorded)` for commands that the dump lacks.
+    pub command: String,
+    /// Its arguments, with the first values that lay behind its pointers.
+    pub arguments: Vec<Argument>,
+    /// The labels around it, outermost first.
+    pub labels: Vec<String>,
+    /// The debug name of its pipeline.
+    pub pipeline: Option<String>,
+    /// The handle of its pipeline; null if it uses none.
+    pub pipeline_handle: Option<Hex>,
+    /// The stages of its pipeline, or its shader objects.
+    pub shaders: Vec<Shader>,
+    /// Where in its shaders the failure lies, most likely first.
+    pub locations: Vec<Location>,
+    /// How well the evidence singles it out.
+    pub confidence: Confidence,
+    /// How far it came.
+    pub state: State,
+    /// The values that lead from it to the faulting address or to a resource there, each as a phrase.
+    pub leads: Vec<String>,
+    /// The `id` of its queue.
+    pub queue: u32,
+    /// The `id` of its submission.
+    pub submission: u64,
+    /// The number of presents before its submission.
+    pub frame: u64,
+    /// The debug name of its command buffer, or else the handle.
+    pub command_buffer: Option<String>,
+    /// That command buffer is a secondary one.
+    pub secondary: bool,
+    /// Its number among that command buffer's actions, from 1.
+    pub action: u32,
+}
+
+/// An argument of a command.
+#[derive(Clone, Debug, PartialEq, Serialize, JsonSchema)]
+#[non_exhaustive]
+pub struct Argument {
+    /// Its name in the Vulkan registry, with the path to it if it is behind a pointer.
+    pub name: String,
+    /// A number, or an object's debug name in quotes.
+    pub value: String,
+    /// It lay behind a pointer.
+    pub indirect: bool,
+}
+
+/// One shader of a command.
+#[derive(Clone, Debug, PartialEq, Serialize, JsonSchema)]
+#[non_exhaustive]
+pub struct Shader {
+    /// Its stage in words, such as `compute` or `fragment`.
+    pub stage: String,
+    /// The debug name of its module or shader object.
+    pub name: Option<String>,
+    /// Its entry point.
+    pub entry_point: String,
+    /// The XXH3-128 hash of its SPIR-V; null if the program gave none.
+    pub hash: Option<String>,
+}
+
+/// A place in a shader's source.
+#[derive(Clone, Debug, PartialEq, Serialize, JsonSchema)]
+#[non_exhaustive]
+pub struct Location {
+    /// The source file, as the shader's debug info names it.
+    pub file: Option<String>,
+    /// The line, from 1.
+    pub line: Option<u32>,
+    /// The function.
+    pub function: Option<String>,
+    /// How the place was found.
+    pub method: LocationMethod,
+}
+
+/// How a place in a shader was found.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, JsonSchema)]
+#[serde(rename_all = "snake_case")]
+#[non_exhaustive]
+pub enum LocationMethod {
+    /// From an instruction address that the driver gave.
+    InstructionAddress,
+    /// From the trail that a rewritten shader left.
+    ShaderTrace,
+    /// Inferred from the kind of fault.
+    Candidate,
+}
+
+/// A queue that was given work.
+#[derive(Clone, Debug, PartialEq, Serialize, JsonSchema)]
+#[non_exhaustive]
+pub struct Queue {
+    /// Its number among the device's queues.
+    pub id: u32,
+    /// Its debug name.
+    pub name: Option<String>,
+    /// Its queue family.
+    pub family: Option<u32>,
+    /// Its index in that family.
+    pub index: Option<u32>,
+    /// What it can do, such as `graphics` and `compute`.
+    pub capabilities: Vec<String>,
+    /// Its submissions of command buffers that were not known to have finished, in order.
+    pub submissions: Vec<Submission>,
+}
+
+/// One batch of command buffers.
+#[derive(Clone, Debug, PartialEq, Serialize, JsonSchema)]
+#[non_exhaustive]
+pub struct Submission {
+    /// Its place in the order of all the device's submissions.
+    pub id: u64,
+    /// The number of presents before it.
+    pub frame: u64,
+    /// How far it came.
+    pub state: State,
+    /// The `VkResult` of the call; null if the call had not returned.
+    pub result: Option<String>,
+    /// The host saw it complete. A driver also signals the work that it resets.
+    pub signalled: bool,
+    /// The labels open on the queue itself, outermost first.
+    pub labels: Vec<String>,
+    /// Its command tree, depth first. A node's children are the deeper nodes that follow it.
+    pub nodes: Vec<Node>,
+}
+
+/// A node of a command tree.
+#[derive(Clone, Debug, PartialEq, Serialize, JsonSchema)]
+#[non_exhaustive]
+pub struct Node {
+    /// 0 for a primary command buffer.
+    pub depth: u32,
+    /// What it stands for.
+    pub kind: NodeKind,
+    /// The command's name, the label's text, or the command buffer's debug name or handle.
+    pub name: String,
+    /// How far it came, with all that it contains.
+    pub state: State,
+    /// How many actions it is or contains.
+    pub actions: u64,
+    /// A command's own arguments, separated by commas.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub arguments: Option<String>,
+    /// The debug name of a command's pipeline.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub pipeline: Option<String>,
+    /// A command's index in `suspects`.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub suspect: Option<u32>,
+}
+
+/// What a node of a command tree stands for.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, JsonSchema)]
+#[serde(rename_all = "snake_case")]
+#[non_exhaustive]
+pub enum NodeKind {
+    /// A primary or secondary command buffer.
+    CommandBuffer,
+    /// A labelled region.
+    Label,
+    /// A label inserted at one point.
+    InsertedLabel,
+    /// An action. `vkCmdExecuteCommands` contains its secondary command buffers.
+    Command,
+    /// Actions left out to bound the report's size.
+    Omitted,
+}
