@@ -1,0 +1,33 @@
+//! What the program can be asked to do. Most scenarios take `bug=` and `command=`; see `Plan`.
+
+mod aftermath;
+mod concurrency;
+mod fault;
+mod features;
+mod labels;
+mod observe;
+mod transfers;
+
+use ash::prelude::VkResult;
+
+use crate::args::Args;
+
+type Scenario = fn(&mut Args) -> VkResult<()>;
+
+pub const ALL: &[(&str, Scenario)] = &[
+    ("abort", aftermath::abort),
+    ("api-1.0", features::api_1_0),
+    ("carry-on", aftermath::carry_on),
+    ("devices", concurrency::devices),
+    ("fault", fault::run),
+    ("features", features::chain),
+    ("instances", concurrency::instances),
+    ("invalid-call", observe::invalid_call),
+    ("labels", labels::run),
+    ("observe", observe::run),
+    ("queues", concurrency::queues),
+    ("recreate", aftermath::recreate),
+    ("retry", aftermath::retry),
+    ("threads", concurrency::threads),
+    ("transfers", transfers::run),
+];

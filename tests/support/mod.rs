@@ -1,0 +1,15 @@
+//! The harness of the end-to-end tests. tests/README.md shows how the parts fit together.
+
+mod driver;
+mod program;
+mod report;
+mod sandbox;
+mod testapp;
+mod xvfb;
+
+pub use driver::{Driver, rig};
+pub use program::Program;
+pub use report::Report;
+pub use sandbox::{Finished, Sandbox};
+pub use testapp::{EXIT_DEVICE_LOST, HEALTHY_SUM};
+pub use xvfb::Xvfb;

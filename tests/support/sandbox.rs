@@ -1,0 +1,216 @@
+//! Runs programs in an empty folder, with a private home, a clean environment and a deadline.
+//!
+//! Every command and its output is printed, which `cargo test` shows when the test fails.
+
+use std::fs::{self, File};
+use std::os::unix::process::CommandExt;
+use std::path::{Path, PathBuf};
+use std::process::{Child, Command, ExitStatus, Stdio};
+use std::time::{Duration, Instant};
+use std::{env, thread};
+
+use tempfile::{NamedTempFile, TempDir};
+
+use super::{Program, Report};
+
+/// Only ends a test that would never finish, so it is far longer than any run.
+const DEADLINE: Duration = Duration::from_secs(180);
+
+pub struct Sandbox {
+    root: TempDir,
+}
+
+impl Sandbox {
+    pub fn new() -> Self {
+        let root = tempfile::Builder::new().prefix("e2e-").tempdir().unwrap();
+        for folder in ["work", "home", "cache", "tmp"] {
+            fs::create_dir(root.path().join(folder)).unwrap();
+        }
+        Self { root }
+    }
+
+    /// A path in the programs' working folder.
+    pub fn path(&self, name: &str) -> PathBuf {
+        self.root.path().join("work").join(name)
+    }
+
+    /// The sorted names in the working folder.
+    pub fn files(&self) -> Vec<String> {
+        list(&self.path("."))
+    }
+
+    /// The sorted names in `TMPDIR`, which is also `XDG_RUNTIME_DIR`.
+    pub fn temporary_files(&self) -> Vec<String> {
+        list(&self.root.path().join("tmp"))
+    }
+
+    pub fn run(&self, program: &Program) -> Finished {
+        self.start(program).finish()
+    }
+
+    /// Starts the program in a process group of its own. Its standard input stays open.
+    pub fn start(&self, program: &Program) -> Running {
+        println!("$ {program:?}");
+        let root = self.root.path();
+        let [stdout, stderr] = [(); 2].map(|()| NamedTempFile::new_in(root).unwrap());
+        let append = |log: &NamedTempFile| File::options().append(true).open(log).unwrap();
+        let mut command = Command::new(&program.words[0]);
+        command
+            .args(&program.words[1..])
+            .current_dir(self.path("."))
+            .env_clear()
+            .envs(
+                ["PATH", "LLVM_PROFILE_FILE"].into_iter().filter_map(|name| Some((name, env::var_os(name)?))),
+            )
+            .env("HOME", root.join("home"))
+            .env("XDG_CACHE_HOME", root.join("cache"))
+            .env("XDG_RUNTIME_DIR", root.join("tmp"))
+            .env("TMPDIR", root.join("tmp"))
+            .envs(program.environment.iter().cloned())
+            .stdin(Stdio::piped())
+            .stdout(append(&stdout))
+            .stderr(append(&stderr))
+            .process_group(0);
+        // SAFETY: the closure makes only plain system calls.
+        unsafe {
+            command.pre_exec(|| {
+                // A background job inherits these as ignored.
+                for signal in [libc::SIGHUP, libc::SIGINT, libc::SIGQUIT] {
+                    libc::signal(signal, libc::SIG_DFL);
+                }
+                libc::setrlimit(libc::RLIMIT_CORE, &libc::rlimit { rlim_cur: 0, rlim_max: 0 });
+                Ok(())
+            });
+        }
+        let child = command.spawn().unwrap_or_else(|error| panic!("cannot start {program:?}: {error}"));
+        Running { child, stdout, stderr, deadline: Instant::now() + DEADLINE }
+    }
+
+    /// `vkfault analyze --json DUMP`, which must succeed.
+    #[track_caller]
+    pub fn report(&self, dump: &str) -> Report {
+        let analysis = self.run(&Program::vkfault(&["analyze", "--json", dump]));
+        analysis.assert_exit(0);
+        Report::parse(&analysis.stdout)
+    }
+
+    /// The report on `crash.vkfault`, which must be the only file.
+    #[track_caller]
+    pub fn only_report(&self) -> Report {
+        assert_eq!(self.files(), ["crash.vkfault"]);
+        self.report("crash.vkfault")
+    }
+}
+
+fn list(folder: &Path) -> Vec<String> {
+    let entries = fs::read_dir(folder).unwrap();
+    let mut names: Vec<_> =
+        entries.map(|entry| entry.unwrap().file_name().to_string_lossy().into_owned()).collect();
+    names.sort();
+    names
+}
+
+/// Dropping it kills the whole process group.
+pub struct Running {
+    child: Child,
+    stdout: NamedTempFile,
+    stderr: NamedTempFile,
+    deadline: Instant,
+}
+
+impl Running {
+    pub fn stdout(&self) -> String {
+        read(&self.stdout)
+    }
+
+    pub fn stderr(&self) -> String {
+        read(&self.stderr)
+    }
+
+    pub fn is_running(&mut self) -> bool {
+        self.child.try_wait().unwrap().is_none()
+    }
+
+    /// Fails if the process ends first.
+    #[track_caller]
+    pub fn wait_until(&mut self, what: &str, condition: impl Fn(&Self) -> bool) {
+        while !condition(self) {
+            assert!(self.is_running(), "the process ended before {what}");
+            self.pause(what);
+        }
+    }
+
+    /// Signals the process alone, as `kill` does.
+    pub fn signal(&self, signal: i32) {
+        // SAFETY: `kill` touches no memory.
+        assert_eq!(unsafe { libc::kill(self.id(), signal) }, 0);
+    }
+
+    /// Signals the process and its children, as a terminal does for Ctrl-C.
+    pub fn signal_group(&self, signal: i32) {
+        // SAFETY: `killpg` touches no memory.
+        unsafe { libc::killpg(self.id(), signal) };
+    }
+
+    /// Closes standard input and waits for the end.
+    #[track_caller]
+    pub fn finish(mut self) -> Finished {
+        drop(self.child.stdin.take());
+        while self.is_running() {
+            self.pause("the process ended");
+        }
+        Finished { status: self.child.wait().unwrap(), stdout: self.stdout(), stderr: self.stderr() }
+    }
+
+    #[track_caller]
+    fn pause(&self, what: &str) {
+        assert!(Instant::now() < self.deadline, "the deadline passed before {what}");
+        thread::sleep(Duration::from_millis(5));
+    }
+
+    fn id(&self) -> i32 {
+        self.child.id().try_into().unwrap()
+    }
+}
+
+impl Drop for Running {
+    fn drop(&mut self) {
+        self.signal_group(libc::SIGKILL);
+        println!(
+            "{}{}[{:?}]",
+            self.stdout(),
+            self.stderr(),
+            self.child.wait().map(|status| status.to_string())
+        );
+    }
+}
+
+fn read(log: &NamedTempFile) -> String {
+    String::from_utf8_lossy(&fs::read(log).unwrap_or_default()).into_owned()
+}
+
+pub struct Finished {
+    pub status: ExitStatus,
+    pub stdout: String,
+    pub stderr: String,
+}
+
+impl Finished {
+    #[track_caller]
+    pub fn assert_exit(&self, code: i32) -> &Self {
+        assert_eq!(self.status.code(), Some(code), "wrong exit code");
+        self
+    }
+
+    #[track_caller]
+    pub fn assert_stdout_has(&self, text: &str) -> &Self {
+        assert!(self.stdout.contains(text), "stdout lacks {text:?}");
+        self
+    }
+
+    #[track_caller]
+    pub fn assert_stderr_has(&self, text: &str) -> &Self {
+        assert!(self.stderr.contains(text), "stderr lacks {text:?}");
+        self
+    }
+}
