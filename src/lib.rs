@@ -10,6 +10,10 @@ mod capture;
 #[cfg(feature = "cli")]
 #[doc(hidden)]
 pub mod cli;
+#[cfg(feature = "cli")]
+mod demo;
+#[cfg(feature = "cli")]
+mod doctor;
 #[cfg(not(vkfault_layer_only))]
 mod dump;
 mod format;

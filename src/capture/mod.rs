@@ -1,1 +1,168 @@
-//! The agent: it runs the program, watches its journals and writes the dumps.
+//! The agent: it starts the program with the layer, watches the journals, and writes the dumps.
+//!
+//! Everything that can fail is tried before the program starts. From then on trouble is a message, and
+//! the agent stays until the program and its descendants have ended.
+
+mod collect;
+mod family;
+mod layers;
+mod library;
+mod os;
+mod output;
+mod session;
+mod watch;
+
+use crate::format::model::MarkerMode;
+use crate::journal::session::{DEFAULT_JOURNAL_SIZE, Settings};
+use crate::render::escape;
+use crate::simulate::Simulation;
+use family::Family;
+use output::Output;
+use session::Session;
+use std::ffi::OsString;
+use std::io::{self, Write};
+use std::path::PathBuf;
+use std::process::Command;
+use std::time::Duration;
+use watch::Watcher;
+
+pub use os::exit_code;
+pub use output::DEFAULT_NAME;
+
+const POLL_INTERVAL: Duration = Duration::from_millis(25);
+
+const NO_LAYER: &str = "\
+no process loaded the layer, so nothing was watched. The likely reasons:
+  - The program did not use Vulkan, or handed over to one that was already running.
+  - It is 32-bit or setuid, or runs in a sandbox such as Flatpak.
+  - A launcher cleared XDG_DATA_DIRS or VKFAULT_SESSION.
+  - VK_LOADER_LAYERS_DISABLE or VK_IMPLICIT_LAYER_PATH hides the layer.
+  `vkfault doctor` tests the layer on this machine.";
+
+#[derive(Clone, Debug)]
+pub struct Options {
+    /// The program and its arguments.
+    pub program: Vec<OsString>,
+    /// The first dump's path, or a folder for the dumps.
+    pub output: PathBuf,
+    pub simulation: Option<Simulation>,
+    pub markers: MarkerMode,
+    /// In bytes, for each device.
+    pub journal_size: u64,
+    /// Leaves unsaid what the [`Outcome`] holds. Trouble is still told.
+    pub quiet: bool,
+}
+
+impl Default for Options {
+    fn default() -> Self {
+        Self {
+            program: Vec::new(),
+            output: DEFAULT_NAME.into(),
+            simulation: None,
+            markers: MarkerMode::default(),
+            journal_size: DEFAULT_JOURNAL_SIZE,
+            quiet: false,
+        }
+    }
+}
+
+#[derive(Debug)]
+pub struct Outcome {
+    /// The program's, as a shell gives it.
+    pub exit_code: u8,
+    pub dumps: Vec<PathBuf>,
+    pub layer_loaded: bool,
+}
+
+/// Why the program was not started.
+#[derive(Debug, thiserror::Error)]
+pub enum Error {
+    #[error("no program was named")]
+    NoProgram,
+    #[error("cannot write a dump to {}: {source}. Choose another place with -o.", path.display())]
+    Output { path: PathBuf, source: io::Error },
+    #[error("cannot make a folder for the journals: {0}")]
+    Session(io::Error),
+    #[error("cannot unpack the layer: {0}. Set XDG_CACHE_HOME to a folder that allows programs.")]
+    Layer(io::Error),
+    #[error("cannot prepare to follow the program: {0}")]
+    Supervision(io::Error),
+    #[error("cannot run {}: {source}", program.display())]
+    Start { program: OsString, source: io::Error },
+}
+
+impl Error {
+    /// As `env` and `timeout` exit in the same case.
+    pub fn exit_code(&self) -> u8 {
+        match self {
+            Self::Start { source, .. } if source.kind() == io::ErrorKind::NotFound => 127,
+            Self::Start { .. } => 126,
+            _ => 125,
+        }
+    }
+}
+
+/// Runs the program to its end. Meanwhile this process must have no other thread and no other child to
+/// wait for: the agent takes its signals and reaps all its children.
+pub fn run(options: &Options) -> Result<Outcome, Error> {
+    let (program, arguments) = options.program.split_first().ok_or(Error::NoProgram)?;
+    // First, so that no signal ends the agent between making its folders and removing them.
+    let supervisor = os::Supervisor::new().map_err(Error::Supervision)?;
+    let output = Output::checked(&options.output)
+        .map_err(|source| Error::Output { path: options.output.clone(), source })?;
+    let settings = Settings {
+        markers: options.markers,
+        journal_size: options.journal_size,
+        simulation: options.simulation.as_ref().map(Simulation::to_string),
+    };
+    let session = Session::create(&settings).map_err(Error::Session)?;
+    let library = library::unpack(&session).map_err(Error::Layer)?;
+    let mut command = Command::new(program);
+    command.args(arguments);
+    layers::enable(&mut command, session.folder(), &library, settings.simulation.as_deref())
+        .map_err(Error::Session)?;
+    let mut family = Family::start(&supervisor, command, options.quiet)
+        .map_err(|source| Error::Start { program: program.clone(), source })?;
+
+    let mut watcher = Watcher::new(session.folder().clone(), settings, output, options.quiet);
+    let exit_code = loop {
+        family.wait(POLL_INTERVAL);
+        watcher.poll(&family.reap());
+        if let Some(exit_code) = family.finished(watcher.has_devices()) {
+            break exit_code;
+        }
+    };
+    let summary = watcher.finish();
+    if summary.unsaved {
+        tell(&format!("the journal of the crash is kept in {}", session.keep().display()));
+    }
+    if !summary.layer_loaded && !options.quiet {
+        tell_lines(NO_LAYER);
+    }
+    Ok(Outcome { exit_code, dumps: summary.dumps, layer_loaded: summary.layer_loaded })
+}
+
+/// Says one line on stderr. Names and paths in it cannot steer the terminal.
+pub fn tell(message: &str) {
+    tell_lines(&escape(message));
+}
+
+fn tell_lines(text: &str) {
+    // One write keeps it apart from the program's output, and a closed stream must not end the agent.
+    let _ = io::stderr().write_all(format!("vkfault: {text}\n").as_bytes());
+}
+
+/// The result for the first place where `attempt` works, or what went wrong in each.
+fn first_that_works<T>(
+    places: impl IntoIterator<Item = PathBuf>,
+    mut attempt: impl FnMut(&std::path::Path) -> io::Result<T>,
+) -> io::Result<T> {
+    let mut failures = Vec::new();
+    for place in places {
+        match attempt(&place) {
+            Ok(result) => return Ok(result),
+            Err(error) => failures.push(format!("{}: {error}", place.display())),
+        }
+    }
+    Err(io::Error::other(failures.join("; ")))
+}

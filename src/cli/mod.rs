@@ -1,20 +1,52 @@
 //! The `vkfault` command: one file for each subcommand.
 
+mod analyze;
+mod capture;
+mod demo;
+mod doctor;
+
 use clap::{Parser, Subcommand};
+use std::path::PathBuf;
 use std::process::ExitCode;
 
 /// Captures and explains Vulkan device losses
 #[derive(Parser)]
 #[command(name = "vkfault", version)]
+#[command(after_help = "\
+Example:
+  vkfault capture -- ./game
+  vkfault analyze crash.vkfault")]
 struct Arguments {
     #[command(subcommand)]
     command: Command,
 }
 
 #[derive(Subcommand)]
-enum Command {}
+enum Command {
+    Capture(capture::Arguments),
+    Analyze(analyze::Arguments),
+    /// Show what can be captured on this machine's GPUs
+    #[command(after_help = "Example:\n  vkfault doctor\n\nIt exits with 1 if nothing can be captured here.")]
+    Doctor,
+    /// Capture a simulated fault in a built-in program, and show the report
+    #[command(after_help = "Example:\n  vkfault demo")]
+    Demo,
+    #[command(name = demo::PROGRAM_COMMAND, hide = true)]
+    DemoProgram,
+    #[command(name = crate::doctor::PROBE_COMMAND, hide = true)]
+    DoctorProbe {
+        findings: PathBuf,
+    },
+}
 
 /// Runs the command line of this process.
 pub fn main() -> ExitCode {
-    match Arguments::parse().command {}
+    match Arguments::parse().command {
+        Command::Capture(arguments) => capture::run(arguments),
+        Command::Analyze(arguments) => analyze::run(arguments),
+        Command::Doctor => doctor::run(),
+        Command::Demo => demo::run(),
+        Command::DemoProgram => demo::run_program(),
+        Command::DoctorProbe { findings } => doctor::run_probe(&findings),
+    }
 }

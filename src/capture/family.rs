@@ -1,0 +1,86 @@
+//! The program and its descendants: who gets a signal, and when the run is over.
+
+use super::os::{self, Reaped, Supervisor};
+use super::tell;
+use crate::format::model::Exit;
+use std::io;
+use std::process::Command;
+use std::time::{Duration, Instant};
+
+/// How long descendants may outlive the program before the agent explains its wait, or gives it up.
+const PATIENCE: Duration = Duration::from_secs(2);
+
+pub struct Family<'a> {
+    supervisor: &'a Supervisor,
+    program: u32,
+    /// When the program ended, and its exit code.
+    end: Option<(Instant, u8)>,
+    has_children: bool,
+    asked_to_stop: Option<Instant>,
+    should_explain_wait: bool,
+}
+
+impl<'a> Family<'a> {
+    pub fn start(supervisor: &'a Supervisor, command: Command, quiet: bool) -> io::Result<Self> {
+        Ok(Self {
+            supervisor,
+            program: supervisor.spawn(command)?,
+            end: None,
+            has_children: true,
+            asked_to_stop: None,
+            should_explain_wait: !quiet,
+        })
+    }
+
+    /// Waits until something happens. A signal goes to the program or, after it, to those it left behind.
+    pub fn wait(&mut self, timeout: Duration) {
+        let Some(signal) = self.supervisor.wait(timeout) else { return };
+        if signal.asks_to_stop() {
+            self.asked_to_stop = Some(Instant::now());
+        }
+        match self.end {
+            None => signal.forward_to(self.program),
+            Some(_) => os::children().into_iter().for_each(|(pid, _)| signal.forward_to(pid)),
+        }
+    }
+
+    /// The children that have ended since the last call.
+    pub fn reap(&mut self) -> Vec<(u32, Exit)> {
+        let mut ended = Vec::new();
+        loop {
+            match os::reap() {
+                Reaped::Child(pid, status) => {
+                    if pid == self.program && self.end.is_none() {
+                        self.end = Some((Instant::now(), os::exit_code(status)));
+                    }
+                    ended.push((pid, os::exit_of(status)));
+                }
+                Reaped::AllRunning => return ended,
+                Reaped::NoChildren => {
+                    self.has_children = false;
+                    return ended;
+                }
+            }
+        }
+    }
+
+    /// The program's exit code, once there is nobody left to wait for.
+    pub fn finished(&mut self, has_devices: bool) -> Option<u8> {
+        let (ended, exit_code) = self.end?;
+        if !self.has_children {
+            return Some(exit_code);
+        }
+        if has_devices || ended.elapsed() < PATIENCE {
+            return None;
+        }
+        // A daemon that ignores Ctrl-C must not hold the agent for ever.
+        if let Some(asked) = self.asked_to_stop {
+            return (asked.elapsed() >= PATIENCE).then_some(exit_code);
+        }
+        if std::mem::take(&mut self.should_explain_wait) {
+            let names: Vec<_> = os::children().iter().map(|(pid, name)| format!("{name} ({pid})")).collect();
+            tell(&format!("the program has ended; still watching {}. Ctrl-C stops.", names.join(", ")));
+        }
+        None
+    }
+}

@@ -1,0 +1,183 @@
+//! Children and signals.
+//!
+//! The agent installs no handler. It blocks the signals that it wants and takes them as it waits.
+
+use crate::format::model::Exit;
+use libc::c_int;
+use rustix::process::{self, Pid, WaitOptions};
+use std::os::unix::process::{CommandExt, ExitStatusExt};
+use std::process::{Command, ExitStatus};
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::time::Duration;
+use std::{fs, io, mem, ptr};
+
+const STOP_REQUESTS: [c_int; 4] = [libc::SIGHUP, libc::SIGINT, libc::SIGQUIT, libc::SIGTERM];
+const ALSO_FORWARDED: [c_int; 4] = [libc::SIGUSR1, libc::SIGUSR2, libc::SIGALRM, libc::SIGWINCH];
+
+/// Rust's runtime ignores SIGPIPE before `main`, so only a constructor sees what was inherited.
+static SIGPIPE_WAS_IGNORED: AtomicBool = AtomicBool::new(false);
+
+#[used]
+#[unsafe(link_section = ".init_array")]
+static NOTE_SIGPIPE: extern "C" fn() = {
+    extern "C" fn note() {
+        SIGPIPE_WAS_IGNORED.store(is_ignored(libc::SIGPIPE), Ordering::Relaxed);
+    }
+    note
+};
+
+fn is_ignored(signal: c_int) -> bool {
+    // SAFETY: zero is a valid `sigaction`, and the call only fills it in.
+    unsafe {
+        let mut action: libc::sigaction = mem::zeroed();
+        libc::sigaction(signal, ptr::null(), &mut action);
+        action.sa_sigaction == libc::SIG_IGN
+    }
+}
+
+fn set_ignored(signal: c_int, ignored: bool) {
+    // SAFETY: neither disposition runs code.
+    unsafe { libc::signal(signal, if ignored { libc::SIG_IGN } else { libc::SIG_DFL }) };
+}
+
+/// What the agent changes of its own signal state, as it was before.
+#[derive(Clone, Copy)]
+struct Inherited {
+    mask: libc::sigset_t,
+    ignored: [(c_int, bool); 2],
+}
+
+impl Inherited {
+    /// It is safe between `fork` and `exec`.
+    fn restore(&self) {
+        self.ignored.into_iter().for_each(|(signal, ignored)| set_ignored(signal, ignored));
+        // SAFETY: the set is initialised.
+        unsafe { libc::sigprocmask(libc::SIG_SETMASK, &self.mask, ptr::null_mut()) };
+    }
+}
+
+/// While it lives, this process adopts orphaned descendants and is not ended by the forwarded signals.
+pub struct Supervisor {
+    awaited: libc::sigset_t,
+    inherited: Inherited,
+}
+
+/// A signal that was meant for the program.
+pub struct Signal {
+    number: c_int,
+    sender: u32,
+    /// The terminal sent it to the agent's whole process group.
+    reached_group: bool,
+}
+
+impl Supervisor {
+    pub fn new() -> io::Result<Self> {
+        process::set_child_subreaper(Some(process::getpid()))?;
+        let ignored = [libc::SIGCHLD, libc::SIGXFSZ].map(|signal| (signal, is_ignored(signal)));
+        // Ignored, the first would discard exit statuses. The second would kill the agent in mid-dump.
+        set_ignored(libc::SIGCHLD, false);
+        set_ignored(libc::SIGXFSZ, true);
+        // SAFETY: zero is a valid set, and the calls only read and write the two sets.
+        unsafe {
+            let (mut awaited, mut mask) = mem::zeroed();
+            libc::sigemptyset(&mut awaited);
+            for signal in STOP_REQUESTS.into_iter().chain(ALSO_FORWARDED).chain([libc::SIGCHLD]) {
+                libc::sigaddset(&mut awaited, signal);
+            }
+            libc::sigprocmask(libc::SIG_BLOCK, &awaited, &mut mask);
+            Ok(Self { awaited, inherited: Inherited { mask, ignored } })
+        }
+    }
+
+    /// Starts a child with the signal state that it would have had without the agent, and gives its pid.
+    pub fn spawn(&self, mut command: Command) -> io::Result<u32> {
+        let inherited = self.inherited;
+        // SAFETY: the closure makes only async-signal-safe calls.
+        unsafe {
+            command.pre_exec(move || {
+                set_ignored(libc::SIGPIPE, SIGPIPE_WAS_IGNORED.load(Ordering::Relaxed));
+                inherited.restore();
+                Ok(())
+            });
+        }
+        Ok(command.spawn()?.id())
+    }
+
+    /// Waits until a signal comes, a child ends or the time is up.
+    pub fn wait(&self, timeout: Duration) -> Option<Signal> {
+        let timeout = libc::timespec { tv_sec: timeout.as_secs() as _, tv_nsec: timeout.subsec_nanos() as _ };
+        // SAFETY: zero is a valid `siginfo_t`, and every awaited signal has a sender's pid, or 0.
+        let (number, code, sender, leads_session) = unsafe {
+            let mut info: libc::siginfo_t = mem::zeroed();
+            let number = libc::sigtimedwait(&self.awaited, &mut info, &timeout);
+            (number, info.si_code, info.si_pid() as u32, libc::getsid(0) == libc::getpid())
+        };
+        // A terminal that hangs up tells only the session's leader, and an alarm only its owner.
+        let for_agent_alone = number == libc::SIGALRM || (number == libc::SIGHUP && leads_session);
+        let reached_group = code == libc::SI_KERNEL && !for_agent_alone;
+        (number > 0 && number != libc::SIGCHLD).then_some(Signal { number, sender, reached_group })
+    }
+}
+
+impl Drop for Supervisor {
+    fn drop(&mut self) {
+        // A signal that came too late for the program must not replace its exit status.
+        while self.wait(Duration::ZERO).is_some() {}
+        self.inherited.restore();
+        let _ = process::set_child_subreaper(None);
+    }
+}
+
+impl Signal {
+    pub fn asks_to_stop(&self) -> bool {
+        STOP_REQUESTS.contains(&self.number) && !is_ignored(self.number)
+    }
+
+    /// Passes it on, unless the child has it already or sent it. The child must not have been reaped.
+    pub fn forward_to(&self, child: u32) {
+        let in_group = || process::getpgid(Pid::from_raw(child as i32)) == Ok(process::getpgrp());
+        let has_it = self.sender == child || (self.reached_group && in_group());
+        if !has_it {
+            // SAFETY: the call touches no memory.
+            unsafe { libc::kill(child as i32, self.number) };
+        }
+    }
+}
+
+pub enum Reaped {
+    Child(u32, ExitStatus),
+    AllRunning,
+    NoChildren,
+}
+
+pub fn reap() -> Reaped {
+    match process::wait(WaitOptions::NOHANG) {
+        Ok(Some((pid, status))) => {
+            Reaped::Child(pid.as_raw_nonzero().get() as u32, ExitStatus::from_raw(status.as_raw()))
+        }
+        Err(rustix::io::Errno::CHILD) => Reaped::NoChildren,
+        Ok(None) | Err(_) => Reaped::AllRunning,
+    }
+}
+
+pub fn exit_of(status: ExitStatus) -> Exit {
+    status.code().map(Exit::Code).or(status.signal().map(Exit::Signal)).unwrap_or(Exit::Unknown)
+}
+
+/// As a shell gives it.
+pub fn exit_code(status: ExitStatus) -> u8 {
+    status.code().unwrap_or_else(|| 128 + status.signal().unwrap_or(0)) as u8
+}
+
+/// The pids and names of this process's children, adopted ones included.
+pub fn children() -> Vec<(u32, String)> {
+    let child = |entry: fs::DirEntry| {
+        let pid = entry.file_name().to_str()?.parse().ok()?;
+        // "pid (name) state parent ...", where the name may hold anything.
+        let stat = String::from_utf8_lossy(&fs::read(entry.path().join("stat")).ok()?).into_owned();
+        let (name, rest) = stat.split_once('(')?.1.rsplit_once(')')?;
+        let parent: u32 = rest.split_whitespace().nth(1)?.parse().ok()?;
+        (parent == std::process::id()).then(|| (pid, name.to_owned()))
+    };
+    fs::read_dir("/proc").into_iter().flatten().flatten().filter_map(child).collect()
+}

@@ -1,0 +1,133 @@
+//! Gives dumps their names: whole or not at all, and never in place of another file.
+
+use super::{first_that_works, os, tell};
+use crate::Dump;
+use std::ffi::OsString;
+use std::fs::{self, File};
+use std::io::{self, BufWriter, ErrorKind, Write};
+use std::path::{self, Path, PathBuf};
+use tempfile::NamedTempFile;
+
+pub const DEFAULT_NAME: &str = "crash.vkfault";
+
+pub struct Output {
+    /// The first dump's path.
+    path: PathBuf,
+}
+
+/// A dump that this run wrote.
+pub struct Written {
+    pub path: PathBuf,
+    /// Tells it from a file that has taken its name since.
+    file: File,
+}
+
+impl Output {
+    /// Fails if a dump could not be written there now.
+    pub fn checked(path: &Path) -> io::Result<Self> {
+        let names_folder = path.is_dir() || path.to_string_lossy().ends_with(path::is_separator);
+        let path = if names_folder { path.join(DEFAULT_NAME) } else { path.into() };
+        match fs::metadata(&path) {
+            Ok(existing) if !existing.is_file() => return Err(io::Error::other("it is not a regular file")),
+            Err(error) if error.kind() != ErrorKind::NotFound || path.file_name().is_none() => {
+                return Err(error);
+            }
+            _ => {}
+        }
+        // One byte shows a full disk too.
+        tempfile::tempfile_in(folder_of(&path))?.write_all(&[0])?;
+        Ok(Self { path })
+    }
+
+    /// Writes under the first free name, in another folder if it must.
+    pub fn write(&self, dump: &Dump) -> io::Result<Written> {
+        write_numbered(dump, &self.path).or_else(|error| {
+            tell(&format!("cannot write {}: {error}. Trying another folder.", self.path.display()));
+            first_that_works(os::disk_places(), |place| write_numbered(dump, &place.join(DEFAULT_NAME)))
+        })
+    }
+
+    /// Writes a fuller dump in place of an earlier one, or beside it if that cannot be done.
+    pub fn replace(&self, earlier: &Written, dump: &Dump) -> io::Result<Written> {
+        let in_place = || {
+            let partial = write_partial(dump, &earlier.path)?;
+            if !os::is_named(&earlier.file, &earlier.path) {
+                return Err(io::Error::from(ErrorKind::NotFound));
+            }
+            Ok(Written { file: partial.persist(&earlier.path)?, path: earlier.path.clone() })
+        };
+        in_place().or_else(|_| self.write(dump))
+    }
+}
+
+fn folder_of(path: &Path) -> &Path {
+    path.parent().filter(|parent| !parent.as_os_str().is_empty()).unwrap_or(Path::new("."))
+}
+
+/// A private file beside `path`, complete and on the disk: a lost GPU can take the machine with it.
+fn write_partial(dump: &Dump, path: &Path) -> io::Result<NamedTempFile> {
+    let partial =
+        tempfile::Builder::new().prefix(".vkfault-").suffix(".partial").tempfile_in(folder_of(path))?;
+    let mut writer = BufWriter::new(partial.as_file());
+    dump.write(&mut writer)?;
+    writer.into_inner().map_err(io::IntoInnerError::into_error)?.sync_all()?;
+    Ok(partial)
+}
+
+fn write_numbered(dump: &Dump, first: &Path) -> io::Result<Written> {
+    let mut partial = write_partial(dump, first)?;
+    let mut number = 1;
+    loop {
+        let path = numbered(first, number);
+        match partial.persist_noclobber(&path) {
+            Ok(file) => {
+                // Not every file system can sync a folder.
+                let _ = File::open(folder_of(&path)).and_then(|folder| folder.sync_all());
+                return Ok(Written { path, file });
+            }
+            Err(taken) if taken.error.kind() == ErrorKind::AlreadyExists => partial = taken.file,
+            Err(failed) => return Err(failed.error),
+        }
+        number += 1;
+    }
+}
+
+fn numbered(first: &Path, number: u64) -> PathBuf {
+    if number == 1 {
+        return first.into();
+    }
+    let mut name = OsString::from(first.file_stem().unwrap_or_default());
+    name.push(format!("-{number}"));
+    if let Some(extension) = first.extension() {
+        name.push(".");
+        name.push(extension);
+    }
+    first.with_file_name(name)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_number_goes_before_the_last_extension() {
+        for (first, third) in [("a/v1.2.vkfault", "a/v1.2-3.vkfault"), ("dump", "dump-3"), (".d", ".d-3")] {
+            assert_eq!(numbered(Path::new(first), 3), Path::new(third));
+        }
+    }
+
+    #[test]
+    fn replaces_only_its_own_file() {
+        let folder = tempfile::tempdir().unwrap();
+        let output = Output::checked(folder.path()).unwrap();
+        let dump = Dump::from_facts(Default::default());
+        let second = output.replace(&output.write(&dump).unwrap(), &dump).unwrap();
+        assert_eq!(second.path, folder.path().join("crash.vkfault"));
+
+        fs::remove_file(&second.path).unwrap();
+        fs::write(&second.path, "precious").unwrap();
+        assert_eq!(output.replace(&second, &dump).unwrap().path, folder.path().join("crash-2.vkfault"));
+        assert_eq!(fs::read(&second.path).unwrap(), b"precious");
+        assert_eq!(fs::read_dir(folder.path()).unwrap().count(), 2);
+    }
+}

@@ -1,0 +1,78 @@
+//! `vkfault capture`.
+
+use crate::capture;
+use crate::format::model::MarkerMode;
+use crate::journal::layout::{LARGEST, SMALLEST};
+use crate::journal::session::DEFAULT_JOURNAL_SIZE;
+use crate::simulate::Simulation;
+use clap::{ValueEnum, ValueHint};
+use std::ffi::OsString;
+use std::path::PathBuf;
+use std::process::ExitCode;
+
+const MIB: u64 = 1 << 20;
+
+/// Run a program, and write a dump if it loses its Vulkan device
+#[derive(clap::Args)]
+#[command(after_help = "\
+Examples:
+  vkfault capture -- ./game --level 3
+  vkfault capture -o dumps/ --simulate hang@Shadows -- ./game
+
+It exits as the program did, with 128 + N for signal N; with 125 if it cannot
+set itself up, 126 if the program cannot be run and 127 if it is not found.")]
+pub struct Arguments {
+    /// The dump's path, or a folder for it. A name that is taken gets a number
+    #[arg(short, long, value_name = "PATH", default_value = capture::DEFAULT_NAME)]
+    output: PathBuf,
+
+    /// How finely to follow the GPU's progress
+    #[arg(long, value_enum, default_value_t = Markers::Commands)]
+    markers: Markers,
+
+    /// Pretend a fault, without harm to the GPU: use-after-free, out-of-bounds or hang, in an early frame
+    /// or inside the debug label LABEL
+    #[arg(long, value_name = "SCENARIO[@LABEL]")]
+    simulate: Option<Simulation>,
+
+    /// The most memory that each device's history may take, in MiB
+    #[arg(long, value_name = "MIB", default_value_t = DEFAULT_JOURNAL_SIZE / MIB)]
+    #[arg(value_parser = clap::value_parser!(u64).range(SMALLEST / MIB..=LARGEST / MIB))]
+    journal_size: u64,
+
+    /// The program and its arguments
+    #[arg(required = true, trailing_var_arg = true, value_hint = ValueHint::CommandWithArguments)]
+    program: Vec<OsString>,
+}
+
+#[derive(Clone, Copy, ValueEnum)]
+enum Markers {
+    /// Each draw, dispatch and copy
+    Commands,
+    /// Each debug label, which costs less
+    Labels,
+    /// Only whole submissions
+    Off,
+}
+
+pub fn run(arguments: Arguments) -> ExitCode {
+    let options = capture::Options {
+        program: arguments.program,
+        output: arguments.output,
+        simulation: arguments.simulate,
+        markers: match arguments.markers {
+            Markers::Commands => MarkerMode::Commands,
+            Markers::Labels => MarkerMode::Labels,
+            Markers::Off => MarkerMode::Off,
+        },
+        journal_size: arguments.journal_size * MIB,
+        quiet: false,
+    };
+    ExitCode::from(match capture::run(&options) {
+        Ok(outcome) => outcome.exit_code,
+        Err(error) => {
+            capture::tell(&error.to_string());
+            error.exit_code()
+        }
+    })
+}

@@ -1,0 +1,45 @@
+//! `vkfault demo`.
+
+use crate::{Dump, capture, demo};
+use std::process::ExitCode;
+
+/// The hidden subcommand that runs [`run_program`].
+pub const PROGRAM_COMMAND: &str = "demo-program";
+
+/// Captures the built-in program and prints the report.
+pub fn run() -> ExitCode {
+    exit_code(show())
+}
+
+/// Runs the built-in program in this process.
+pub fn run_program() -> ExitCode {
+    exit_code(demo::play().map_err(Into::into))
+}
+
+fn exit_code(result: Result<(), Box<dyn std::error::Error>>) -> ExitCode {
+    let Err(error) = result else { return ExitCode::SUCCESS };
+    capture::tell(&error.to_string());
+    ExitCode::FAILURE
+}
+
+fn show() -> Result<(), Box<dyn std::error::Error>> {
+    let folder = tempfile::tempdir().map_err(|error| format!("cannot make a temporary folder: {error}"))?;
+    let outcome = capture::run(&capture::Options {
+        program: vec![std::env::current_exe()?.into(), PROGRAM_COMMAND.into()],
+        output: folder.path().join("demo.vkfault"),
+        simulation: Some(demo::SIMULATION.parse()?),
+        quiet: true,
+        ..Default::default()
+    })?;
+    let Some(path) = outcome.dumps.first() else {
+        let why = match outcome.exit_code {
+            0 if outcome.layer_loaded => "the demo program did not lose its device".into(),
+            0 => "the demo program did not load vkfault's layer".into(),
+            code => format!("the demo program ended with status {code}"),
+        };
+        return Err(format!("{why}. `vkfault doctor` shows what is missing.").into());
+    };
+    super::analyze::print_text(&crate::analyze(&Dump::open(path)?, &crate::Options::default()));
+    eprintln!("\nFor a program of your own: vkfault capture -- ./game");
+    Ok(())
+}
