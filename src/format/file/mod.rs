@@ -9,6 +9,8 @@ mod packer;
 mod reader;
 mod scanner;
 mod sections;
+#[cfg(test)]
+mod tests;
 mod writer;
 
 pub use error::Error;

@@ -14,6 +14,9 @@ pub struct Known {
     pub what: &'static str,
     pub pack: for<'a> fn(&'a Facts, &mut Packer<'a>),
     pub unpack: fn(&Body<'_>, &mut Facts) -> Result<(), Unusable>,
+    /// Its facts, in a form that the tests can compare with the specification's.
+    #[cfg(test)]
+    pub to_json: fn(&Facts) -> serde_json::Value,
 }
 
 macro_rules! sections {
@@ -24,6 +27,8 @@ macro_rules! sections {
             what: $what,
             pack: |facts, packer| packer.$shape(&facts.$field),
             unpack: |body, facts| body.$shape(&mut facts.$field),
+            #[cfg(test)]
+            to_json: |facts| serde_json::json!(facts.$field),
         }),*];
 
         // A field of `Facts` that has no line in the table fails to compile here.
@@ -32,7 +37,7 @@ macro_rules! sections {
 }
 
 // Tag, section version, shape (a method of both `Packer` and `Body`), field of `Facts`, description.
-// A new line also needs its rows in formats/vkfault.md, and a value in tests/sample.rs.
+// A new line also needs its row and its records in formats/vkfault.md, from which the tests learn of it.
 sections! {
     b"CAPT" 1 single capture "the process and the reason for the dump",
     b"DEVI" 1 single device "the device and its driver",
@@ -43,9 +48,9 @@ sections! {
     b"CHKP" 1 list checkpoints "checkpoints",
     b"HOST" 1 list host_calls "the host's waits and signals",
     b"PROB" 1 list probes "the state of fences, semaphores and events",
+    b"OBJS" 1 list objects "objects, with their names and addresses",
     b"CTYP" 1 list command_types "the names of commands",
     b"RECS" 1 recordings recordings "recorded commands",
-    b"OBJS" 1 list objects "objects, with their names and addresses",
     b"VBIN" 1 bytes vendor_binary "the vendor binary",
 }
 
