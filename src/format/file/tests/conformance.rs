@@ -5,6 +5,7 @@ use super::*;
 use crate::format::model::{Command, Recording};
 use proptest::prelude::*;
 use serde_json::json;
+use std::collections::HashSet;
 
 #[test]
 fn the_specification_lists_the_sections_in_the_order_of_the_file() {
@@ -44,6 +45,21 @@ fn a_long_recording_is_split_and_joined() {
     assert_eq!(read_sound(&file), facts);
 }
 
+/// It finds a variant that the specification lacks, and a number that it makes too narrow.
+#[test]
+fn a_value_just_outside_its_type_is_malformed() {
+    let (mut tried, mut runner) = (HashSet::new(), TestRunner::new(seeded(1)));
+    let contents = spec::any_content(1..2);
+    for _ in 0..100 {
+        for section in spec::sections(&contents.new_tree(&mut runner).unwrap().current()) {
+            let row = SCHEMA.rows.iter().find(|row| row.tag == section.tag).unwrap();
+            for body in spec::oversteps(row.record, &section.body(), &mut tried) {
+                assert_both_agree(&section, &body);
+            }
+        }
+    }
+}
+
 proptest! {
     #![proptest_config(seeded(48))]
 
@@ -62,9 +78,8 @@ proptest! {
 }
 
 proptest! {
-    #![proptest_config(seeded(6))]
+    #![proptest_config(seeded(3))]
 
-    /// It also finds a variant that the specification lacks, or a number that it makes too narrow.
     #[test]
     fn both_take_and_refuse_the_same_forged_bodies(content in spec::any_content(1..2)) {
         for section in spec::sections(&content) {

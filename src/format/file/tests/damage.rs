@@ -2,8 +2,9 @@
 
 use super::*;
 use crate::Dump;
-use proptest::collection::vec;
+use proptest::collection::{btree_set, vec};
 use proptest::prelude::*;
+use std::cell::RefCell;
 use std::collections::HashMap;
 use std::io::{self, Read};
 use std::ops::Range;
@@ -114,18 +115,19 @@ fn a_flipped_bit_in_any_byte_costs_only_its_section() {
 
 #[test]
 fn many_flipped_bits_cost_only_their_sections() {
-    let original = std::cell::RefCell::new(Original::new());
+    let original = RefCell::new(Original::new());
     let sound = original.borrow().file.clone();
-    proptest!(seeded(100), |(bits in proptest::collection::btree_set(0..8 * sound.len(), 1..20))| {
+    proptest!(seeded(100), |(bits in btree_set(0..8 * sound.len(), 1..20))| {
         let mut file = sound.clone();
         bits.iter().for_each(|bit| file[bit / 8] ^= 1 << (bit % 8));
-        original.borrow_mut().check(file.as_slice(), |place| !bits.iter().any(|bit| place.contains(&(bit / 8))));
+        let untouched = |place: &Range<usize>| !bits.iter().any(|bit| place.contains(&(bit / 8)));
+        original.borrow_mut().check(file.as_slice(), untouched);
     });
 }
 
 #[test]
 fn removed_and_inserted_bytes_cost_only_their_sections() {
-    let original = std::cell::RefCell::new(Original::new());
+    let original = RefCell::new(Original::new());
     let sound = original.borrow().file.clone();
     proptest!(seeded(100), |(start in 16..sound.len(), count in 1..400usize, junk in vec(any::<u8>(), 0..90))| {
         let end = sound.len().min(start + count);

@@ -6,7 +6,7 @@ mod values;
 
 pub use container::{Section, crc32, file, file_header, parse};
 pub use schema::{PAGE, SCHEMA};
-pub use values::{decode_all, encode};
+pub use values::{decode_all, encode, oversteps};
 
 use proptest::collection::vec;
 use proptest::prelude::*;

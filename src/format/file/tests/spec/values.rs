@@ -6,15 +6,51 @@ use proptest::prelude::*;
 use proptest::sample::select;
 use proptest::strategy::Union;
 use serde_json::{Value, json};
+use std::collections::HashSet;
+
+/// Each value's type, with the number of bytes that were left before and after it.
+type Places = Vec<(&'static Type, usize, usize)>;
 
 /// The records of a body; `None` if it is malformed.
-pub fn decode_all(name: &str, mut body: &[u8]) -> Option<Vec<Value>> {
-    std::iter::from_fn(|| (!body.is_empty()).then(|| decode(&SCHEMA.types[name], &mut body))).collect()
+pub fn decode_all(name: &str, body: &[u8]) -> Option<Vec<Value>> {
+    decode_records(name, body, &mut Places::new())
 }
 
-fn decode(data_type: &Type, input: &mut &[u8]) -> Option<Value> {
+fn decode_records(name: &str, mut body: &[u8], places: &mut Places) -> Option<Vec<Value>> {
+    let record = &SCHEMA.types[name];
+    std::iter::from_fn(|| (!body.is_empty()).then(|| decode(record, &mut body, places))).collect()
+}
+
+/// Copies of a record that each have one value just outside its type: a number in too wide a form, or
+/// the variant after the last. It leaves out the places in the schema that were `tried`.
+pub fn oversteps(name: &str, record: &[u8], tried: &mut HashSet<*const Type>) -> Vec<Vec<u8>> {
+    let mut places = Places::new();
+    decode_records(name, record, &mut places).unwrap();
+    let mut copies = Vec::new();
+    for (place, before, after) in places.into_iter().filter(|(place, ..)| tried.insert(*place)) {
+        let mut data_type = place;
+        while let Type::Named(name) = data_type {
+            data_type = &SCHEMA.types[name];
+        }
+        // Zeros are a valid value of any type, if there are as many as it takes.
+        let zeros_after = |first: u8, count: usize| [vec![first], vec![0; count]].concat();
+        let values = match data_type {
+            Type::Bool => vec![vec![2]],
+            Type::Unsigned(2) => vec![zeros_after(252, 4)],
+            Type::Unsigned(4) | Type::Signed => vec![zeros_after(253, 8)],
+            Type::Enum(variants) => (0..32).map(|count| zeros_after(variants.len() as u8, count)).collect(),
+            _ => continue,
+        };
+        let (start, end) = (&record[..record.len() - before], &record[record.len() - after..]);
+        copies.extend(values.iter().map(|value| [start, value, end].concat()));
+    }
+    copies
+}
+
+fn decode(data_type: &'static Type, input: &mut &[u8], places: &mut Places) -> Option<Value> {
+    let before = input.len();
     let flag = |input: &mut &[u8]| [false, true].get(usize::from(*input.split_off_first()?)).copied();
-    Some(match data_type {
+    let value = match data_type {
         Type::Bool => flag(input)?.into(),
         Type::Byte => (*input.split_off_first()?).into(),
         Type::Unsigned(width) => number(*width, input)?.into(),
@@ -28,20 +64,25 @@ fn decode(data_type: &Type, input: &mut &[u8]) -> Option<Value> {
             str::from_utf8(input.split_off(..length)?).ok()?.into()
         }
         Type::List(element) => {
-            (0..number(8, input)?).map(|_| decode(element, input)).collect::<Option<_>>()?
+            (0..number(8, input)?).map(|_| decode(element, input, places)).collect::<Option<_>>()?
         }
-        Type::Option(inner) if flag(input)? => decode(inner, input)?,
+        Type::Option(inner) if flag(input)? => decode(inner, input, places)?,
         Type::Option(_) => Value::Null,
-        Type::Tuple(elements) => elements.iter().map(|each| decode(each, input)).collect::<Option<_>>()?,
-        Type::Struct(fields) => {
-            fields.iter().map(|(name, field)| Some((*name, decode(field, input)?))).collect::<Option<_>>()?
+        Type::Tuple(elements) => {
+            elements.iter().map(|each| decode(each, input, places)).collect::<Option<_>>()?
         }
+        Type::Struct(fields) => fields
+            .iter()
+            .map(|(name, field)| Some((*name, decode(field, input, places)?)))
+            .collect::<Option<_>>()?,
         Type::Enum(variants) => match variants.get(number(4, input)? as usize)? {
             (name, None) => json!(name),
-            (name, Some(inner)) => json!({*name: decode(inner, input)?}),
+            (name, Some(inner)) => json!({*name: decode(inner, input, places)?}),
         },
-        Type::Named(name) => decode(&SCHEMA.types[name], input)?,
-    })
+        Type::Named(name) => decode(&SCHEMA.types[name], input, places)?,
+    };
+    places.push((data_type, before, input.len()));
+    Some(value)
 }
 
 fn number(type_width: usize, input: &mut &[u8]) -> Option<u64> {
