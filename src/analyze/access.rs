@@ -59,7 +59,10 @@ impl<'a> Access<'a, '_> {
         if self.site.range.address < NULL_PAGES {
             return candidates.iter().position(|c| c.relation == Relation::Contains && c.fit <= Fit::Inside);
         }
-        let unaided = candidates.first().filter(|best| best.fit < Fit::InReach).map(|_| 0);
+        // What once lay at an address cannot explain a fault there while something else is mapped to it.
+        let occupant =
+            candidates.iter().position(|c| c.fit == Fit::Inside && candidates[0].fit == Fit::Freed);
+        let unaided = occupant.or(candidates.first().filter(|best| best.fit < Fit::InReach).map(|_| 0));
         let led = self.leads.iter().filter_map(|lead| lead.candidate).min();
         // Using some buffer far below does not outweigh a freed resource at the very address.
         let far_fetched =
@@ -127,7 +130,7 @@ impl<'a> Access<'a, '_> {
             _ if candidate.extent.level == Level::Memory => "freed",
             _ => "destroyed",
         };
-        let after = candidate.extent.until().map_or(0.0, |time| self.site.moment.until(time));
+        let after = candidate.until.map_or(0.0, |time| self.site.moment.until(time));
         match self.case.ranking.accused.first() {
             None => format!("{how} {} before the fault was seen", duration(after)),
             Some(_) if after <= 0.0 => format!("{how} {} before the submission", duration(after)),
@@ -144,14 +147,21 @@ impl<'a> Access<'a, '_> {
     }
 
     fn use_after_free(&self, index: usize, candidate: &Candidate) -> Verdict {
-        let (confidence, evidence) = self.weigh(index);
+        let (mut confidence, mut evidence) = self.weigh(index);
+        if candidate.life == Life::Destroyed && candidate.extent.kept_its_memory(self.site.moment) {
+            evidence.push(
+                "However, its memory was still allocated, and most GPUs fault only once that is freed."
+                    .into(),
+            );
+            confidence = confidence.min(Confidence::Medium);
+        }
         let name = title(candidate.extent.object);
-        let pending = candidate.extent.until().is_some_and(|time| time > self.site.moment.submitted);
+        let pending = candidate.until.is_some_and(|time| time > self.site.moment.submitted);
         let advice = match candidate.life {
             Life::MemoryFreed => format!("Keep the memory of {name} allocated for as long as it is in use."),
             _ if pending => format!("Wait for the submission's fence or semaphore before destroying {name}."),
             _ => format!(
-                "Find the pointer or descriptor that still refers to {name}, or keep that alive longer."
+                "Find the pointer or descriptor that still refers to {name} and update it, or destroy {name} later."
             ),
         };
         let summary = format!("{} {} {}.", self.subject, self.place(candidate), self.death(candidate));
@@ -202,7 +212,7 @@ impl<'a> Access<'a, '_> {
         let mut evidence =
             vec!["Memory that is alive should not fault, so the address does not show the cause.".into()];
         let freed = self.site.candidates.iter().find(|other| other.fit == Fit::Freed);
-        evidence.extend(freed.map(|other| format!("Earlier, {}.", self.alternative(other))));
+        evidence.extend(freed.map(|other| format!("Before that, {}.", self.alternative(other))));
         Verdict {
             kind: VerdictKind::InvalidAccess,
             confidence: Confidence::Medium,
@@ -244,7 +254,7 @@ impl<'a> Access<'a, '_> {
     fn nowhere(&self) -> Verdict {
         let complete = self.case.history_is_complete;
         let mut evidence = vec![String::from(if complete {
-            "The driver reported every address range, and none was at or near this one."
+            "The driver reported every address range, and none held this address or ended just below it."
         } else {
             "The dump does not hold every address range, so a resource may have been there."
         })];

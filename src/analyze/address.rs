@@ -90,6 +90,7 @@ pub struct Extent<'a> {
     pub since: Time,
     /// When the object, or else what it is built on, was destroyed or the range unbound.
     ends: [Option<Time>; 3],
+    has_memory: bool,
 }
 
 impl Extent<'_> {
@@ -97,14 +98,19 @@ impl Extent<'_> {
         self.end - self.start
     }
 
-    pub fn until(&self) -> Option<Time> {
-        self.ends.into_iter().flatten().min()
+    /// Whether it was usable throughout `moment` and, if not, why and since when.
+    fn life(&self, moment: Moment) -> (Life, Option<Time>) {
+        let causes = || self.ends.into_iter().zip([Life::Destroyed, Life::MemoryFreed, Life::Unbound]);
+        let before = |limit: Time| causes().find(|(time, _)| time.is_some_and(|time| time < limit));
+        match before(moment.submitted.min(moment.released)).or_else(|| before(moment.released)) {
+            Some((time, life)) => (life, time),
+            None => (Life::Alive, self.ends.into_iter().flatten().min()),
+        }
     }
 
-    fn life(&self, moment: Moment) -> Life {
-        let causes = self.ends.into_iter().zip([Life::Destroyed, Life::MemoryFreed, Life::Unbound]);
-        let mut in_time = causes.filter(|(time, _)| time.is_some_and(|time| time < moment.released));
-        in_time.next().map_or(Life::Alive, |(_, life)| life)
+    /// Whether the memory beneath it is known to have stayed allocated throughout `moment`.
+    pub fn kept_its_memory(&self, moment: Moment) -> bool {
+        self.has_memory && self.ends[1].is_none_or(|freed| freed >= moment.released)
     }
 }
 
@@ -133,6 +139,8 @@ pub enum Fit {
 pub struct Candidate<'a> {
     pub extent: Extent<'a>,
     pub life: Life,
+    /// When it lost its addresses. One that counts as alive may have lost them later.
+    pub until: Option<Time>,
     pub relation: Relation,
     pub distance: u64,
     pub fit: Fit,
@@ -164,14 +172,18 @@ impl<'a> AddressSpace<'a> {
                 ObjectType::MEMORY => Level::Memory,
                 _ => Level::Driver,
             };
-            // A sparse resource has many parents, and outlives each.
+            // A sparse resource outlives the memory that is bound to it.
             let sole_parent = |object: &Object| match object.parents[..] {
-                [parent] if level == Level::Resource => Some((objects.get(parent.id)?, parent)),
+                [parent] if level == Level::Resource && !is_sparse(object) => {
+                    Some((objects.get(parent.id)?, parent))
+                }
                 _ => None,
             };
             let parent = sole_parent(object);
             let beneath = [parent, parent.and_then(|(parent, _)| sole_parent(parent))];
             let freed = beneath.into_iter().flatten().filter_map(|(parent, _)| parent.destroyed).min();
+            let has_memory =
+                beneath.into_iter().flatten().any(|(parent, _)| parent.object_type == ObjectType::MEMORY);
             let inherited = parent.filter(|_| object.ranges.is_empty()).and_then(|(parent, link)| {
                 let whole = parent.ranges.first()?;
                 let base = GpuAddress(whole.base.0.wrapping_add(link.offset));
@@ -186,7 +198,7 @@ impl<'a> AddressSpace<'a> {
                 let since = if range.reported { range.bound } else { object.created };
                 let ends = [object.destroyed, freed, range.unbound];
                 let end = start + size.min(ADDRESS_MASK);
-                extents.push(Extent { object, level, base: range.base, start, end, since, ends });
+                extents.push(Extent { object, level, base: range.base, start, end, since, ends, has_memory });
             }
         }
         extents.retain(|extent| extent.size() > 0);
@@ -221,6 +233,11 @@ impl<'a> AddressSpace<'a> {
     }
 }
 
+fn is_sparse(object: &Object) -> bool {
+    const SPARSE_BINDING: u32 = 1;
+    matches!(object.detail, ObjectDetail::Buffer { flags, .. } | ObjectDetail::Image { flags, .. } if flags & SPARSE_BINDING != 0)
+}
+
 /// Adds `new` to a sorted list of at most `limit` candidates, with each object once.
 fn keep_best<'a>(list: &mut Vec<Candidate<'a>>, new: Candidate<'a>, limit: usize) {
     let rank = new.rank();
@@ -239,7 +256,7 @@ fn keep_best<'a>(list: &mut Vec<Candidate<'a>>, new: Candidate<'a>, limit: usize
 
 impl<'a> Candidate<'a> {
     fn new(extent: Extent<'a>, range: FaultRange, moment: Moment) -> Self {
-        let life = extent.life(moment);
+        let (life, until) = extent.life(moment);
         // A driver that reports more bits than it promises, as Mali does, means them.
         let exact = range.address != range.lower;
         let (lower, upper) = if exact { (range.address, range.address) } else { (range.lower, range.upper) };
@@ -261,13 +278,13 @@ impl<'a> Candidate<'a> {
             (Relation::After, _) if distance <= 64 * KIB => Fit::InReach,
             _ => Fit::Remote,
         };
-        Self { extent, life, relation, distance, fit }
+        Self { extent, life, until, relation, distance, fit }
     }
 
     fn rank(&self) -> impl Ord + use<> {
         let Extent { object, level, end, .. } = self.extent;
         // Of those that held an address in turn, the last is likeliest to be remembered by a pointer.
-        let freed = self.extent.until().filter(|_| self.life != Life::Alive);
+        let freed = self.until.filter(|_| self.life != Life::Alive);
         (self.fit, level, self.distance, Reverse(freed), object.name.is_empty(), Reverse(end))
     }
 
@@ -286,7 +303,7 @@ impl<'a> Candidate<'a> {
             offset: offset.map(Hex),
             distance: Hex(self.distance),
             created_ms: site.moment.until(object.created),
-            destroyed_ms: self.extent.until().map(|time| site.moment.until(time)),
+            destroyed_ms: self.until.map(|time| site.moment.until(time)),
         }
     }
 }

@@ -51,7 +51,7 @@ impl<'a, 'w> Commands<'a, 'w> {
             command: name(step),
             arguments: values(step).map(argument).collect(),
             labels: [queue_labels(submission), self.labels(step)].concat(),
-            pipeline: self.pipeline(step).and_then(objects::name),
+            pipeline: self.pipeline_name(step),
             pipeline_handle: self.pipeline_handle(step).map(|handle| Hex(handle.0)),
             shaders: self.shaders(step),
             locations: Vec::new(),
@@ -79,7 +79,14 @@ impl<'a, 'w> Commands<'a, 'w> {
         name.unwrap_or_else(|| Hex(recording.command_buffer.0).to_string())
     }
 
-    pub fn pipeline(self, step: &Step) -> Option<&'a Object> {
+    /// Shader objects take the place of a pipeline, and so do their names.
+    pub fn pipeline_name(self, step: &Step) -> Option<String> {
+        let mut names: Vec<String> = self.programs(step).into_iter().filter_map(objects::name).collect();
+        names.dedup();
+        (!names.is_empty()).then(|| clip(&names.join(" + ")))
+    }
+
+    fn pipeline(self, step: &Step) -> Option<&'a Object> {
         self.objects.at(ObjectType::PIPELINE, self.pipeline_handle(step)?, self.work.recorded(step))
     }
 

@@ -21,7 +21,7 @@ mod verdict;
 mod walk;
 
 use crate::dump::Dump;
-use crate::format::model::{Facts, FaultOrigin, Gap, khr_flag};
+use crate::format::model::{FaultOrigin, Gap, khr_flag};
 use crate::report::{Missing, Report, SCHEMA_VERSION};
 use address::{AddressSpace, Moment};
 use std::rc::Rc;
@@ -49,7 +49,7 @@ pub fn analyze(dump: &Dump, options: &Options) -> Report {
         first.and_then(|first| first.site.clone()).unwrap_or_else(|| Rc::new(space.locate(address, moment)))
     });
 
-    let history_is_complete = dump.damage.is_empty() && history_is_complete(facts);
+    let history_is_complete = history_is_complete(dump);
     let case =
         verdict::Case { facts, commands, ranking: &ranking, caveats: &caveats, moment, history_is_complete };
     let (mut verdict, explained) = match access.zip(site.as_deref()) {
@@ -85,14 +85,12 @@ pub fn analyze(dump: &Dump, options: &Options) -> Report {
     }
 }
 
-fn history_is_complete(facts: &Facts) -> bool {
-    // A gap says only in words what it is about.
-    let concerns_objects = |gap: &Gap| {
-        let what = gap.what.to_lowercase();
-        ["object", "resource", "history", "address", "journal"].iter().any(|word| what.contains(word))
-    };
-    facts.device.as_ref().is_some_and(|device| device.sources.binding_report)
-        && !facts.gaps.iter().any(concerns_objects)
+/// Whether the dump holds every address range that the device ever had.
+fn history_is_complete(dump: &Dump) -> bool {
+    // A gap says only in words what it is about. Those about objects all start with this one.
+    let concerns_objects = |gap: &Gap| gap.what.starts_with("objects");
+    dump.facts.device.as_ref().is_some_and(|device| device.sources.binding_report)
+        && !dump.damage.iter().chain(&dump.facts.gaps).any(concerns_objects)
 }
 
 fn missing(dump: &Dump, walk_is_cut: bool, trees_are_cut: bool) -> Vec<Missing> {
@@ -105,14 +103,10 @@ fn missing(dump: &Dump, walk_is_cut: bool, trees_are_cut: bool) -> Vec<Missing> 
     let many_addresses =
         faults.iter().map(|fault| fault.addresses.len()).sum::<usize>() > faults::MOST_LOCATED + 1;
     let own = [
-        (overflowed, "Earlier faults", "The driver had no room to keep them."),
-        (
-            many_addresses,
-            "Resources at the later fault addresses",
-            "There are too many addresses to look up.",
-        ),
-        (walk_is_cut, "Some commands", "Command buffers repeat too often or nest too deeply to follow."),
-        (trees_are_cut, "Part of the command tree", "It is too large to list. Suspects come from all of it."),
+        (overflowed, "earlier faults", "the driver had no room to keep them"),
+        (many_addresses, "resources at the later fault addresses", "there are too many addresses to look up"),
+        (walk_is_cut, "some commands", "command buffers repeat too often or nest too deeply to follow"),
+        (trees_are_cut, "part of the command tree", "it is too large to list; suspects come from all of it"),
     ];
     let gaps = dump.damage.iter().chain(&dump.facts.gaps).map(|gap| Missing::new(&gap.what, &gap.why));
     gaps.chain(own.into_iter().filter(|entry| entry.0).map(|(_, what, why)| Missing::new(what, why)))

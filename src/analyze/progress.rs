@@ -20,6 +20,8 @@ const STALE_AFTER: u64 = 10_000_000;
 pub struct Caveats {
     /// How many nanoseconds before the failure the markers were read, if that is too many.
     pub stale_by: Option<u64>,
+    /// The markers show only what was reached.
+    pub reached_only: bool,
     /// Several runs of a command buffer wrote to the same markers.
     pub shared: bool,
     /// Nothing looked started, but the markers were in memory that the GPU caches.
@@ -42,7 +44,8 @@ pub fn judge(work: &mut Work, facts: &Facts) -> Caveats {
     let method = method(facts);
     let on_cpu = facts.device.as_ref().is_some_and(|device| device.device_type == DEVICE_TYPE_CPU);
     let mut marks = vec![Mark::Silent; steps.len()];
-    let mut caveats = Caveats::default();
+    let reached_only = facts.device.is_some() && method == MarkerMethod::Transfer;
+    let mut caveats = Caveats { reached_only, ..Caveats::default() };
     let mut checkpoints: HashMap<u32, Vec<&Checkpoint>> = HashMap::new();
     facts.checkpoints.iter().for_each(|point| checkpoints.entry(point.queue).or_default().push(point));
 
@@ -50,7 +53,7 @@ pub fn judge(work: &mut Work, facts: &Facts) -> Caveats {
         let all = queue[0].steps.start..queue[queue.len() - 1].steps.end;
         if method == MarkerMethod::Checkpoint {
             let points = checkpoints.get(&queue[0].submission.queue).map_or(&[][..], Vec::as_slice);
-            place_checkpoints(points, &steps[all.clone()], scopes, &mut marks[all.clone()]);
+            caveats.shared |= place_checkpoints(points, &steps[all.clone()], scopes, &mut marks[all.clone()]);
             settle(&mut steps[all.clone()], &marks[all.clone()]);
             suspect_next_work(&mut steps[all.clone()], &marks[all]);
         } else {
@@ -67,13 +70,12 @@ pub fn judge(work: &mut Work, facts: &Facts) -> Caveats {
                 queue.iter().for_each(|run| settle(&mut steps[run.steps.clone()], &marks[run.steps.clone()]));
             }
             for (run, readings) in queue.iter().zip(&readings) {
-                caveats.shared |= blur_shared(&mut steps[run.steps.clone()], readings, scopes, method);
+                let blurred = blur_shared(&mut steps[run.steps.clone()], readings, scopes, method);
+                caveats.shared |= blurred && !failed(run.submission);
             }
         }
-        queue
-            .iter()
-            .for_each(|run| apply_failure(run, &mut steps[run.steps.clone()], &marks[run.steps.clone()]));
     }
+    settle_failures(runs, steps, &marks);
 
     if matches!(method, MarkerMethod::BufferMarker | MarkerMethod::Transfer) {
         caveats.stale_by = staleness(facts);
@@ -148,20 +150,26 @@ fn mark(step: &Step, reading: Option<&MarkerReading>) -> Mark {
     }
 }
 
-/// A checkpoint names a marker but not a run, so it goes to the earliest run that fits.
-fn place_checkpoints(points: &[&Checkpoint], steps: &[Step], scopes: &[Scope], marks: &mut [Mark]) {
+/// A checkpoint names a marker but not a run, so it goes to the earliest run that fits. Returns whether
+/// another run would fit too.
+fn place_checkpoints(points: &[&Checkpoint], steps: &[Step], scopes: &[Scope], marks: &mut [Mark]) -> bool {
+    let marker =
+        |step: &Step| Some((scopes[step.scope as usize].recording?.id, step.number)).filter(|_| step.marked);
     let find = |bottom: bool, from: usize| {
         let of_stage = points.iter().filter(|point| (point.stage == BOTTOM_OF_PIPE) == bottom);
         let mut wanted: HashSet<_> = of_stage.filter_map(|point| point.marker).collect();
-        let first_of_its_marker = |&index: &usize| {
-            let step = &steps[index];
-            let recording = scopes[step.scope as usize].recording;
-            step.marked && recording.is_some_and(|recording| wanted.remove(&(recording.id, step.number)))
-        };
-        (from..steps.len()).filter(first_of_its_marker).max()
+        (from..steps.len()).filter(|&index| marker(&steps[index]).is_some_and(|m| wanted.remove(&m))).max()
     };
     let passed = find(true, 0);
-    let Some(reached) = find(false, passed.unwrap_or(0)).or(passed) else { return };
+    let (passed, reached) = match find(false, passed.unwrap_or(0)).map(|top| (passed, top)) {
+        Some(both) => both,
+        // The top is never behind the bottom, so a bottom beyond it is left from a run that finished.
+        None => match (find(false, 0), passed) {
+            (Some(top), _) => (None, top),
+            (None, Some(bottom)) => (passed, bottom),
+            (None, None) => return false,
+        },
+    };
     for (index, mark) in marks.iter_mut().enumerate().filter(|&(index, _)| steps[index].marked) {
         *mark = match index {
             _ if Some(index) <= passed => Mark::Passed,
@@ -169,6 +177,7 @@ fn place_checkpoints(points: &[&Checkpoint], steps: &[Step], scopes: &[Scope], m
             _ => Mark::NotReached,
         };
     }
+    steps[reached + 1..].iter().any(|step| marker(step) == marker(&steps[reached]))
 }
 
 /// Equal top and bottom checkpoints do not mean idle: the next real work is suspect, even if it lies
@@ -229,11 +238,13 @@ fn settle_reached(queue: &[Run], all: Range<usize>, steps: &mut [Step], marks: &
     if on_cpu && let Some(run) = queue.iter().find(|run| run.steps.contains(&reached)) {
         drained = drained.max(run.steps.start);
     }
-    for index in all.start..reached {
+    for (index, step) in (all.start..).zip(&mut steps[all.start..reached]) {
         // A CPU device runs each command to its end, except that it rasterises draws later.
-        let synchronous = on_cpu && steps[index].class() != Some(CommandClass::Draw);
-        if index < drained || synchronous {
-            steps[index].state = State::Finished;
+        if on_cpu && (index < drained || step.class() != Some(CommandClass::Draw)) {
+            step.state = State::Finished;
+        } else if index < drained {
+            // A GPU's barrier need not hold back the transfer that writes the marker.
+            (step.state, step.standing) = (State::Unknown, Standing::Doubtful);
         }
     }
 }
@@ -245,6 +256,9 @@ fn blur_shared(steps: &mut [Step], readings: &Readings, scopes: &[Scope], method
     }
     let mut any = false;
     let mut stretch_starts = HashMap::new();
+    let barriers = steps.iter().filter(|step| step.class() == Some(CommandClass::Barrier));
+    let ordered: HashSet<_> =
+        barriers.filter_map(|step| Some(scopes[step.scope as usize].recording?.id)).collect();
     for step in steps.iter_mut() {
         let Some(reading) = reading(readings, step, scopes).filter(|reading| reading.shared) else {
             continue;
@@ -253,12 +267,18 @@ fn blur_shared(steps: &mut [Step], readings: &Readings, scopes: &[Scope], method
             stretch_starts.insert(reading.recording, step.number);
         }
         if step.is_suspect() {
-            let stopped_at = if method == MarkerMethod::Transfer { reading.top } else { reading.bottom };
+            let MarkerReading { recording, top, bottom, .. } = *reading;
+            let stopped_at = if method == MarkerMethod::Transfer { top } else { bottom };
+            let start = stretch_starts.get(&recording).copied().unwrap_or(0);
+            let actions = scopes[step.scope as usize].recording.map_or(0, |recording| recording.action_count);
+            // A later run cannot overtake through a barrier, so both markers are of the run that stopped.
+            let one_run = bottom <= top && bottom <= actions && ordered.contains(&recording);
             step.state = State::Unknown;
-            step.standing = match stretch_starts.get(&reading.recording) {
-                Some(&start) if start == stopped_at => Standing::Front,
-                Some(&start) if start < stopped_at => Standing::Doubtful,
-                _ => Standing::Pending,
+            step.standing = match start {
+                _ if start == stopped_at => Standing::Front,
+                _ if start < bottom && one_run => Standing::Cleared,
+                _ if start <= top && (start > stopped_at || top < bottom) => Standing::Pending,
+                _ => Standing::Doubtful,
             };
             any = true;
         }
@@ -266,15 +286,27 @@ fn blur_shared(steps: &mut [Step], readings: &Readings, scopes: &[Scope], method
     any
 }
 
-/// A submission whose call failed ran only if the driver checks its own work, and then markers show it.
-fn apply_failure(run: &Run, steps: &mut [Step], marks: &[Mark]) {
-    if !failed(run.submission) || marks.iter().any(|&mark| mark >= Mark::Reached) {
-        return;
-    }
-    let device_lost = matches!(run.submission.result, Some(ERROR_DEVICE_LOST | ERROR_UNKNOWN));
-    let may_have_run = device_lost && !marks.contains(&Mark::NotReached);
-    for step in steps {
-        step.state = if may_have_run { State::Unknown } else { State::NotStarted };
-        step.standing = Standing::Doubtful;
+/// A submission whose call failed never ran, unless the driver checks its own work. Then markers show it
+/// or, where there are none, nothing else is left to blame.
+fn settle_failures(runs: &[Run], steps: &mut [Step], marks: &[Mark]) {
+    let unseen = |run: &&Run| {
+        failed(run.submission) && marks[run.steps.clone()].iter().all(|&mark| mark < Mark::Reached)
+    };
+    let set = |steps: &mut [Step], state| {
+        steps.iter_mut().for_each(|step| (step.state, step.standing) = (state, Standing::Doubtful));
+    };
+    runs.iter().filter(unseen).for_each(|run| set(&mut steps[run.steps.clone()], State::NotStarted));
+    let lost = |run: &&Run| matches!(run.submission.result, Some(ERROR_DEVICE_LOST | ERROR_UNKNOWN));
+    if let Some(first) = runs.iter().filter(lost).min_by_key(|run| run.submission.id)
+        && unseen(&first)
+        && !marks[first.steps.clone()].contains(&Mark::NotReached)
+        && !steps.iter().any(Step::is_suspect)
+    {
+        // Every batch of that call shares its fate.
+        for run in
+            runs.iter().filter(lost).filter(|run| run.submission.time == first.submission.time).filter(unseen)
+        {
+            set(&mut steps[run.steps.clone()], State::Unknown);
+        }
     }
 }

@@ -101,15 +101,19 @@ pub fn rank<'a>(
     }
 
     let ties = counts.values().next().copied().unwrap_or(0);
-    for (place, suspect) in accused.iter_mut().enumerate() {
-        let led = suspect.rank.lead != Strength::None;
-        let singled_out = ties == 1 && (led || suspect.rank.standing == Standing::Front);
-        suspect.confidence = match place {
-            _ if work.steps[suspect.step].state != State::InFlight => Confidence::Low,
-            0 if singled_out && suspect.rank.role == Role::Work && caveats.stale_by.is_none() => {
-                Confidence::High
+    if let Some(first) = accused.first_mut() {
+        let (step, rank) = (&work.steps[first.step], first.rank);
+        let rivals = counts.iter().filter(|(other, _)| other.lead == rank.lead && other.role == Role::Work);
+        let alone = rivals.map(|(_, count)| count).sum::<u64>() == 1;
+        // Work that hangs is the first not to finish, but any work in flight can make a bad access.
+        let stuck = fault.is_none() && !caveats.reached_only && ties == 1 && rank.standing == Standing::Front;
+        let sure = rank.role == Role::Work && caveats.stale_by.is_none() && (alone || stuck);
+        first.confidence = match (step.state, step.event) {
+            (State::InFlight, Event::Action { .. }) if sure => Confidence::High,
+            (State::InFlight, Event::Action { .. }) => Confidence::Medium,
+            (_, Event::Action { .. }) if rank.standing == Standing::Front && rank.role == Role::Work => {
+                Confidence::Medium
             }
-            0 => Confidence::Medium,
             _ => Confidence::Low,
         };
     }

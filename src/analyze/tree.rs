@@ -168,7 +168,7 @@ impl Builder<'_, '_> {
         let kind = if step.class().is_some() { NodeKind::Command } else { NodeKind::InsertedLabel };
         nodes.push(Node {
             arguments: matches!(step.event, Event::Action { .. }).then(|| self.commands.argument_list(step)),
-            pipeline: self.commands.pipeline(step).and_then(objects::name),
+            pipeline: self.commands.pipeline_name(step),
             suspect,
             ..node(depth, kind, commands::name(step), step.state, step.actions())
         });

@@ -6,7 +6,7 @@ use super::faults::address_type;
 use super::objects::{clip, result_name, title};
 use super::progress::Caveats;
 use super::suspects::Ranking;
-use super::walk::{Event, Standing};
+use super::walk::{Event, Standing, Step};
 use crate::format::model::*;
 use crate::report::units::{count, duration};
 use crate::report::{AddressType, Confidence, State, Verdict, VerdictKind};
@@ -32,6 +32,8 @@ const VALIDATE: &str = "Run with the Khronos validation layer, synchronization v
 const KERNEL_LOG: &str = "Read the kernel's log (journalctl -k) for the GPU driver's own account.";
 const FIND_LOOP: &str = "Look in the first suspect's shaders for a loop that may never end, and check its counts: \
                          work that merely takes seconds is reset too.";
+const FIND_WAIT: &str =
+    "The first suspect only waits. Look at the work before it, and for an event that is never set.";
 
 impl Case<'_, '_> {
     pub fn without_access(&self) -> Verdict {
@@ -55,7 +57,7 @@ impl Case<'_, '_> {
             let summary = "A shader instruction faulted, and the driver does not say at which data address.";
             verdict(InvalidAccess, Low, summary, &[VALIDATE, KERNEL_LOG])
         } else if facts.faults.iter().any(timed_out) {
-            verdict(Hang, High, "The driver reported that work timed out.", &[FIND_LOOP])
+            verdict(Hang, High, "The driver reported that work timed out.", &[self.hang_advice()])
         } else {
             self.without_cause()
         }
@@ -68,7 +70,12 @@ impl Case<'_, '_> {
         match (capture.trigger, capture.process.exit) {
             (Trigger::Watchdog, _) => {
                 let stalled = duration(capture.progress.stalled_for as f64 / 1e6);
-                verdict(Hang, Medium, format!("Submitted work stood still for {stalled}."), &[FIND_LOOP])
+                verdict(
+                    Hang,
+                    Medium,
+                    format!("Submitted work stood still for {stalled}."),
+                    &[self.hang_advice()],
+                )
             }
             (Trigger::ProcessDied, exit) => {
                 let summary = match exit {
@@ -124,18 +131,40 @@ impl Case<'_, '_> {
 
     fn hang(&self) -> Verdict {
         let (confidence, summary) = match self.first_state() {
-            Some(State::InFlight) => (Confidence::Medium, "The GPU started work that it never finished"),
+            Some(State::InFlight) if self.caveats.stale_by.is_none() => {
+                (Confidence::Medium, "The GPU started work that it never finished")
+            }
+            Some(State::Unknown) if self.first_is_at_the_front() => {
+                (Confidence::Medium, "The GPU stopped partway through its work")
+            }
             _ => (Confidence::Low, "The device was lost with work pending"),
         };
         let summary = format!("{summary}, and the driver reported no bad memory access.");
-        let mut hang = verdict(VerdictKind::Hang, confidence, summary, &[FIND_LOOP, KERNEL_LOG]);
+        let mut hang = verdict(VerdictKind::Hang, confidence, summary, &[self.hang_advice(), KERNEL_LOG]);
         hang.evidence
-            .push("The driver answered the fault query with no faulting address, as after a timeout.".into());
+            .push("The driver answered the fault query with no faulting address, as after a timeout. A fault that it failed to notice would look the same.".into());
         hang
     }
 
+    fn hang_advice(&self) -> &'static str {
+        use CommandClass::*;
+        match self.first_step().and_then(Step::class) {
+            Some(Draw | Dispatch | TraceRays | Generated) => FIND_LOOP,
+            Some(Barrier) => FIND_WAIT,
+            _ => "Check the sizes and counts that the first suspect was given.",
+        }
+    }
+
+    fn first_step(&self) -> Option<&Step<'_>> {
+        self.ranking.accused.first().map(|first| &self.commands.work.steps[first.step])
+    }
+
     fn first_state(&self) -> Option<State> {
-        self.ranking.accused.first().map(|first| self.commands.work.steps[first.step].state)
+        self.first_step().map(|step| step.state)
+    }
+
+    fn first_is_at_the_front(&self) -> bool {
+        self.first_step().is_some_and(|step| step.standing == Standing::Front)
     }
 
     /// Adds what the markers show, and lowers the confidence where they show little.
@@ -158,7 +187,7 @@ impl Case<'_, '_> {
             let result = result_name(result);
             verdict
                 .evidence
-                .push(format!("Its submission returned {result}, as when a driver waits for the work."));
+                .push(format!("Its submission returned {result}. Only a driver that waits for each submission runs such work."));
         }
         let mut used = self.commands.used(&self.commands.work.steps[first.step]);
         used.retain(|object| object.destroyed.is_some_and(|time| time < self.moment.released));
@@ -195,22 +224,26 @@ impl Case<'_, '_> {
             });
         };
         let step = &work.steps[first.step];
-        let method = self.facts.device.as_ref().map(|device| device.marker_method);
         let mut text = String::from(match (step.state, step.standing) {
             _ if matches!(step.event, Event::Unrecorded(_)) => {
                 "The dump lacks the commands that were unfinished."
             }
-            (State::InFlight, Standing::Front) if method == Some(MarkerMethod::Transfer) => {
+            (State::InFlight, Standing::Front) if self.caveats.reached_only => {
                 "The first suspect follows the last marker that the GPU reached."
             }
-            (State::InFlight, Standing::Front) if self.ranking.ties == 1 => {
-                "Markers show that the first suspect had started, and that all before it had finished."
+            (State::InFlight, _) if self.caveats.reached_only => {
+                "The GPU reached a marker after the first suspect, which may still have been running."
+            }
+            (State::InFlight, Standing::Front) if self.ranking.ties == 1 && step.marked => {
+                "Markers show that the GPU reached the first suspect, finished all before it, and did not finish it."
             }
             (State::InFlight, _) => {
-                "Markers show that the GPU had come to the first suspect and not finished it."
+                "The first suspect lies between the last marker that finished and the first that was not reached."
             }
-            (_, Standing::Front) => "The first suspect is the next work after the last marker.",
-            _ => "No marker shows how far the first suspect's submission came.",
+            (_, Standing::Front) => {
+                "The first suspect is the next work after the marker where progress stopped."
+            }
+            _ => "No marker shows whether the first suspect ran.",
         });
         if self.ranking.ties > 1 {
             text += &format!(
@@ -237,7 +270,7 @@ impl Case<'_, '_> {
                 "A command buffer was pending more than once, and its markers may be of any run.".into(),
             );
         }
-        if self.facts.device.as_ref().is_some_and(|device| device.marker_method == MarkerMethod::Transfer) {
+        if self.caveats.reached_only {
             notes.push(
                 "This driver's markers show what was reached and not what finished, and cannot tell the commands \
                  of one render pass apart."

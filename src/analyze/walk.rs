@@ -69,6 +69,8 @@ pub enum Standing {
     Pending,
     /// It probably finished or never started, but that is not proven.
     Doubtful,
+    /// Its own state is unknown, but the run of its recording that stopped had finished it.
+    Cleared,
 }
 
 #[derive(Clone, Copy)]
@@ -119,7 +121,9 @@ impl Step<'_> {
     }
 
     pub fn is_suspect(&self) -> bool {
-        self.class().is_some() && matches!(self.state, State::InFlight | State::Unknown)
+        self.class().is_some()
+            && matches!(self.state, State::InFlight | State::Unknown)
+            && self.standing != Standing::Cleared
     }
 }
 

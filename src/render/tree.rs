@@ -8,6 +8,7 @@ use anstyle::{AnsiColor, Style};
 const MOST_SUBMISSIONS: usize = 6;
 /// How many unfinished nodes a submission shows, besides its leading suspects and what contains them.
 const MOST_UNFINISHED: usize = 12;
+const MOST_FOLDS: usize = 4;
 const LEADING_SUSPECTS: u32 = 5;
 const DEEPEST_INDENT: u32 = 16;
 
@@ -61,7 +62,7 @@ fn submission(page: &mut Page, submission: &Submission) {
     let outcome = match submission.result.as_deref() {
         None => "the call had not returned".into(),
         Some("VK_SUCCESS") if submission.signalled && is_open(submission.state) => {
-            "signalled all the same".into()
+            "reported complete by the driver".into()
         }
         Some("VK_SUCCESS") => String::new(),
         Some(error) => format!("returned {error}"),
@@ -88,7 +89,7 @@ fn siblings(page: &mut Page, nodes: &[Node], room: &mut usize) {
         (children, rest) = after.split_at(after.iter().take_while(|next| next.depth > node.depth).count());
         let leading = is_leading(node) || children.iter().any(is_leading);
         let shown = leading || (is_open(node.state) && *room > 0);
-        if shown || folded.first().is_some_and(|first| first.state != node.state) {
+        if shown {
             fold(page, &std::mem::take(&mut folded));
         }
         if shown {
@@ -102,8 +103,17 @@ fn siblings(page: &mut Page, nodes: &[Node], room: &mut usize) {
     fold(page, &folded);
 }
 
-/// One row for a run of siblings that have the same state.
+/// A row for each run of siblings that have the same state, or one for all if the state keeps changing.
 fn fold(page: &mut Page, nodes: &[&Node]) {
+    let runs = || nodes.chunk_by(|a, b| a.state == b.state);
+    if runs().count() > MOST_FOLDS {
+        folded_row(page, nodes, State::Unknown);
+    } else {
+        runs().for_each(|run| folded_row(page, run, run[0].state));
+    }
+}
+
+fn folded_row(page: &mut Page, nodes: &[&Node], state: State) {
     let Some(first) = nodes.first() else { return };
     let actions = count(nodes.iter().map(|node| node.actions).sum(), "command");
     let text = match nodes {
@@ -111,7 +121,7 @@ fn fold(page: &mut Page, nodes: &[&Node]) {
         [only] => format!("{} ({actions})", describe(only)),
         _ => actions,
     };
-    row(page, first.depth + 1, first.state, false, &text);
+    row(page, first.depth + 1, state, false, &text);
 }
 
 fn describe(node: &Node) -> String {

@@ -29,7 +29,7 @@ pub struct Suspect {
     pub arguments: Vec<Argument>,
     /// The labels around it, outermost first.
     pub labels: Vec<String>,
-    /// The debug name of its pipeline.
+    /// The debug name of its pipeline, or those of its shader objects joined by ` + `.
     pub pipeline: Option<String>,
     /// The handle of its pipeline; null if it uses none.
     pub pipeline_handle: Option<Hex>,
@@ -165,7 +165,7 @@ pub struct Node {
     /// A command's own arguments, separated by commas.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub arguments: Option<String>,
-    /// The debug name of a command's pipeline.
+    /// A command's pipeline, named as in a suspect.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub pipeline: Option<String>,
     /// A command's index in `suspects`.

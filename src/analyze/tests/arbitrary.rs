@@ -1,0 +1,142 @@
+//! Facts that contradict each other still give a report. Values come from small pools, so that ids,
+//! handles and addresses often meet.
+
+use super::builder::*;
+use super::output::assert_well_formed;
+use crate::format::model::*;
+use proptest::collection::vec;
+use proptest::option::{of, weighted};
+use proptest::prelude::*;
+use proptest::sample::select;
+use proptest::test_runner::{Config, RngSeed};
+
+fn number() -> impl Strategy<Value = u64> {
+    let edges = &[0x1000, MIB, POOL, POOL + 0x800, POOL + MIB, (1 << 48) - 1, 1 << 63, u64::MAX];
+    prop_oneof![3 => 0..5u64, 6 => select(edges), 1 => any::<u64>()]
+}
+
+fn small() -> impl Strategy<Value = u32> {
+    prop_oneof![15 => 0..5u32, 1 => Just(u32::MAX)]
+}
+
+fn time() -> impl Strategy<Value = Time> {
+    prop_oneof![8 => (0..LOST).prop_map(ms), 1 => number().prop_map(Time)]
+}
+
+fn text() -> impl Strategy<Value = String> {
+    let pieces =
+        &["Frame 1", "\x1b[31m", "\n", "\u{202e}", "粒子粒子粒子粒子粒子粒子", "0x", " ", "e\u{301}", "\t"];
+    vec(select(pieces), 0..5).prop_map(|pieces| pieces.concat())
+}
+
+fn recording_ids() -> impl Strategy<Value = Vec<RecordingId>> {
+    vec(small().prop_map(RecordingId), 0..4)
+}
+
+fn command() -> impl Strategy<Value = Command> {
+    let call = (0..9u16, any::<bool>(), vec(number(), 0..4), vec((0..4u16, number()), 0..3)).prop_map(
+        |(command_type, marked, arguments, details)| Command::Call {
+            command_type,
+            marked,
+            arguments,
+            details,
+        },
+    );
+    prop_oneof![
+        8 => call,
+        1 => recording_ids().prop_map(Command::Execute),
+        1 => text().prop_map(Command::BeginLabel),
+        1 => Just(Command::EndLabel),
+        1 => text().prop_map(Command::InsertLabel),
+        1 => (0..3, number()).prop_map(|(point, handle)| bind(point, Handle(handle))),
+        1 => (small(), number()).prop_map(|(stage, handle)| Command::BindShader { stage, shader: Handle(handle) }),
+        2 => number().prop_map(push),
+        1 => (small(), vec(any::<u8>(), 0..12)).prop_map(|(offset, data)| Command::PushConstants { offset, data }),
+    ]
+}
+
+prop_compose! {
+    fn recording()(
+        id in small(), ended in time(), action_count in small(), last_marker in small(),
+        commands in vec(command(), 0..10),
+    ) -> Recording {
+        Recording { id: RecordingId(id), ended, action_count, last_marker, commands, ..Default::default() }
+    }
+}
+
+prop_compose! {
+    fn marker()(id in small(), top in small(), bottom in small(), shared in any::<bool>()) -> MarkerReading {
+        MarkerReading { recording: RecordingId(id), top, bottom, shared }
+    }
+}
+
+prop_compose! {
+    fn submission()(
+        id in number(), queue in 0..2u32, time in time(), labels in vec(text(), 0..3),
+        recordings in recording_ids(), markers in vec(marker(), 0..5), signalled in of(time()),
+        result in of(select(&[0, 0, -1, DEVICE_LOST])),
+    ) -> Submission {
+        let (id, queue_labels, open_labels) = (SubmissionId(id), labels.clone(), labels);
+        Submission {
+            id, queue, time, queue_labels, open_labels, recordings, markers, signalled, result,
+            ..Default::default()
+        }
+    }
+}
+
+prop_compose! {
+    fn range()(base in number(), size in number(), bound in time(), unbound in of(time()), reported in any::<bool>())
+        -> AddressRange {
+        AddressRange { base: GpuAddress(base), size, bound, unbound, reported }
+    }
+}
+
+prop_compose! {
+    fn object()(
+        id in 0..5u64, object_type in select(&[3, 8, 9, 9, 10, 14, 19, 1_000_482_000]), handle in 0..5u64,
+        name in text(), created in time(), destroyed in of(time()), size in number(),
+        parents in vec((0..5u64, number()), 0..3), ranges in vec(range(), 0..3),
+    ) -> Object {
+        let (id, object_type, handle) = (ObjectId(id), ObjectType(object_type), Handle(handle));
+        let parent = |(id, offset)| Parent { id: ObjectId(id), offset, bound: created };
+        let parents = parents.into_iter().map(parent).collect();
+        Object { id, object_type, handle, name, created, destroyed, size, parents, ranges, ..Default::default() }
+    }
+}
+
+prop_compose! {
+    fn facts()(
+        recordings in vec(recording(), 0..6), submissions in vec(submission(), 0..5), objects in vec(object(), 0..12),
+        addresses in vec((select(&[0, 1, 2, 2, 2, 3, 4, 5, 6, 99]), number(), number()), 0..3),
+        points in vec((0..2u32, select(&[1, 0x2000]), small(), small()), 0..5),
+        method in weighted(0.9, select(&[
+            MarkerMethod::None, MarkerMethod::BufferMarker, MarkerMethod::Checkpoint, MarkerMethod::Transfer,
+        ])),
+        device_type in 3..5, lost in of(time()), read in time(), unix_time in number(), description in text(),
+        vendor_binary in vec(select(&[0, 0, 0, 1, 56, 255]), 0..80),
+    ) -> Facts {
+        let mut facts = Facts { recordings, submissions, objects, vendor_binary, ..crash() };
+        addresses.into_iter().for_each(|(kind, address, precision)| facts.fault(kind, address, precision));
+        facts.faults[0].description = description;
+        for (queue, stage, id, number) in points {
+            facts.checkpoints.push(Checkpoint { queue, stage, marker: Some((RecordingId(id), number)), program_value: None });
+        }
+        facts.device = method.map(|marker_method| Device { marker_method, device_type, ..facts.gpu().clone() });
+        facts.loss = lost.map(|time| Loss { time, ..Default::default() });
+        let capture = facts.capture.as_mut().unwrap();
+        (capture.progress.markers_read, capture.unix_time) = (read, unix_time);
+        facts
+    }
+}
+
+proptest! {
+    #![proptest_config(Config { rng_seed: RngSeed::Fixed(1), failure_persistence: None, ..Config::default() })]
+
+    #[test]
+    fn any_facts_give_a_well_formed_report(facts in facts()) {
+        let report = facts.report();
+        assert_well_formed(&report);
+        let marked = report.queues.iter().flat_map(|q| &q.submissions).flat_map(|s| &s.nodes);
+        prop_assert_eq!(marked.filter(|node| node.suspect.is_some()).count(), report.suspects.len());
+    }
+}
