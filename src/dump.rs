@@ -45,7 +45,7 @@ impl Dump {
 
     /// Writes a sound file with the facts and the unknown sections, which still says what was lost.
     pub(crate) fn write(&self, output: impl Write) -> io::Result<()> {
-        format::rewrite(&self.facts, &self.container, output)
+        format::write(&self.facts, &self.container, output)
     }
 }
 

@@ -15,4 +15,4 @@ mod writer;
 
 pub use error::Error;
 pub use reader::{Container, read};
-pub use writer::{rewrite, write};
+pub use writer::write;

@@ -15,13 +15,10 @@ const COMPRESSION_LEVEL: i32 = 3;
 const PADDING_MAGIC: u32 = 0x184d_2a50;
 
 /// Writes a dump. The same facts give the same bytes. Facts past a limit are left out, and noted as a gap.
-pub fn write(facts: &Facts, output: impl Write) -> io::Result<()> {
-    rewrite(facts, &Container::default(), output)
-}
-
-/// As [`write`], for facts that were read from `source`. Its unknown sections are copied, and what it had
-/// lost becomes gaps, so that a sound copy does not pass for a complete one.
-pub fn rewrite(facts: &Facts, source: &Container, output: impl Write) -> io::Result<()> {
+///
+/// `source` is the file that the facts were read from, if any. Its unknown sections are copied, and what it
+/// had lost becomes gaps, so that a sound copy does not pass for a complete one.
+pub fn write(facts: &Facts, source: &Container, output: impl Write) -> io::Result<()> {
     write_within(Limits::STANDARD, facts, source, output)
 }
 
