@@ -103,8 +103,8 @@ impl<'a> Access<'a, '_> {
             }
             (None, None) => {
                 evidence.push(format!(
-                    "No push constant, argument or bound buffer confirms that {} was in use. Descriptors and \
-                     pointers stored in memory are not recorded.",
+                    "No push constant, argument or bound buffer links an unfinished command to {}. Descriptors \
+                     and pointers stored in memory are not recorded.",
                     title(blamed.extent.object)
                 ));
                 if blamed.fit <= Fit::JustPast { Confidence::Medium } else { Confidence::Low }

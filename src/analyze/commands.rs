@@ -151,7 +151,7 @@ impl<'a, 'w> Commands<'a, 'w> {
         stages.into_iter().map(describe).collect()
     }
 
-    fn labels(self, step: &Step) -> Vec<String> {
+    pub fn labels(self, step: &Step) -> Vec<String> {
         let label = |id| match self.work.scope(id).kind {
             ScopeKind::Label(label) => Some(clip(label)),
             _ => None,

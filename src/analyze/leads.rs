@@ -80,6 +80,12 @@ impl Lead<'_> {
         }
     }
 
+    /// Whether it leads to a resource at the fault that was gone before the submission.
+    pub fn is_dangling(&self, site: &Site) -> bool {
+        let candidate = self.candidate.map(|index| &site.candidates[index]);
+        candidate.is_some_and(|c| c.fit == Fit::Freed && c.until < Some(site.moment.submitted))
+    }
+
     pub fn describe(&self, site: &Site) -> String {
         let origin = match self.origin {
             Origin::Push { offset } => format!("the push constant at offset {offset}"),

@@ -22,7 +22,7 @@ mod walk;
 
 use crate::dump::Dump;
 use crate::format::model::{FaultOrigin, Gap, khr_flag};
-use crate::report::{Missing, Report, SCHEMA_VERSION};
+use crate::report::{Confidence, Missing, Report, SCHEMA_VERSION};
 use address::{AddressSpace, Moment};
 use std::rc::Rc;
 
@@ -60,6 +60,12 @@ pub fn analyze(dump: &Dump, options: &Options) -> Report {
         None => (case.without_access(), None),
     };
     case.add_progress(&mut verdict);
+    if !dump.damage.is_empty() {
+        verdict.confidence = verdict.confidence.min(Confidence::Medium);
+        verdict
+            .evidence
+            .insert(0, "Part of the dump file could not be read, and may hold facts that disagree.".into());
+    }
 
     let suspects: Vec<_> = ranking.accused.iter().map(|accused| commands.suspect(accused)).collect();
     let (queues, trees_are_cut) = tree::queues(facts, commands, &ranking);
@@ -67,7 +73,7 @@ pub fn analyze(dump: &Dump, options: &Options) -> Report {
     let binary = &facts.vendor_binary;
     Report {
         schema_version: SCHEMA_VERSION,
-        simulated: capture.is_some_and(|capture| capture.simulation.is_some()),
+        simulated: system::is_simulated(facts),
         trigger: system::trigger(facts),
         signature: signature::signature(verdict.kind, suspects.first()),
         verdict,

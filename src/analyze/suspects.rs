@@ -49,6 +49,9 @@ pub struct Ranking<'a> {
     pub total: u64,
     /// How many suspects, the first included, the evidence cannot tell from the first.
     pub ties: u64,
+    /// If the first suspect has no lead: the step of a finished command that leads to a freed resource,
+    /// and that lead in words.
+    pub finished_user: Option<(usize, String)>,
 }
 
 pub fn rank<'a>(
@@ -64,6 +67,7 @@ pub fn rank<'a>(
     let mut accused: Vec<Accused> = Vec::new();
     let mut counts: BTreeMap<Rank, u64> = BTreeMap::new();
     let mut site = None;
+    let mut finished_user = None;
     for (position, run) in runs.into_iter().enumerate() {
         if position < MOST_SITES {
             site = fault
@@ -80,13 +84,20 @@ pub fn rank<'a>(
                 (event, _, Some(tracker)) => tracker.apply(event),
                 _ => {}
             }
-            if !step.is_suspect() {
+            let finished = step.state == State::Finished && finished_user.is_none();
+            if !step.is_suspect() && !finished {
                 continue;
             }
             let leads: Vec<Lead> = match (step.event, trackers.last()) {
                 (Event::Action { call, .. }, Some(tracker)) => tracker.leads(call).collect(),
                 _ => Vec::new(),
             };
+            if finished {
+                finished_user = site.as_ref().and_then(|site| {
+                    Some((index, leads.iter().find(|lead| lead.is_dangling(site))?.describe(site)))
+                });
+                continue;
+            }
             let lead = site.iter().flat_map(|site| leads.iter().map(|lead| lead.strength(site))).min();
             let rank = Rank::new(step, lead.unwrap_or(Strength::None));
             *counts.entry(rank).or_default() += 1;
@@ -101,14 +112,18 @@ pub fn rank<'a>(
     }
 
     let ties = counts.values().next().copied().unwrap_or(0);
+    let finished_user =
+        finished_user.filter(|_| accused.first().is_some_and(|first| first.rank.lead == Strength::None));
     if let Some(first) = accused.first_mut() {
         let (step, rank) = (&work.steps[first.step], first.rank);
         let rivals = counts.iter().filter(|(other, _)| other.lead == rank.lead && other.role == Role::Work);
         let alone = rivals.map(|(_, count)| count).sum::<u64>() == 1;
         // Work that hangs is the first not to finish, but any work in flight can make a bad access.
-        let stuck = fault.is_none() && !caveats.reached_only && ties == 1 && rank.standing == Standing::Front;
+        let no_fault = fault.is_none() && !(facts.loss.is_some() && facts.faults.is_empty());
+        let stuck = no_fault && !caveats.reached_only && ties == 1 && rank.standing == Standing::Front;
         let sure = rank.role == Role::Work && caveats.stale_by.is_none() && (alone || stuck);
         first.confidence = match (step.state, step.event) {
+            _ if finished_user.is_some() => Confidence::Low,
             (State::InFlight, Event::Action { .. }) if sure => Confidence::High,
             (State::InFlight, Event::Action { .. }) => Confidence::Medium,
             (_, Event::Action { .. }) if rank.standing == Standing::Front && rank.role == Role::Work => {
@@ -117,7 +132,7 @@ pub fn rank<'a>(
             _ => Confidence::Low,
         };
     }
-    Ranking { accused, total: counts.values().sum(), ties }
+    Ranking { accused, total: counts.values().sum(), ties, finished_user }
 }
 
 impl Rank {

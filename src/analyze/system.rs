@@ -86,6 +86,14 @@ pub fn loss(loss: &Loss) -> report::Loss {
     }
 }
 
+/// A damaged dump may have lost the section that says so, but the simulated driver also signs its faults.
+pub fn is_simulated(facts: &Facts) -> bool {
+    match &facts.capture {
+        Some(capture) => capture.simulation.is_some(),
+        None => facts.faults.iter().any(|fault| fault.description.starts_with("Simulated by vkfault")),
+    }
+}
+
 pub fn trigger(facts: &Facts) -> report::Trigger {
     match facts.capture.as_ref().map(|capture| capture.trigger) {
         Some(Trigger::DeviceLost) => report::Trigger::DeviceLost,

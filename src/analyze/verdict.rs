@@ -1,7 +1,7 @@
 //! The verdict when no memory access failed, and the evidence that every verdict draws from the markers.
 
 use super::address::Moment;
-use super::commands::Commands;
+use super::commands::{self, Commands};
 use super::faults::address_type;
 use super::objects::{clip, result_name, title};
 use super::progress::Caveats;
@@ -178,6 +178,7 @@ impl Case<'_, '_> {
             });
         }
         verdict.evidence.push(self.progress());
+        verdict.evidence.extend(self.finished_user());
         verdict.evidence.extend(self.caveats());
         let Some(first) = self.ranking.accused.first() else {
             verdict.next_steps.retain(|step| !step.contains("first suspect"));
@@ -237,6 +238,9 @@ impl Case<'_, '_> {
             (State::InFlight, Standing::Front) if self.ranking.ties == 1 && step.marked => {
                 "Markers show that the GPU reached the first suspect, finished all before it, and did not finish it."
             }
+            (State::InFlight, _) if step.marked => {
+                "Markers show that the GPU reached the first suspect, and not that it finished."
+            }
             (State::InFlight, _) => {
                 "The first suspect lies between the last marker that finished and the first that was not reached."
             }
@@ -252,6 +256,17 @@ impl Case<'_, '_> {
             );
         }
         text
+    }
+
+    fn finished_user(&self) -> Option<String> {
+        let (step, lead) = self.ranking.finished_user.as_ref()?;
+        let step = &self.commands.work.steps[*step];
+        let labels = self.commands.labels(step).join(" / ");
+        let place = if labels.is_empty() { labels } else { format!(" in {labels}") };
+        Some(format!(
+            "However, a GPU can carry on after a bad access. An earlier {}{place} had finished, and there {lead}.",
+            commands::name(step)
+        ))
     }
 
     fn caveats(&self) -> Vec<String> {

@@ -23,9 +23,9 @@ pub fn headline(report: &Report) -> String {
 pub fn text(report: &Report, colour: bool) -> String {
     let mut page = Page::new(colour);
     if report.simulated {
-        let scenario =
-            report.capture.as_ref().and_then(|capture| capture.simulation.as_deref()).unwrap_or_default();
-        let notice = format!("This fault was simulated (--simulate {scenario}). No GPU failed.");
+        let scenario = report.capture.as_ref().and_then(|capture| capture.simulation.as_deref());
+        let option = join(" ", ["--simulate", scenario.unwrap_or_default()]);
+        let notice = format!("This fault was simulated ({option}). No GPU failed.");
         page.styled(AnsiColor::Yellow.on_default(), "", &notice);
         page.blank();
     }
@@ -120,10 +120,10 @@ fn other_suspects(page: &mut Page, report: &Report) {
     page.heading("Other suspects");
     for (suspect, place) in others.iter().take(MOST_OTHER_SUSPECTS).zip(2..) {
         let pipeline = suspect.pipeline.as_ref().map(|name| format!("pipeline {name}")).unwrap_or_default();
-        page.line(
-            &format!("  {place}. "),
-            &join(", ", [&call(suspect), &pipeline, tree::state_name(suspect.state)]),
-        );
+        let elsewhere = suspect.submission != report.suspects[0].submission;
+        let submission = if elsewhere { format!("submission {}", suspect.submission) } else { String::new() };
+        let text = join(", ", [&call(suspect), &pipeline, &submission, tree::state_name(suspect.state)]);
+        page.line(&format!("  {place}. "), &text);
         suspect.leads.iter().take(MOST_LEADS).for_each(|lead| page.line("     ", lead));
     }
     let unlisted = others.len().saturating_sub(MOST_OTHER_SUSPECTS) as u64 + report.more_suspects;

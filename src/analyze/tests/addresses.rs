@@ -197,6 +197,17 @@ fn a_link_to_the_resource_outranks_the_order_of_commands() {
 }
 
 #[test]
+fn a_finished_command_with_the_dangling_pointer_casts_doubt_on_the_suspect() {
+    let mut facts = fault_during(POOL, vec![label("Emit"), push(POOL), dispatch(1), push(0), dispatch(2)]);
+    facts.submissions[0].markers[0].bottom = 2;
+    facts.buffer("Pool", POOL, MIB).destroy(96);
+    let report = facts.report();
+    assert_eq!((report.ranking(), report.suspects[0].confidence), (vec!["2"], Low));
+    report
+        .assert_says("vkCmdDispatch in Emit had finished, and there the push constant at offset 0 points to");
+}
+
+#[test]
 fn an_attachment_leads_from_the_draws_of_its_pass_to_its_image() {
     let mut facts =
         fault_during(POOL, vec![draw(1), call(BEGIN_PASS, &[2]), draw(2), call(END_PASS, &[]), draw(3)]);

@@ -95,6 +95,19 @@ fn the_trigger_decides_when_the_driver_names_no_cause() {
 }
 
 #[test]
+fn a_damaged_dump_says_so_first_and_is_never_certain() {
+    let mut facts = fault_during(0, dispatches(1));
+    facts.capture = None;
+    facts.faults[0].description = "Simulated by vkfault: hang".into();
+    let mut dump = crate::Dump::from_facts(facts);
+    dump.damage.push(Gap::new("part of the dump file", "it is cut short"));
+    let report = crate::analyze(&dump, &crate::Options::default());
+    assert_eq!((report.conclusion(), report.simulated), ((NullPointer, Medium), true));
+    assert!(report.verdict.evidence[0].contains("could not be read"));
+    assert_eq!(report.missing[0].why, "it is cut short");
+}
+
+#[test]
 fn a_pipeline_destroyed_too_early_is_mentioned() {
     let report = in_flight(|facts| {
         let bound = bind(1, facts.pipeline("Emit"));
