@@ -48,6 +48,14 @@ pub struct InstanceLink {
     get_physical_device_proc_addr: Option<GetPhysicalDeviceProcAddr>,
 }
 
+impl InstanceLink {
+    /// This link and the ones beneath it. The last leads to the loader itself.
+    pub fn and_below(&self) -> impl Iterator<Item = &Self> {
+        // SAFETY: only the loader makes links, and its list lasts as long as its first link.
+        std::iter::successors(Some(self), |link| unsafe { link.next.as_ref() })
+    }
+}
+
 /// `VkLayerDeviceLink`.
 #[repr(C)]
 pub struct DeviceLink {

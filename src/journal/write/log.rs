@@ -4,6 +4,7 @@ use super::Mapping;
 use crate::format::codec;
 use crate::journal::layout::SEGMENT;
 use crate::journal::log::{Logged, RECORD_HEADER, SEGMENT_HEADER, checksum};
+use serde::Serialize;
 use std::collections::HashMap;
 use std::io;
 use std::ops::Range;
@@ -61,7 +62,12 @@ impl Log {
         self.put(T::key(id), value, false);
     }
 
-    fn put<T: Logged>(&mut self, key: u64, value: &T, pin: bool) {
+    /// Hides a value behind a record that does not decode as one.
+    pub fn erase<T: Logged>(&mut self, id: u64) {
+        self.put(T::key(id), &0_u8, false);
+    }
+
+    fn put(&mut self, key: u64, value: &impl Serialize, pin: bool) {
         let mut record = std::mem::take(&mut self.scratch);
         record.clear();
         record.extend([0; 8]);

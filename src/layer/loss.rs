@@ -1,0 +1,128 @@
+//! Notices the loss of a device, and saves the crash before the program hears of it.
+
+use super::device::Device;
+use super::dispatch::{FIRST_LOSING, Hook};
+use super::tracker::Tracker;
+use super::{contained, faults, lock, os};
+use crate::format::model::Loss;
+use crate::journal::clock;
+use crate::journal::layout::State;
+use crate::vulkan::Pointer;
+use crate::vulkan::generated::losing::with_losing_commands;
+use crate::vulkan::loader::untyped;
+use ash::vk;
+use std::ptr::null;
+use std::sync::{Condvar, Mutex};
+use std::time::Duration;
+
+/// How long other threads hold back their own errors, so that they do not abort before the crash is saved.
+const LONGEST_WAIT: Duration = Duration::from_secs(3);
+
+/// Lets the first thread save the crash, once.
+#[derive(Default)]
+pub struct Gate {
+    stage: Mutex<Stage>,
+    saved: Condvar,
+}
+
+#[derive(Clone, Copy, Default, PartialEq)]
+enum Stage {
+    #[default]
+    Healthy,
+    Saving,
+    Done,
+}
+
+impl Gate {
+    pub fn has_opened(&self) -> bool {
+        *lock(&self.stage) != Stage::Healthy
+    }
+
+    fn once(&self, save: impl FnOnce()) {
+        let mut stage = lock(&self.stage);
+        if *stage == Stage::Healthy {
+            *stage = Stage::Saving;
+            drop(stage);
+            contained(save);
+        } else {
+            drop(self.saved.wait_timeout_while(stage, LONGEST_WAIT, |stage| *stage == Stage::Saving));
+        }
+        *lock(&self.stage) = Stage::Done;
+        self.saved.notify_all();
+    }
+}
+
+/// Handles a `VK_ERROR_DEVICE_LOST` or a `VK_ERROR_UNKNOWN`.
+pub fn notice(tracker: &Tracker, call: &str, result: vk::Result) {
+    if tracker.is_inherited() {
+        return;
+    }
+    if result == vk::Result::ERROR_DEVICE_LOST || tracker.loss.has_opened() || is_lost(tracker) {
+        tracker.loss.once(|| save(tracker, call, result));
+    }
+}
+
+/// Some drivers answer a loss with `VK_ERROR_UNKNOWN`. A fence of our own gives a second opinion.
+fn is_lost(tracker: &Tracker) -> bool {
+    let (core, device) = (&tracker.driver.core, tracker.driver.device);
+    let mut fence = vk::Fence::null();
+    // SAFETY: the device is live, and the fence is ours.
+    unsafe {
+        let mut status = (core.create_fence)(device, &Default::default(), null(), &mut fence);
+        if status == vk::Result::SUCCESS {
+            status = (core.get_fence_status)(device, fence);
+            (core.destroy_fence)(device, fence, null());
+        }
+        status == vk::Result::ERROR_DEVICE_LOST
+    }
+}
+
+fn save(tracker: &Tracker, call: &str, result: vk::Result) {
+    tracker.stop_recording();
+    tracker.chunks.close();
+    let frame = tracker.work().frame;
+    let loss = Loss {
+        time: clock::now(),
+        call: call.into(),
+        result: result.as_raw(),
+        thread: os::thread_id(),
+        frame,
+    };
+    tracker.facts().log.pin(0, &loss);
+    contained(|| {
+        tracker.work().freeze(&tracker.mapping);
+        tracker.note_overflows();
+    });
+    // The driver comes last, since the process may not survive the question.
+    tracker.set_state(State::Asking);
+    contained(|| faults::ext::collect(tracker));
+    tracker.set_state(State::Lost);
+}
+
+macro_rules! losing_hooks {
+    ($($name:ident($($argument:ident: $type:ty),*);)*) => {
+        #[allow(non_camel_case_types, clippy::enum_variant_names)]
+        enum Losing { $($name,)* }
+
+        pub const HOOK_COUNT: usize = [$(stringify!($name)),*].len();
+
+        /// A hook for every command that can return a loss. It does nothing but look at the result.
+        pub fn hooks() -> Vec<Hook> {
+            vec![$({
+                const SLOT: usize = FIRST_LOSING + Losing::$name as usize;
+                // A queue will do as well as a device: both are pointers to the dispatch key.
+                unsafe extern "system" fn hook(owner: vk::Device $(, $argument: $type)*) -> vk::Result {
+                    // SAFETY: valid use, and the signature is the registry's.
+                    unsafe {
+                        let device = Device::of(owner);
+                        let next: unsafe extern "system" fn(vk::Device $(, $type)*) -> vk::Result = device.next(SLOT);
+                        device.checked(stringify!($name), next(owner $(, $argument)*))
+                    }
+                }
+                Hook { name: stringify!($name), slot: SLOT, function: untyped(hook as *const ()) }
+            },)*]
+        }
+    };
+}
+
+with_losing_commands!(losing_hooks);

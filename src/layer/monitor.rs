@@ -1,0 +1,85 @@
+//! A thread for each device, which keeps the journal current while the program is blocked or busy.
+
+use super::tracker::Tracker;
+use super::{lock, os};
+use crate::journal::layout::Field;
+use std::sync::atomic::{AtomicPtr, Ordering};
+use std::sync::mpsc::{self, RecvTimeoutError, Sender};
+use std::sync::{Arc, Mutex};
+use std::thread::JoinHandle;
+use std::time::Duration;
+
+const TICK: Duration = Duration::from_millis(20);
+
+struct Monitor {
+    tracker: Arc<Tracker>,
+    /// Dropping it ends the thread.
+    running: Sender<()>,
+    thread: JoinHandle<()>,
+}
+
+/// Behind a pointer, so that a forked child can start afresh even if the lock was held.
+static MONITORS: AtomicPtr<Mutex<Vec<Monitor>>> = AtomicPtr::new(std::ptr::null_mut());
+
+fn monitors() -> &'static Mutex<Vec<Monitor>> {
+    if MONITORS.load(Ordering::Acquire).is_null() {
+        let fresh = Box::into_raw(Box::default());
+        // The loser of a race leaks an empty list.
+        let _ = MONITORS.compare_exchange(std::ptr::null_mut(), fresh, Ordering::AcqRel, Ordering::Acquire);
+    }
+    // SAFETY: it is set, and no list is ever freed.
+    unsafe { &*MONITORS.load(Ordering::Acquire) }
+}
+
+pub fn start(tracker: &Arc<Tracker>) {
+    let (running, stopped) = mpsc::channel();
+    let watched = tracker.clone();
+    let watch = move || {
+        while stopped.recv_timeout(TICK) == Err(RecvTimeoutError::Timeout)
+            && watched.while_recording(tick).is_some()
+        {}
+    };
+    match os::spawn("vkfault", watch) {
+        Ok(thread) => lock(monitors()).push(Monitor { tracker: tracker.clone(), running, thread }),
+        Err(error) => tracker
+            .facts()
+            .gap("progress while the program was blocked", &format!("no thread could be started: {error}")),
+    }
+}
+
+fn tick(tracker: &Tracker) {
+    tracker.work().refresh(&tracker.mapping);
+    tracker.note_overflows();
+}
+
+impl Monitor {
+    fn stop(self) {
+        drop(self.running);
+        // A panic there was caught and noted.
+        let _ = self.thread.join();
+    }
+}
+
+pub fn stop(tracker: &Arc<Tracker>) {
+    let mut all = lock(monitors());
+    let found = all
+        .iter()
+        .position(|monitor| Arc::ptr_eq(&monitor.tracker, tracker))
+        .map(|index| all.swap_remove(index));
+    drop(all);
+    found.into_iter().for_each(Monitor::stop);
+}
+
+/// For the process's exit.
+pub fn stop_all() {
+    let all = std::mem::take(&mut *lock(monitors()));
+    for monitor in all {
+        monitor.tracker.mapping.set(Field::Exiting, 1);
+        monitor.stop();
+    }
+}
+
+/// For a forked child, which has none of the threads.
+pub fn forget_all() {
+    MONITORS.store(std::ptr::null_mut(), Ordering::Release);
+}

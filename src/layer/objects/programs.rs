@@ -1,0 +1,321 @@
+//! The hooks for shader modules, pipelines and shader objects.
+
+use super::{Key, Objects, bindings, blank, key};
+use crate::format::model::{Handle, Object, ObjectDetail, ShaderHash, Stage};
+use crate::layer::device::Device;
+use crate::layer::tracker::Tracker;
+use crate::layer::{handle, text};
+use crate::vulkan::{array, chain, string_bytes};
+use ash::vk::{self, GraphicsPipelineLibraryFlagsEXT as Parts, Handle as _};
+use std::collections::HashMap;
+use std::ffi::c_char;
+
+/// A pipeline has to fit a log record, and a ray tracing pipeline can have thousands of stages.
+const MOST_STAGES: usize = 256;
+const MOST_LIBRARIES: usize = 1024;
+const MOST_CONSTANTS: usize = 1024;
+
+/// What pipelines are made from.
+#[derive(Default)]
+pub struct Sources {
+    modules: HashMap<Handle, Module>,
+    /// Pipelines whose handles the driver has yet to write, by their deferred operation.
+    deferred: HashMap<vk::DeferredOperationKHR, (usize, Vec<Program>)>,
+}
+
+#[derive(Clone, Default)]
+struct Module {
+    hash: Option<ShaderHash>,
+    name: String,
+}
+
+impl Sources {
+    pub fn name_module(&mut self, module: Handle, name: String) {
+        self.modules.entry(module).and_modify(|module| module.name = name);
+    }
+
+    pub fn forget_module(&mut self, module: Handle) {
+        self.modules.remove(&module);
+    }
+}
+
+/// A pipeline or a shader object that has no handle yet.
+struct Program {
+    stages: Vec<Stage>,
+    libraries: Vec<vk::Pipeline>,
+}
+
+/// # Safety
+/// `code` points to `size` bytes.
+unsafe fn take_code(code: *const u8, size: usize) -> Option<ShaderHash> {
+    // SAFETY: the caller's promise.
+    Some(ShaderHash::of(unsafe { array(code, size.try_into().ok()?) }))
+}
+
+/// # Safety
+/// The pointers are valid, as in a `VkPipelineShaderStageCreateInfo`.
+unsafe fn stage(
+    stage: vk::ShaderStageFlags,
+    module: Module,
+    entry_point: *const c_char,
+    constants: *const vk::SpecializationInfo,
+) -> Stage {
+    // SAFETY: the caller's promise.
+    unsafe {
+        let specialization = constants.as_ref().map(|info| {
+            let data = array(info.p_data.cast::<u8>(), info.data_size as u32);
+            let value = |entry: &vk::SpecializationMapEntry| {
+                data.get(entry.offset as usize..)?.get(..entry.size.min(8))
+            };
+            let entries = array(info.p_map_entries, info.map_entry_count).iter();
+            entries.filter_map(|entry| Some((entry.constant_id, value(entry)?.to_vec()))).collect()
+        });
+        Stage {
+            stage: stage.as_raw(),
+            entry_point: text(string_bytes(entry_point)),
+            shader: module.hash,
+            module_name: module.name,
+            specialization: specialization.unwrap_or_default(),
+        }
+    }
+}
+
+impl Program {
+    /// # Safety
+    /// The structs are valid.
+    unsafe fn new(
+        tracker: &Tracker,
+        infos: &[vk::PipelineShaderStageCreateInfo],
+        libraries: Option<&vk::PipelineLibraryCreateInfoKHR>,
+    ) -> Self {
+        // SAFETY: the caller's promise.
+        unsafe {
+            let describe = |info: &vk::PipelineShaderStageCreateInfo| {
+                let inline = || Module {
+                    hash: chain::find::<vk::ShaderModuleCreateInfo>(info.p_next)
+                        .and_then(|code| take_code(code.p_code.cast(), code.code_size)),
+                    name: chain::find::<vk::DebugUtilsObjectNameInfoEXT>(info.p_next)
+                        .map_or_else(String::new, |name| text(string_bytes(name.p_object_name))),
+                };
+                let known = tracker.objects().programs.modules.get(&handle(info.module)).cloned();
+                stage(info.stage, known.unwrap_or_else(inline), info.p_name, info.p_specialization_info)
+            };
+            let mut stages: Vec<_> = infos.iter().take(MOST_STAGES).map(describe).collect();
+            let libraries = libraries.map_or(&[][..], |info| array(info.p_libraries, info.library_count));
+            let constants: usize = stages.iter().map(|stage| stage.specialization.len()).sum();
+            if constants > MOST_CONSTANTS {
+                stages.iter_mut().for_each(|stage| stage.specialization.clear());
+            }
+            if infos.len() > MOST_STAGES || libraries.len() > MOST_LIBRARIES || constants > MOST_CONSTANTS {
+                tracker.facts().gap(
+                    "parts of very large pipelines",
+                    "they have more stages, libraries or constants than are kept",
+                );
+            }
+            Self { stages, libraries: libraries.iter().take(MOST_LIBRARIES).copied().collect() }
+        }
+    }
+}
+
+impl Objects {
+    /// A call can fail for some programs and still make the others.
+    fn create_programs<H: vk::Handle + Copy>(&mut self, handles: &[H], programs: Vec<Program>) -> Vec<Key> {
+        let made = handles.iter().zip(programs).filter(|(handle, _)| !handle.is_null());
+        made.map(|(&handle, Program { stages, libraries })| {
+            let parents = libraries.into_iter().filter_map(|library| self.parent(key(library), 0)).collect();
+            self.create(Object { parents, detail: ObjectDetail::Program { stages }, ..blank(handle) });
+            key(handle)
+        })
+        .collect()
+    }
+}
+
+/// # Safety
+/// `call` writes a handle, or null, to `created` for each of `infos`.
+unsafe fn create<Info, H: vk::Handle + Copy>(
+    device: &Device,
+    infos: &[Info],
+    created: *const H,
+    call: impl FnOnce() -> vk::Result,
+    describe: impl Fn(&Tracker, &Info) -> Program,
+) -> vk::Result {
+    let (result, bindings) = bindings::collect(call);
+    device.track(|tracker| {
+        let programs = infos.iter().map(|info| describe(tracker, info)).collect();
+        let mut objects = tracker.objects();
+        // SAFETY: the caller's promise.
+        let subjects = objects.create_programs(unsafe { array(created, infos.len() as u32) }, programs);
+        objects.apply(bindings, &subjects);
+    });
+    result
+}
+
+pub unsafe extern "system" fn create_module<const SLOT: usize>(
+    owner: vk::Device,
+    info: &vk::ShaderModuleCreateInfo,
+    allocator: *const vk::AllocationCallbacks,
+    created: *mut vk::ShaderModule,
+) -> vk::Result {
+    // SAFETY: valid use.
+    unsafe {
+        let device = Device::of(owner);
+        let result = device.next::<vk::PFN_vkCreateShaderModule>(SLOT)(owner, info, allocator, created);
+        if result == vk::Result::SUCCESS {
+            device.track(|tracker| {
+                let module =
+                    Module { hash: take_code(info.p_code.cast(), info.code_size), name: String::new() };
+                tracker.objects().programs.modules.insert(handle(*created), module);
+            });
+        }
+        result
+    }
+}
+
+/// Declares hooks of the shape `vkCreateXPipelines(device, cache, count, infos, allocator, created)`.
+macro_rules! pipeline_hooks {
+    ($($hook:ident($info:ident) = $next:ident, $describe:ident;)*) => {$(
+        pub unsafe extern "system" fn $hook<const SLOT: usize>(
+            owner: vk::Device,
+            cache: vk::PipelineCache,
+            count: u32,
+            infos: *const vk::$info,
+            allocator: *const vk::AllocationCallbacks,
+            created: *mut vk::Pipeline,
+        ) -> vk::Result {
+            // SAFETY: valid use.
+            unsafe {
+                let device = Device::of(owner);
+                let call = || device.next::<vk::$next>(SLOT)(owner, cache, count, infos, allocator, created);
+                create(device, array(infos, count), created, call, |tracker, info| $describe(tracker, info))
+            }
+        }
+    )*};
+}
+
+pipeline_hooks! {
+    create_compute(ComputePipelineCreateInfo) = PFN_vkCreateComputePipelines, compute;
+    create_graphics(GraphicsPipelineCreateInfo) = PFN_vkCreateGraphicsPipelines, graphics;
+    create_ray_tracing_nv(RayTracingPipelineCreateInfoNV) = PFN_vkCreateRayTracingPipelinesNV, ray_tracing_nv;
+}
+
+unsafe fn compute(tracker: &Tracker, info: &vk::ComputePipelineCreateInfo) -> Program {
+    // SAFETY: valid use.
+    unsafe { Program::new(tracker, &[info.stage], None) }
+}
+
+unsafe fn graphics(tracker: &Tracker, info: &vk::GraphicsPipelineCreateInfo) -> Program {
+    // SAFETY: valid use. Where the pipeline defines no shaders, `pStages` may be anything.
+    unsafe {
+        let libraries = chain::find::<vk::PipelineLibraryCreateInfoKHR>(info.p_next);
+        let flags = chain::find::<vk::PipelineCreateFlags2CreateInfoKHR>(info.p_next)
+            .map_or(info.flags.as_raw(), |wider| wider.flags.as_raw() as u32);
+        let is_library =
+            vk::PipelineCreateFlags::from_raw(flags).contains(vk::PipelineCreateFlags::LIBRARY_KHR);
+        let has_shaders = match chain::find::<vk::GraphicsPipelineLibraryCreateInfoEXT>(info.p_next) {
+            Some(parts) => parts.flags.intersects(Parts::PRE_RASTERIZATION_SHADERS | Parts::FRAGMENT_SHADER),
+            None => !is_library && libraries.is_none_or(|libraries| libraries.library_count == 0),
+        };
+        Program::new(
+            tracker,
+            if has_shaders { array(info.p_stages, info.stage_count) } else { &[] },
+            libraries,
+        )
+    }
+}
+
+unsafe fn ray_tracing_nv(tracker: &Tracker, info: &vk::RayTracingPipelineCreateInfoNV) -> Program {
+    // SAFETY: valid use.
+    unsafe { Program::new(tracker, array(info.p_stages, info.stage_count), None) }
+}
+
+unsafe fn ray_tracing(tracker: &Tracker, info: &vk::RayTracingPipelineCreateInfoKHR) -> Program {
+    // SAFETY: valid use.
+    unsafe { Program::new(tracker, array(info.p_stages, info.stage_count), info.p_library_info.as_ref()) }
+}
+
+pub unsafe extern "system" fn create_ray_tracing<const SLOT: usize>(
+    owner: vk::Device,
+    operation: vk::DeferredOperationKHR,
+    cache: vk::PipelineCache,
+    count: u32,
+    infos: *const vk::RayTracingPipelineCreateInfoKHR,
+    allocator: *const vk::AllocationCallbacks,
+    created: *mut vk::Pipeline,
+) -> vk::Result {
+    // SAFETY: valid use.
+    unsafe {
+        let device = Device::of(owner);
+        let call = || {
+            device.next::<vk::PFN_vkCreateRayTracingPipelinesKHR>(SLOT)(
+                owner, operation, cache, count, infos, allocator, created,
+            )
+        };
+        let infos = array(infos, count);
+        if operation.is_null() {
+            return create(device, infos, created, call, |tracker, info| ray_tracing(tracker, info));
+        }
+        let result = call();
+        device.track(|tracker| {
+            let programs = infos.iter().map(|info| ray_tracing(tracker, info)).collect();
+            let mut objects = tracker.objects();
+            if result == vk::Result::OPERATION_DEFERRED_KHR {
+                objects.programs.deferred.insert(operation, (created as usize, programs));
+            } else {
+                objects.create_programs(array(created, count), programs);
+            }
+        });
+        result
+    }
+}
+
+/// Joins a deferred operation or asks for its result, either of which can show it complete.
+pub unsafe extern "system" fn advance_deferred<const SLOT: usize>(
+    owner: vk::Device,
+    operation: vk::DeferredOperationKHR,
+) -> vk::Result {
+    // SAFETY: valid use. The program cannot know the operation complete, and free its array of handles, before
+    // one of these calls has returned that, and this one holds the lock while it reads.
+    unsafe {
+        let device = Device::of(owner);
+        let result = device.next::<vk::PFN_vkDeferredOperationJoinKHR>(SLOT)(owner, operation);
+        if !matches!(
+            result,
+            vk::Result::NOT_READY | vk::Result::THREAD_DONE_KHR | vk::Result::THREAD_IDLE_KHR
+        ) {
+            device.track(|tracker| {
+                let mut objects = tracker.objects();
+                if let Some((created, programs)) = objects.programs.deferred.remove(&operation) {
+                    objects.create_programs(
+                        array(created as *const vk::Pipeline, programs.len() as u32),
+                        programs,
+                    );
+                }
+            });
+        }
+        result
+    }
+}
+
+pub unsafe extern "system" fn create_shaders<const SLOT: usize>(
+    owner: vk::Device,
+    count: u32,
+    infos: *const vk::ShaderCreateInfoEXT,
+    allocator: *const vk::AllocationCallbacks,
+    created: *mut vk::ShaderEXT,
+) -> vk::Result {
+    // SAFETY: valid use.
+    unsafe {
+        let device = Device::of(owner);
+        let call =
+            || device.next::<vk::PFN_vkCreateShadersEXT>(SLOT)(owner, count, infos, allocator, created);
+        create(device, array(infos, count), created, call, |_, info| {
+            let is_spirv = info.code_type == vk::ShaderCodeTypeEXT::SPIRV;
+            let hash = is_spirv.then(|| take_code(info.p_code.cast(), info.code_size)).flatten();
+            let module = Module { hash, name: String::new() };
+            Program {
+                stages: vec![stage(info.stage, module, info.p_name, info.p_specialization_info)],
+                libraries: Vec::new(),
+            }
+        })
+    }
+}

@@ -1,0 +1,75 @@
+//! Follows command buffers while they are recorded. This is the program's hot path: a command costs one
+//! lookup without a lock and one append, and allocates nothing.
+
+pub mod actions;
+pub mod lifecycle;
+mod marking;
+mod recorder;
+mod scope;
+mod sealed;
+pub mod state;
+
+pub use sealed::Sealed;
+
+use super::device::Device;
+use super::lock;
+use super::table::Table;
+use super::tracker::Tracker;
+use ash::vk::{self, Handle};
+use recorder::Recorder;
+use std::cell::UnsafeCell;
+use std::sync::{Arc, Mutex};
+
+static BUFFERS: Table<CommandBuffer, 16384> = Table::new();
+
+/// Aligned so that threads recording neighbouring buffers share no cache line.
+#[repr(align(64))]
+struct CommandBuffer {
+    device: &'static Device,
+    tracker: Arc<Tracker>,
+    secondary: bool,
+    /// Its pool's queue family and flags allow the layer's markers.
+    takes_markers: bool,
+    /// `Some` between `vkBeginCommandBuffer` and `vkEndCommandBuffer`.
+    recorder: UnsafeCell<Option<Recorder>>,
+    /// What it was last recorded with. Submissions share it, so it outlives a reset.
+    sealed: Mutex<Option<Arc<Sealed>>>,
+}
+
+// SAFETY: Vulkan lets only one thread at a time record into a command buffer.
+unsafe impl Sync for CommandBuffer {}
+// SAFETY: the recorder's pointers lead to the journal, which is no thread's own.
+unsafe impl Send for CommandBuffer {}
+
+impl CommandBuffer {
+    /// # Safety
+    /// The command buffer is live, and the result does not outlive it.
+    #[inline(always)]
+    unsafe fn of(handle: vk::CommandBuffer) -> Option<&'static Self> {
+        // SAFETY: the caller's promise.
+        unsafe { BUFFERS.get(handle.as_raw() as usize) }
+    }
+}
+
+/// Runs `work` on a command buffer's recorder, if it has one, and gives its device.
+///
+/// # Safety
+/// The command buffer is live, and no other thread is recording into it.
+#[inline(always)]
+unsafe fn record(handle: vk::CommandBuffer, work: impl FnOnce(&mut Recorder)) -> &'static Device {
+    // SAFETY: the caller's promise.
+    unsafe {
+        let Some(buffer) = CommandBuffer::of(handle) else { return Device::of(handle) };
+        buffer.tracker.while_recording(|_| (*buffer.recorder.get()).as_mut().map(work));
+        buffer.device
+    }
+}
+
+/// What a command buffer holds.
+///
+/// # Safety
+/// The command buffer is live.
+pub unsafe fn sealed(handle: vk::CommandBuffer) -> Option<Arc<Sealed>> {
+    // SAFETY: the caller's promise.
+    lock(&unsafe { CommandBuffer::of(handle) }?.sealed).clone()
+}

@@ -1,0 +1,71 @@
+//! A finished recording.
+
+use crate::format::model::{MarkerMethod, RecordingId};
+use crate::journal::stream::{BOTTOM_WORD, TOP_WORD};
+use crate::journal::write::Chunks;
+use crate::layer::markers::Blocks;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+
+/// While it is held, its commands stay in the journal and its markers stay its own.
+pub struct Sealed {
+    pub id: RecordingId,
+    pub action_count: u32,
+    pub last_marker: u32,
+    /// It may be pending more than once at a time.
+    pub is_simultaneous: bool,
+    pub effects: Effects,
+    pub(super) was_submitted: AtomicBool,
+    pub(super) blocks: Option<Blocks>,
+    pub(super) _chunks: Chunks,
+}
+
+/// What a recording means to those around it.
+#[derive(Default)]
+pub struct Effects {
+    pub secondaries: Vec<Arc<Sealed>>,
+    /// How many labels of earlier command buffers it closes.
+    pub closed_labels: usize,
+    pub opened_labels: Vec<String>,
+    /// Its first action resumes a suspended pass.
+    pub resumes: bool,
+    pub suspends: bool,
+}
+
+impl Sealed {
+    /// Says whether it has been submitted before.
+    pub fn note_submitted(&self) -> bool {
+        self.was_submitted.swap(true, Relaxed)
+    }
+
+    pub fn has_markers_in_memory(&self) -> bool {
+        self.blocks.is_some() && self.last_marker > 0
+    }
+
+    /// A marker follows its last action.
+    pub fn has_end_marker(&self) -> bool {
+        self.has_markers_in_memory() && self.last_marker > self.action_count
+    }
+
+    /// The top and the bottom marker.
+    pub fn read(&self, method: MarkerMethod) -> (u32, u32) {
+        let mut blocks = self.blocks.iter().flat_map(Blocks::iter);
+        if method == MarkerMethod::Transfer {
+            let top = blocks
+                .rev()
+                .flat_map(|block| block.iter().rev())
+                .map(|word| word.load(Relaxed))
+                .find(|&word| word != 0);
+            return (top.unwrap_or(0), 0);
+        }
+        blocks.next().map_or((0, 0), |block| {
+            // In this order, so that work which advances meanwhile cannot put the bottom past the top.
+            let bottom = block[BOTTOM_WORD].load(Relaxed);
+            (block[TOP_WORD].load(Relaxed), bottom)
+        })
+    }
+
+    pub fn clear_markers(&self) {
+        self.blocks.iter().flat_map(Blocks::iter).flatten().for_each(|word| word.store(0, Relaxed));
+    }
+}

@@ -1,0 +1,223 @@
+//! All that the layer keeps about one device, and the journal that it goes to.
+
+use super::device::Description;
+use super::device::driver::Driver;
+use super::markers::MarkerMemory;
+use super::objects::{Objects, bindings};
+use super::session::Session;
+use super::work::Work;
+use super::{contained, lock, loss};
+use crate::format::model::{self, Gap, MarkerMethod, MarkerMode, RecordingId, Sources};
+use crate::journal::layout::{Field, State};
+use crate::journal::log::Risk;
+use crate::journal::write::{Journal, Log, Mapping, Pool};
+use ash::vk;
+use std::collections::HashSet;
+use std::sync::atomic::{AtomicBool, AtomicU32, Ordering::Relaxed};
+use std::sync::{Arc, Mutex, MutexGuard};
+
+/// No thread calls the driver while it holds one of these locks, since the driver may call back.
+pub struct Tracker {
+    recording: AtomicBool,
+    inherited: AtomicBool,
+    pub session: &'static Session,
+    pub driver: Driver,
+    pub physical: super::device::Physical,
+    pub sources: Sources,
+    pub marker_mode: MarkerMode,
+    pub marker_method: MarkerMethod,
+    pub marker_memory: Option<Arc<MarkerMemory>>,
+    pub mapping: Arc<Mapping>,
+    pub chunks: Arc<Pool>,
+    pub loss: loss::Gate,
+    recordings: AtomicU32,
+    facts: Mutex<Facts>,
+    work: Mutex<Work>,
+    objects: Mutex<Objects>,
+}
+
+/// The log of the device, its faults and its loss.
+pub struct Facts {
+    pub log: Log,
+    pub device: model::Device,
+    gaps: HashSet<String>,
+    next_id: u64,
+}
+
+impl Facts {
+    pub fn next_id(&mut self) -> u64 {
+        self.next_id += 1;
+        self.next_id
+    }
+
+    pub fn save_device(&mut self) {
+        self.log.pin(0, &self.device);
+    }
+
+    /// Notes a gap, once.
+    pub fn gap(&mut self, what: &str, why: &str) {
+        if !self.gaps.contains(what) {
+            self.gaps.insert(what.into());
+            let id = self.next_id();
+            self.log.pin(id, &Gap::new(what, why));
+        }
+    }
+}
+
+impl Tracker {
+    pub fn start(
+        session: &'static Session,
+        journal: Journal,
+        driver: Driver,
+        mut description: Description,
+    ) -> Arc<Self> {
+        let (marker_memory, own_bindings) = bindings::collect(|| match description.facts.marker_method {
+            MarkerMethod::BufferMarker | MarkerMethod::Transfer => {
+                Some(MarkerMemory::new(&driver, &description, &journal))
+            }
+            MarkerMethod::None | MarkerMethod::Checkpoint => None,
+        });
+        let marker_memory = marker_memory.transpose().unwrap_or_else(|error| {
+            description.facts.marker_method = MarkerMethod::None;
+            description
+                .gaps
+                .push(Gap::new("progress markers", format!("memory for them was refused with VK_{error:?}")));
+            None
+        });
+        let Description { facts: mut device, physical, gaps, .. } = description;
+        device.sources.coherent_markers =
+            marker_memory.as_ref().is_some_and(|memory| memory.is_device_coherent);
+        journal.mapping.set(
+            Field::MarkersImported,
+            marker_memory.as_ref().is_some_and(|memory| memory.is_imported).into(),
+        );
+
+        let tracker = Arc::new(Self {
+            recording: true.into(),
+            inherited: false.into(),
+            session,
+            driver,
+            physical,
+            sources: device.sources,
+            marker_mode: device.marker_mode,
+            marker_method: device.marker_method,
+            marker_memory: marker_memory.map(Arc::new),
+            mapping: journal.mapping,
+            chunks: journal.chunks,
+            loss: loss::Gate::default(),
+            recordings: 0.into(),
+            work: Work::new(journal.work, &device).into(),
+            objects: Objects::new(journal.objects).into(),
+            facts: Facts { log: journal.facts, device, gaps: HashSet::new(), next_id: 0 }.into(),
+        });
+        tracker.objects().apply(own_bindings, &[]);
+        let mut facts = tracker.facts();
+        facts.save_device();
+        gaps.iter().for_each(|gap| facts.gap(&gap.what, &gap.why));
+        drop(facts);
+        tracker.set_state(State::Live);
+        tracker
+    }
+
+    pub fn facts(&self) -> MutexGuard<'_, Facts> {
+        lock(&self.facts)
+    }
+
+    pub fn work(&self) -> MutexGuard<'_, Work> {
+        lock(&self.work)
+    }
+
+    pub fn objects(&self) -> MutexGuard<'_, Objects> {
+        lock(&self.objects)
+    }
+
+    pub fn set_state(&self, state: State) {
+        self.mapping.set(Field::State, state as u64);
+    }
+
+    pub fn next_recording(&self) -> RecordingId {
+        // 0 means none, also after the counter has come round.
+        RecordingId(self.recordings.fetch_add(1, Relaxed).wrapping_add(1).max(1))
+    }
+
+    #[inline(always)]
+    pub fn while_recording<R>(&self, work: impl FnOnce(&Self) -> R) -> Option<R> {
+        if !self.recording.load(Relaxed) {
+            return None;
+        }
+        let result = contained(|| work(self));
+        if result.is_none() {
+            self.give_up();
+        }
+        result
+    }
+
+    #[cold]
+    fn give_up(&self) {
+        self.stop_recording();
+        contained(|| {
+            // What is pending now would otherwise be blamed for a loss that comes much later.
+            self.work().abandon();
+            let why = "vkfault's layer met an error of its own and stopped recording; please report this";
+            self.facts().gap("objects and work from the end of the run", why);
+        });
+    }
+
+    pub fn stop_recording(&self) {
+        self.recording.store(false, Relaxed);
+    }
+
+    pub fn disown(&self) {
+        self.stop_recording();
+        self.inherited.store(true, Relaxed);
+    }
+
+    pub fn is_inherited(&self) -> bool {
+        self.inherited.load(Relaxed)
+    }
+
+    /// Makes a call that has been known to crash or hang, and leaves a gap only if it does.
+    pub fn risk<R>(&self, what: &str, call: impl FnOnce() -> R) -> R {
+        let id = self.facts().next_id();
+        self.facts().log.pin(id, &Risk(Some(Gap::new(what, "the driver did not return from the query"))));
+        let result = call();
+        self.facts().log.pin(id, &Risk(None));
+        result
+    }
+
+    /// Notes what the logs had no room for.
+    pub fn note_overflows(&self) {
+        let full = "the journal is full; capture with a larger --journal-size";
+        if self.objects().log.overflowed {
+            self.facts().gap("objects that are still alive", full);
+        }
+        if self.work().has_overflowed() {
+            self.facts().gap("some unfinished submissions", "more were pending than the journal keeps");
+        }
+        if self.marker_memory.as_ref().is_some_and(|memory| memory.ran_out()) {
+            self.facts().gap("some progress markers", full);
+        }
+    }
+
+    /// Lets go of the device, which is about to be destroyed.
+    pub fn close(&self) {
+        self.stop_recording();
+        if !self.loss.has_opened() {
+            self.set_state(State::Closed);
+            self.mapping.remove_file();
+        }
+        if let Some(memory) = &self.marker_memory {
+            // SAFETY: the program has finished with the device, and nothing reads markers any more.
+            unsafe { memory.destroy(&self.driver) };
+        }
+    }
+
+    pub fn memory_properties(&self, type_index: u32) -> vk::MemoryPropertyFlags {
+        self.physical
+            .memory
+            .memory_types
+            .get(type_index as usize)
+            .map(|found| found.property_flags)
+            .unwrap_or_default()
+    }
+}

@@ -1,0 +1,289 @@
+//! Follows submissions from their call until they are known to have finished.
+//!
+//! A signalled fence is no proof of that, since a driver also signals the work that it resets. A submission
+//! keeps its recordings until its last marker says that it finished. Where markers cannot tell, it is finished
+//! once it was signalled and the driver accepted more work afterwards.
+
+mod pending;
+pub mod submit;
+pub mod waits;
+
+use super::os;
+use super::record::Sealed;
+use crate::format::model::*;
+use crate::journal::clock;
+use crate::journal::layout::Field;
+use crate::journal::write::{Log, Mapping};
+use ash::vk;
+use pending::{Pending, Verdict};
+use std::collections::{HashSet, VecDeque};
+use std::ops::Range;
+use std::sync::Arc;
+
+/// Beyond this many on a queue, those in the middle are let go: the guilty one is early, or else late.
+const MOST_PENDING: usize = 1024;
+/// A driver that has signalled this many more submissions was not lost to an earlier one, whatever its markers say.
+const MOST_SIGNALLED: usize = 64;
+const DEEPEST_LABEL: usize = 32;
+/// These keep a submission within a log record.
+const MOST_RECORDINGS: usize = 1024;
+const MOST_SEMAPHORES: usize = 256;
+
+pub struct Work {
+    log: Log,
+    method: MarkerMethod,
+    queues: Vec<QueueState>,
+    timelines: HashSet<Handle>,
+    /// The number of presents so far.
+    pub frame: u64,
+    last_submission: u64,
+    last_host_call: u64,
+    dropped_some: bool,
+    /// The device is lost, and the log stays as it is.
+    frozen: bool,
+}
+
+#[derive(Default)]
+struct QueueState {
+    handle: Handle,
+    pending: VecDeque<Pending>,
+    labels: Vec<String>,
+    /// How many labels are open beyond those that are kept.
+    deeper_labels: usize,
+    /// The labels that its command buffers have left open.
+    open_labels: Vec<String>,
+}
+
+/// One `VkSubmitInfo`, or its like.
+#[derive(Default)]
+pub struct Batch {
+    pub waits: Vec<SemaphoreValue>,
+    pub signals: Vec<SemaphoreValue>,
+    pub recordings: Vec<Option<Arc<Sealed>>>,
+}
+
+/// The batches of a call that has not returned.
+pub struct Ticket {
+    queue: usize,
+    ids: Range<u64>,
+    time: Time,
+}
+
+impl Work {
+    pub fn new(log: Log, device: &Device) -> Self {
+        Self {
+            log,
+            method: device.marker_method,
+            queues: device.queues.iter().map(|_| QueueState::default()).collect(),
+            timelines: HashSet::new(),
+            frame: 0,
+            last_submission: 0,
+            last_host_call: 0,
+            dropped_some: false,
+            frozen: false,
+        }
+    }
+
+    fn queue_index(&self, queue: vk::Queue) -> Option<usize> {
+        self.queues.iter().position(|state| state.handle == super::handle(queue))
+    }
+
+    pub fn has_overflowed(&self) -> bool {
+        self.log.overflowed || self.dropped_some
+    }
+
+    /// Logs a call's batches before the driver sees them.
+    fn begin(
+        &mut self,
+        queue: vk::Queue,
+        kind: SubmissionKind,
+        batches: Vec<Batch>,
+        fence: Handle,
+    ) -> Option<Ticket> {
+        let queue = self.queue_index(queue).filter(|_| !self.frozen)?;
+        let (time, thread, first) = (clock::now(), os::thread_id(), self.last_submission + 1);
+        self.retire(queue, time);
+        for Batch { mut waits, mut signals, mut recordings } in batches {
+            for list in [&mut waits, &mut signals] {
+                self.dropped_some |= list.len() > MOST_SEMAPHORES;
+                list.truncate(MOST_SEMAPHORES);
+                list.iter_mut()
+                    .filter(|entry| !self.timelines.contains(&entry.semaphore))
+                    .for_each(|binary| binary.value = 0);
+            }
+            self.last_submission += 1;
+            let state = &mut self.queues[queue];
+            let mut record = Submission {
+                id: SubmissionId(self.last_submission),
+                kind,
+                queue: queue as u32,
+                frame: self.frame,
+                thread,
+                time,
+                queue_labels: state.labels.clone(),
+                open_labels: state.open_labels.clone(),
+                waits,
+                signals,
+                fence,
+                ..Submission::default()
+            };
+            recordings.iter().flatten().for_each(|recording| state.follow_labels(recording));
+            self.dropped_some |= recordings.len() > MOST_RECORDINGS;
+            recordings.truncate(MOST_RECORDINGS);
+            record.recordings = recordings
+                .iter()
+                .map(|known| known.as_ref().map_or_else(RecordingId::default, |known| known.id))
+                .collect();
+
+            let mut pending = Pending::new(record, recordings);
+            self.dropped_some |= pending.is_cut();
+            pending.claim_markers(|recording| self.release_markers(recording, time));
+            self.log.pin(pending.record.id.0, &pending.record);
+            self.queues[queue].pending.push_back(pending);
+        }
+        Some(Ticket { queue, ids: first..self.last_submission + 1, time })
+    }
+
+    /// Takes a recording's markers from its earlier submissions, and says whether one may still be writing them.
+    fn release_markers(&mut self, recording: &Sealed, now: Time) -> bool {
+        let mut in_use = false;
+        for earlier in self.queues.iter_mut().flat_map(|queue| &mut queue.pending) {
+            if let Some(still_running) = earlier.release(recording, self.method, now) {
+                in_use |= still_running;
+                self.log.pin(earlier.record.id.0, &earlier.record);
+            }
+        }
+        in_use
+    }
+
+    /// Logs the result of a call.
+    fn end(&mut self, ticket: Ticket, result: vk::Result) {
+        let mut ran_commands = false;
+        let is_refusal = result.as_raw() < 0
+            && !matches!(result, vk::Result::ERROR_DEVICE_LOST | vk::Result::ERROR_UNKNOWN);
+        let pending = &mut self.queues[ticket.queue].pending;
+        let first = pending.partition_point(|batch| batch.record.id.0 < ticket.ids.start);
+        for mut batch in pending.split_off(first) {
+            batch.record.result = Some(result.as_raw());
+            ran_commands |= result == vk::Result::SUCCESS && !batch.record.recordings.is_empty();
+            if batch.record.kind == SubmissionKind::Present || is_refusal {
+                self.frame += u64::from(batch.record.kind == SubmissionKind::Present);
+                self.log.add(batch.record.id.0, &batch.record);
+            } else {
+                self.log.pin(batch.record.id.0, &batch.record);
+                pending.push_back(batch);
+            }
+        }
+        while pending.len() > MOST_PENDING {
+            self.dropped_some = true;
+            pending.remove(MOST_PENDING / 2).inspect(|batch| self.log.add(batch.record.id.0, &batch.record));
+        }
+        if ran_commands && !self.frozen {
+            let earlier = self.queues.iter_mut().flat_map(|queue| &mut queue.pending);
+            earlier
+                .filter(|batch| batch.record.signalled.is_some_and(|time| time <= ticket.time))
+                .for_each(Pending::vouch_for);
+        }
+    }
+
+    /// Reads a queue's markers, and lets go of what has finished.
+    fn retire(&mut self, queue: usize, now: Time) {
+        let pending = &mut self.queues[queue].pending;
+        let (mut later_finished, mut later_signalled) = (false, 0);
+        for index in (0..pending.len()).rev() {
+            let batch = &mut pending[index];
+            let advanced = batch.read_markers(self.method);
+            let finished = match batch.verdict(self.method) {
+                Verdict::Finished => {
+                    later_finished = true;
+                    true
+                }
+                Verdict::Unfinished => later_signalled >= MOST_SIGNALLED,
+                Verdict::CannotTell => later_finished || batch.is_vouched_for(),
+            };
+            later_signalled += usize::from(batch.record.signalled.is_some());
+            if finished {
+                let record = pending.remove(index).map(|batch| batch.record).unwrap_or_default();
+                self.log.add(record.id.0, &Submission { finished: Some(now), markers: Vec::new(), ..record });
+            } else if advanced {
+                self.log.pin(batch.record.id.0, &batch.record);
+            }
+        }
+    }
+
+    /// Brings the log up to date with the markers.
+    pub fn refresh(&mut self, journal: &Mapping) {
+        if !self.frozen {
+            let now = clock::now();
+            (0..self.queues.len()).for_each(|queue| self.retire(queue, now));
+            journal.set(Field::MarkersRead, now.0);
+        }
+    }
+
+    /// Reads the markers for the last time.
+    pub fn freeze(&mut self, journal: &Mapping) {
+        self.refresh(journal);
+        self.frozen = true;
+    }
+
+    /// Drops from the log all that is pending.
+    pub fn abandon(&mut self) {
+        for batch in self.queues.iter_mut().flat_map(|queue| queue.pending.drain(..)) {
+            self.log.erase::<Submission>(batch.record.id.0);
+        }
+    }
+
+    /// Notes that the last submission on each queue that `is_shown` is complete, and so all that it waited for.
+    fn signalled(&mut self, is_shown: impl Fn(&Submission) -> bool) {
+        let now = clock::now();
+        let mut waited_for = Vec::new();
+        self.signal_up_to(&is_shown, now, &mut waited_for);
+        while let Some((wait, waiter)) = waited_for.pop() {
+            self.signal_up_to(
+                &|earlier| satisfies(earlier, wait) && (wait.value > 0 || earlier.id < waiter),
+                now,
+                &mut waited_for,
+            );
+        }
+    }
+
+    fn signal_up_to(
+        &mut self,
+        is_shown: &dyn Fn(&Submission) -> bool,
+        now: Time,
+        waited_for: &mut Vec<(SemaphoreValue, SubmissionId)>,
+    ) {
+        for queue in &mut self.queues {
+            let Some(last) = queue
+                .pending
+                .iter()
+                .rposition(|batch| batch.record.signalled.is_none() && is_shown(&batch.record))
+            else {
+                continue;
+            };
+            for batch in queue.pending.range_mut(..=last).filter(|batch| batch.record.signalled.is_none()) {
+                batch.record.signalled = Some(now);
+                waited_for.extend(batch.record.waits.iter().map(|&wait| (wait, batch.record.id)));
+                self.log.pin(batch.record.id.0, &batch.record);
+            }
+        }
+    }
+}
+
+/// Whether a semaphore that has reached this value has had a signal of this submission.
+fn satisfies(submission: &Submission, reached: SemaphoreValue) -> bool {
+    submission
+        .signals
+        .iter()
+        .any(|signal| signal.semaphore == reached.semaphore && signal.value <= reached.value)
+}
+
+impl QueueState {
+    fn follow_labels(&mut self, recording: &Sealed) {
+        let labels = &mut self.open_labels;
+        labels.truncate(labels.len().saturating_sub(recording.effects.closed_labels));
+        labels.extend_from_slice(&recording.effects.opened_labels);
+        // So many are left over from a program that never closes them, and the latest say more.
+        labels.drain(..labels.len().saturating_sub(DEEPEST_LABEL));
+    }
+}
