@@ -146,7 +146,9 @@ pub unsafe extern "system" fn create(
         });
         for hook in dispatch::hooks().values() {
             let name = CString::new(hook.name).unwrap_or_default();
-            let from_instance = || instance.lookup(&name).filter(|_| dispatch::is_debug_utils(hook.name));
+            // Asking the instance for a name that the loader does not know can crash it.
+            let from_instance =
+                || dispatch::is_debug_utils(hook.name).then(|| instance.lookup(&name)).flatten();
             device.next[hook.slot] = device.lookup(&name).or_else(from_instance);
         }
         if let Some((session, journal, additions)) = plan {
