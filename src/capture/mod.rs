@@ -32,11 +32,11 @@ pub use output::DEFAULT_NAME;
 const POLL_INTERVAL: Duration = Duration::from_millis(25);
 
 const NO_LAYER: &str = "\
-no process loaded the layer, so nothing was watched. The likely reasons:
-  - The program did not use Vulkan, or handed over to one that was already running.
+no process loaded the layer, so nothing was watched. Likely reasons:
+  - The program did not use Vulkan, or handed over to one already running.
   - It is 32-bit or setuid, or runs in a sandbox such as Flatpak.
   - A launcher cleared XDG_DATA_DIRS or VKFAULT_SESSION.
-  - VK_LOADER_LAYERS_DISABLE or VK_IMPLICIT_LAYER_PATH hides the layer.
+  - VK_LOADER_LAYERS_DISABLE, VK_IMPLICIT_LAYER_PATH or VKFAULT_DISABLE is set.
   `vkfault doctor` tests the layer on this machine.";
 
 #[derive(Clone, Debug)]

@@ -71,8 +71,8 @@ impl Display for Layer {
             Self::Loads => out.write_str("loads"),
             Self::Untested => out.write_str("not tested, since that takes a working loader and driver"),
             Self::Skipped => out.write_str(
-                "does not load. VK_LOADER_LAYERS_DISABLE or a cache folder mounted noexec can cause this; \
-                 VK_LOADER_DEBUG=error,warn,layer shows the loader's reason.",
+                "does not load. VK_LOADER_LAYERS_DISABLE, VK_IMPLICIT_LAYER_PATH or VKFAULT_DISABLE can cause \
+                 this; VK_LOADER_DEBUG=error,warn,layer shows the loader's reason.",
             ),
             Self::Harms(problem) => {
                 write!(out, "causes a failure that does not happen without it: {problem}")

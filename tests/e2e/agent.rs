@@ -1,6 +1,8 @@
 //! `vkfault capture` as a process: its files, messages, signals and exit codes.
 
 use std::fs;
+use std::os::unix::fs::PermissionsExt;
+use std::path::Path;
 
 use crate::assert_blames_the_freed_pool;
 use crate::support::{Driver, EXIT_DEVICE_LOST, Program, Sandbox};
@@ -179,4 +181,173 @@ fn exits_with_127_when_the_program_is_missing() {
     for name in ["./no-such-game", "no-such-game"] {
         Sandbox::new().run(&Program::new(name).captured(&[])).assert_exit(127).assert_stderr_has(name);
     }
+}
+
+fn mode(path: &Path) -> u32 {
+    fs::metadata(path).unwrap().permissions().mode() & 0o777
+}
+
+#[test]
+fn its_folders_are_private_and_go_with_it() {
+    let script =
+        r#"for f in "$VKFAULT_SESSION" "$VKFAULT_SESSION/spool"; do stat -Lc %a "$f"; realpath "$f"; done"#;
+    let sandbox = Sandbox::new();
+    let run = sandbox.run(&Program::shell(script).captured(&[]));
+    let ["700", session, "700", spool] = run.stdout.lines().collect::<Vec<_>>()[..] else {
+        panic!("not private")
+    };
+    assert!(!Path::new(session).exists() && !Path::new(spool).exists());
+}
+
+#[test]
+fn a_folder_takes_private_dumps() {
+    let sandbox = Sandbox::new();
+    fs::create_dir(sandbox.path("dumps")).unwrap();
+    sandbox.run(&faulting_program().captured(&["-o", "dumps"])).assert_stderr_has("dumps/crash.vkfault");
+    assert_eq!(mode(&sandbox.path("dumps/crash.vkfault")), 0o600);
+}
+
+#[test]
+fn keeps_the_crash_when_the_output_folder_has_gone() {
+    let sandbox = Sandbox::new();
+    fs::create_dir(sandbox.path("dumps")).unwrap();
+    let program = faulting_program().started_by(Program::shell(r#"rmdir dumps; exec "$@""#));
+    let run = sandbox.run(&program.captured(&["-o", "dumps/game.vkfault"]));
+    run.assert_exit(EXIT_DEVICE_LOST).assert_stderr_has("cannot write dumps/game.vkfault");
+    run.assert_stderr_has("/tmp/crash.vkfault");
+    assert_blames_the_freed_pool(&sandbox.report("../tmp/crash.vkfault"));
+}
+
+#[test]
+fn repairs_a_damaged_layer_in_the_cache() {
+    let sandbox = Sandbox::new();
+    sandbox.run(&Program::new("true").captured(&[]));
+    let folder = fs::read_dir(sandbox.path("../cache/vkfault")).unwrap().next().unwrap().unwrap().path();
+    assert_eq!(mode(&folder), 0o700);
+    let library = folder.join("libvkfault.so");
+    let sound = fs::read(&library).unwrap();
+    let mut flipped = sound.clone();
+    flipped[sound.len() / 2] ^= 1;
+    for damaged in [flipped, sound[..4096].to_vec(), [&sound[..], b"more"].concat()] {
+        fs::write(&library, damaged).unwrap();
+        sandbox.run(&Program::new("true").captured(&[])).assert_exit(0);
+        assert!(fs::read(&library).unwrap() == sound);
+    }
+}
+
+#[test]
+fn does_without_a_cache_that_is_unusable_or_shared() {
+    for spoil in ["touch ../cache/vkfault", "mkdir -m 777 ../cache/vkfault"] {
+        let sandbox = Sandbox::new();
+        sandbox.run(&Program::shell(spoil)).assert_exit(0);
+        sandbox.run(&faulting_program().captured(&[])).assert_exit(EXIT_DEVICE_LOST);
+        assert_blames_the_freed_pool(&sandbox.only_report());
+        assert_eq!(fs::read_dir(sandbox.path("../cache/vkfault")).map_or(0, Iterator::count), 0);
+        assert_eq!(sandbox.temporary_files(), [""; 0]);
+    }
+}
+
+#[test]
+fn keeps_the_data_folders_that_the_program_would_have_had() {
+    let print = Program::shell(r#"echo "$XDG_DATA_DIRS""#).captured(&[]);
+    for (program, start) in [
+        (print.clone(), "/usr/local/share:/usr/share:"),
+        (print.clone().env("XDG_DATA_DIRS", ""), "/usr/local/share:/usr/share:"),
+        (print.env("XDG_DATA_DIRS", "/opt/a:/opt/b"), "/opt/a:/opt/b:"),
+    ] {
+        assert!(Sandbox::new().run(&program).stdout.starts_with(start));
+    }
+}
+
+#[test]
+fn a_capture_inside_another_takes_over() {
+    for driver in [Driver::Lavapipe, Driver::System] {
+        let sandbox = Sandbox::new();
+        let inner = driver.testapp("fault").captured(&["--simulate", "out-of-bounds@Particles"]);
+        let outer = inner.captured(&["-o", "outer.vkfault", "--simulate", "hang"]);
+        let run = sandbox.run(&outer.env("VK_LOADER_DEBUG", "layer"));
+        run.assert_exit(EXIT_DEVICE_LOST);
+        let inserted = run.stderr.lines().filter(|line| line.contains("Insert instance layer"));
+        assert_eq!(inserted.filter(|line| line.contains("VK_LAYER_VKFAULT_capture")).count(), 1);
+        sandbox.only_report().assert_verdict("out_of_bounds");
+    }
+}
+
+#[test]
+fn says_when_a_process_cannot_make_its_journal() {
+    let limited = Driver::System.testapp("fault").started_by(Program::shell(r#"ulimit -f 2000; exec "$@""#));
+    let run = Sandbox::new().run(&limited.captured(&[]));
+    run.assert_exit(0).assert_stderr_has("runs unrecorded").assert_stderr_has("File too large");
+}
+
+#[test]
+fn the_program_inherits_the_same_signal_state() {
+    let print = Program::new("grep").args(["^Sig[BI]", "/proc/self/status"]);
+    let unusual = ["--ignore-signal=PIPE,CHLD,HUP,XFSZ", "--block-signal=TERM,USR2"];
+    let states = [&[][..], &unusual].map(|options| {
+        let state = |program: &Program| {
+            let sandbox = Sandbox::new();
+            sandbox.run(&program.started_by(Program::new("env").args(options))).assert_exit(0).stdout.clone()
+        };
+        let alone = state(&print);
+        assert_eq!(state(&print.captured(&[])), alone);
+        alone
+    });
+    assert_ne!(states[0], states[1]);
+}
+
+#[test]
+fn a_terminals_ctrl_c_reaches_the_program_once() {
+    // The agent is stopped until the program has handled the first, so a second could not merge with it.
+    let terminal = r#"
+import os, pty, signal, sys
+agent, terminal = pty.fork()
+if agent == 0:
+    os.execv(sys.argv[1], sys.argv[1:])
+seen = b""
+def expect(word):
+    global seen
+    while word not in seen:
+        seen += os.read(terminal, 4096)
+expect(b"ready")
+os.kill(agent, signal.SIGSTOP)
+os.waitpid(agent, os.WUNTRACED)
+os.write(terminal, b"\x03")
+expect(b"interrupted")
+os.kill(agent, signal.SIGCONT)
+os.kill(agent, signal.SIGTERM)
+expect(b"ended")
+os.waitpid(agent, 0)
+print(seen.count(b"interrupted"))
+"#;
+    let script =
+        "trap 'echo interrupted' INT; trap 'echo ended; exit' TERM; echo ready; while :; do sleep 0.05; done";
+    let program =
+        Program::shell(script).captured(&[]).started_by(Program::new("python3").args(["-c", terminal]));
+    assert_eq!(Sandbox::new().run(&program).stdout, "1\n");
+}
+
+#[test]
+fn names_a_lingering_daemon_and_can_be_stopped() {
+    let sandbox = Sandbox::new();
+    let mut running = sandbox.start(&Program::shell("trap '' INT; sleep 1000 & exit 5").captured(&[]));
+    running.wait_until("the wait was explained", |running| running.stderr().contains("still watching sleep"));
+    running.signal(libc::SIGINT);
+    running.finish().assert_exit(5);
+}
+
+#[test]
+fn a_wrong_call_starts_nothing() {
+    for options in
+        [["--journal-size", "1"], ["--journal-size", "5000"], ["--markers", "all"], ["--simulate", "x"]]
+    {
+        let run = Sandbox::new().run(&Program::shell("echo started").captured(&options));
+        run.assert_exit(2).assert_stderr_has(options[0]);
+        assert_eq!(run.stdout, "");
+    }
+}
+
+#[test]
+fn the_smallest_journal_holds_a_small_crash() {
+    assert_blames_the_freed_pool(&crate::report_on(&faulting_program(), &["--journal-size", "2"]));
 }

@@ -4,10 +4,12 @@
 mod support;
 
 mod agent;
+mod demo;
 mod faults;
 mod markers;
 mod recording;
 mod rig;
+mod simulate;
 mod transparency;
 mod validation;
 mod vkcube;
