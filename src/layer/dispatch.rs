@@ -154,9 +154,6 @@ pub unsafe extern "system" fn get_instance_proc_addr(
     }
     // SAFETY: valid use.
     let instance = unsafe { Instance::of(handle) }?;
-    if instance.hidden.contains(&wanted) {
-        return None;
-    }
     let next = instance.lookup(wanted)?;
     if wanted == c"vkCreateDebugUtilsMessengerEXT" {
         return untyped(instance::create_messenger as *const ());

@@ -3,7 +3,7 @@
 use super::objects::bindings::Listener;
 use super::session::Session;
 use super::table::Table;
-use super::{contained, dispatch, os, text};
+use super::{contained, os, text};
 use crate::format::model::Application;
 use crate::vulkan::loader::{InstanceLink, Position, dispatch_key, names, typed};
 use crate::vulkan::string_bytes;
@@ -18,8 +18,6 @@ pub struct Instance {
     pub core: ash::InstanceFnV1_0,
     pub application: Application,
     pub session: Option<&'static Session>,
-    /// Commands that exist only because the layer added their extension.
-    pub hidden: Vec<&'static CStr>,
     /// The extensions that the layer's own device extensions depend on are enabled.
     pub is_extended: bool,
     pub listener: Listener,
@@ -88,6 +86,8 @@ pub unsafe extern "system" fn create(
         let session = contained(Session::join).flatten();
         let application = application(info);
         let asked = names(info.pp_enabled_extension_names, info.enabled_extension_count);
+        // The commands of these are not hidden. The loader hands some of them out itself once any layer has
+        // enabled their extension, so they all have to work.
         let mut added = vec![ext::debug_utils::NAME];
         if application.api_version < vk::API_VERSION_1_1 {
             added.extend([
@@ -105,7 +105,6 @@ pub unsafe extern "system" fn create(
         let mut result = next(&info.enabled_extension_names(&all), allocator, created);
         let is_extended = result != vk::Result::ERROR_EXTENSION_NOT_PRESENT || added.is_empty();
         if !is_extended {
-            added.clear();
             position.advance();
             result = next(info, allocator, created);
         }
@@ -120,7 +119,6 @@ pub unsafe extern "system" fn create(
                 core: ash::InstanceFnV1_0::load(load),
                 application,
                 session,
-                hidden: dispatch::commands_of(&added),
                 is_extended,
                 listener: Listener::new(handle, messengers),
             };

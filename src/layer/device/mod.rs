@@ -140,7 +140,7 @@ pub unsafe extern "system" fn create(
             next: [None; SLOTS],
             handle: *created,
             get_proc_addr: link.get_device_proc_addr,
-            hidden: instance.hidden.clone(),
+            hidden: Vec::new(),
             tracker: None,
             pools: Pools::default(),
         });
@@ -152,7 +152,7 @@ pub unsafe extern "system" fn create(
             device.next[hook.slot] = device.lookup(&name).or_else(from_instance);
         }
         if let Some((session, journal, additions)) = plan {
-            device.hidden.extend(dispatch::commands_of(&additions.extensions));
+            device.hidden = dispatch::commands_of(&additions.extensions);
             device.tracker = contained(|| {
                 let driver = Driver::new(device.handle, |name| device.lookup(name));
                 let tracker = Tracker::start(session, journal, driver, additions.describe(instance, info));
