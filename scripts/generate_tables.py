@@ -335,8 +335,8 @@ def structs(registry: Registry) -> str:
 
 
 def extensions(registry: Registry) -> str:
-    pattern = r"device_fault|buffer_marker|diagnostic_checkpoints|external_memory_host|debug_utils"
-    pattern += r"|get_physical_device_properties2|KHR_external_memory_capabilities|KHR_buffer_device_address"
+    pattern = r"device_fault|buffer_marker|diagnostic_checkpoints|external_memory_host"
+    pattern += r"|KHR_buffer_device_address"
     pattern += r"|AMD_shader_info|pipeline_executable_properties"
     rows = [
         f'(c"{name}", &[{", ".join(f"c{chr(34)}{command}{chr(34)}" for command in commands)}]),'
@@ -344,7 +344,7 @@ def extensions(registry: Registry) -> str:
         if re.search(pattern, name) and commands
     ]
     return (
-        "use std::ffi::CStr;\n\n/// The commands of each extension that the layer may add.\n"
+        "use std::ffi::CStr;\n\n/// The commands of each device extension that the layer may add.\n"
         f"pub static EXTENSION_COMMANDS: [(&CStr, &[&CStr]); {len(rows)}] = [\n{indent(rows, 1)}];\n"
     )
 
