@@ -276,7 +276,8 @@ fn a_capture_inside_another_takes_over() {
 #[test]
 fn says_when_a_process_cannot_make_its_journal() {
     let limited = Driver::System.testapp("fault").started_by(Program::shell(r#"ulimit -f 2000; exec "$@""#));
-    let run = Sandbox::new().run(&limited.captured(&[]));
+    // Mesa's own cache would pass the limit.
+    let run = Sandbox::new().run(&limited.env("MESA_SHADER_CACHE_DISABLE", "true").captured(&[]));
     run.assert_exit(0).assert_stderr_has("runs unrecorded").assert_stderr_has("File too large");
 }
 

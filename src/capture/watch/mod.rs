@@ -78,8 +78,7 @@ impl Watcher {
         self.scan();
         for &(pid, exit) in ended {
             for (_, journal) in self.journals.range_mut((pid, 0)..=(pid, u64::MAX)) {
-                // In a container the same number is another process.
-                if journal.greeting.pid_namespace == os::pid_namespace() {
+                if journal.shares_pids() {
                     journal.exit.get_or_insert(exit);
                 }
             }
@@ -152,7 +151,7 @@ impl Watcher {
     }
 
     fn save(&mut self, journal: &mut Journal, step: Step) -> io::Result<()> {
-        let exit = journal.abandoned_since.map(|_| journal.exit.unwrap_or(Exit::Unknown));
+        let exit = journal.exit.or_else(|| journal.has_vanished().then_some(Exit::Unknown));
         let process = Process { exit, ..journal.greeting.process.clone() };
         let facts =
             collect::facts(&self.folder, &self.settings, &journal.path, Trigger::DeviceLost, process)?;
@@ -199,6 +198,15 @@ impl Journal {
         }
     }
 
+    /// In a container, the same number is another process.
+    fn shares_pids(&self) -> bool {
+        self.greeting.pid_namespace == os::pid_namespace()
+    }
+
+    fn has_vanished(&self) -> bool {
+        self.abandoned_since.is_some() || (self.shares_pids() && !os::exists(self.greeting.process.pid))
+    }
+
     /// The state, and whether the writer has gone. It fails until the layer has locked and sized the file.
     fn look(&self) -> io::Result<(Option<State>, bool)> {
         let file = os::open_regular(&self.path)?;
@@ -214,7 +222,8 @@ impl Journal {
             Err(error) if error.kind() == io::ErrorKind::NotFound => return Step::Discard,
             Err(_) => return Step::Wait,
         };
-        if abandoned {
+        // A lost device's lock also goes when the program destroys it, and its dump waits for nothing.
+        if abandoned && state != Some(State::Lost) {
             let since = self.abandoned_since.get_or_insert_with(Instant::now);
             if self.exit.is_none() && since.elapsed() < EXIT_PATIENCE && !last_chance {
                 return Step::Wait;

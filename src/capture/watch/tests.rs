@@ -8,7 +8,8 @@ use rustix::fs::{FlockOperation, flock};
 use std::fs::File;
 use std::os::unix::fs::FileExt;
 
-const PID: u32 = 7;
+/// A process that always exists.
+const PID: u32 = 1;
 
 struct Scene {
     watcher: Watcher,
@@ -96,4 +97,12 @@ fn an_overwritten_header_is_no_loss() {
     scene.die(Exit::Code(0));
     let summary = scene.watcher.finish();
     assert!(summary.dumps.is_empty() && !summary.unsaved);
+}
+
+#[test]
+fn destroying_a_lost_device_is_not_taken_for_an_exit() {
+    let mut scene = Scene::new(State::Live);
+    flock(&scene.journal, FlockOperation::Unlock).unwrap();
+    scene.enter(State::Lost);
+    assert_eq!(scene.only_dump().facts.capture.unwrap().process.exit, None);
 }

@@ -35,19 +35,23 @@ impl Access {
     }
 }
 
+/// Invents a buffer for a program that turns out to have no suitable one, and gives the fault in it. This
+/// is done as the device is created, since the buffer's story has to be older than the guilty submission.
+pub fn invent_target(scenario: Scenario, space: &mut AddressSpace) -> Option<Access> {
+    match scenario {
+        Scenario::Hang => None,
+        Scenario::UseAfterFree => Some(Access::page(space.invent_buffer(true).start)),
+        Scenario::OutOfBounds => Some(Access::page(space.invent_buffer(false).end)),
+    }
+}
+
 impl Fault {
-    /// `pointers` are the guilty command's push constants.
-    pub fn new(scenario: Scenario, space: &mut AddressSpace, pointers: &[u64]) -> Self {
+    /// `pointers` are the guilty command's push constants, and `invented` is from [`invent_target`].
+    pub fn new(scenario: Scenario, space: &AddressSpace, pointers: &[u64], invented: Option<Access>) -> Self {
         let access = match scenario {
             Scenario::Hang => None,
-            Scenario::UseAfterFree => Some(
-                in_destroyed_buffer(space, pointers)
-                    .unwrap_or_else(|| Access::page(space.invent_buffer(true).start)),
-            ),
-            Scenario::OutOfBounds => Some(
-                past_live_buffer(space, pointers)
-                    .unwrap_or_else(|| Access::page(space.invent_buffer(false).end)),
-            ),
+            Scenario::UseAfterFree => in_destroyed_buffer(space, pointers).or(invented),
+            Scenario::OutOfBounds => past_live_buffer(space, pointers).or(invented),
         };
         Self { scenario, access }
     }
@@ -130,7 +134,8 @@ mod tests {
     }
 
     fn access(scenario: Scenario, space: &mut AddressSpace, pointers: &[u64]) -> Access {
-        Fault::new(scenario, space, pointers).access.unwrap()
+        let invented = invent_target(scenario, space);
+        Fault::new(scenario, space, pointers, invented).access.unwrap()
     }
 
     #[test]

@@ -4,10 +4,10 @@ use super::binding_report;
 use super::dispatch::DeviceCommands;
 use super::extensions::{self, Enabled};
 use super::instance::Instance;
-use super::process::{Registry, guarded, lock};
+use super::process::{Registry, guarded, lock, plan};
 use super::resources::Resources;
 use crate::simulate::gpu::cue::Progress;
-use crate::simulate::gpu::fault::Fault;
+use crate::simulate::gpu::fault::{Access, Fault, invent_target};
 use crate::simulate::gpu::memory::AddressSpace;
 use crate::simulate::gpu::processor::{CommandBuffer, Labels};
 use crate::vulkan::generated::commands::COMMANDS;
@@ -43,6 +43,7 @@ pub struct State {
     pub progress: Progress,
     pub resources: Resources,
     pub space: AddressSpace,
+    pub invented_target: Option<Access>,
 }
 
 impl Device {
@@ -141,6 +142,10 @@ pub unsafe extern "system" fn create(
             gave_up_waiting: AtomicBool::new(false),
             state: Mutex::default(),
         };
+        device.update(|state| {
+            state.invented_target =
+                plan().and_then(|plan| invent_target(plan.simulation.scenario, &mut state.space));
+        });
         DEVICES.insert(dispatch_key(handle), device);
         Some(result)
     })

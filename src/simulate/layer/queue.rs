@@ -24,7 +24,7 @@ fn play(state: &mut State, queue: vk::Queue, batches: &[Batch]) -> Option<Fault>
     let outcome = processor.run(batches);
     state.progress.submissions += 1;
     outcome.markers.iter().for_each(|marker| state.resources.write(marker));
-    Some(Fault::new(plan.simulation.scenario, &mut state.space, &outcome.guilty?))
+    Some(Fault::new(plan.simulation.scenario, &state.space, &outcome.guilty?, state.invented_target))
 }
 
 /// As on a real GPU, the guilty submission itself succeeds.
