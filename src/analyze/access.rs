@@ -110,6 +110,10 @@ impl<'a> Access<'a, '_> {
                 if blamed.fit <= Fit::JustPast { Confidence::Medium } else { Confidence::Low }
             }
         };
+        if blamed.extent.since > self.site.moment.submitted {
+            evidence.push("However, it got its address only after the submission.".into());
+            return (confidence.min(Confidence::Medium), evidence);
+        }
         (confidence, evidence)
     }
 
@@ -254,7 +258,7 @@ impl<'a> Access<'a, '_> {
     fn nowhere(&self) -> Verdict {
         let complete = self.case.history_is_complete;
         let mut evidence = vec![String::from(if complete {
-            "The driver reported every address range, and none held this address or ended just below it."
+            "The driver reported every address range, and at the submission none held this address or ended just below it."
         } else {
             "The dump does not hold every address range, so a resource may have been there."
         })];

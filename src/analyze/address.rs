@@ -207,10 +207,24 @@ impl<'a> AddressSpace<'a> {
 
     pub fn locate(&self, fault: &FaultAddress, moment: Moment) -> Site<'a> {
         let range = FaultRange::new(fault).masked();
+        let site = self.survey(range, moment, |candidate| candidate.extent.since <= moment.submitted);
+        if site.candidates.first().is_some_and(|best| best.fit <= Fit::Inside) {
+            return site;
+        }
+        // Work that waits can be handed a resource after its submission. One that holds the address
+        // and is alive would not have faulted, so it came after the fault.
+        self.survey(range, moment, |Candidate { extent, life, relation, .. }| {
+            let successor = (*life, *relation) == (Life::Alive, Relation::Contains);
+            extent.since <= moment.submitted || (extent.since < moment.released && !successor)
+        })
+    }
+
+    fn survey(&self, range: FaultRange, moment: Moment, admit: impl Fn(&Candidate) -> bool) -> Site<'a> {
         let (mut overlapping, mut below, mut above) = (Vec::new(), Vec::new(), Vec::new());
-        for extent in self.extents.iter().filter(|extent| extent.since <= moment.submitted) {
-            let candidate = Candidate::new(*extent, range, moment);
-            let neighbour = candidate.life == Life::Alive && extent.level != Level::Driver;
+        for candidate in
+            self.extents.iter().map(|&extent| Candidate::new(extent, range, moment)).filter(admit)
+        {
+            let neighbour = candidate.life == Life::Alive && candidate.extent.level != Level::Driver;
             match candidate.relation {
                 Relation::Contains => keep_best(&mut overlapping, candidate, MOST_OVERLAPPING),
                 Relation::Before if neighbour => keep_best(&mut below, candidate, MOST_BELOW),

@@ -1,5 +1,6 @@
 //! Puts a step into the report's terms: its name, arguments, labels, pipeline and shaders.
 
+use super::leads::{Lead, Strength};
 use super::objects::{self, Objects, clip};
 use super::suspects::Accused;
 use super::walk::{Event, Program, ScopeKind, Step, Value, Work};
@@ -37,7 +38,8 @@ fn values<'a>(step: &Step<'a>) -> impl Iterator<Item = Value<'a>> {
 }
 
 impl<'a, 'w> Commands<'a, 'w> {
-    pub fn suspect(self, accused: &Accused) -> Suspect {
+    /// `blamed` is the candidate at its site that the verdict blames.
+    pub fn suspect(self, accused: &Accused, blamed: Option<usize>) -> Suspect {
         let step = &self.work.steps[accused.step];
         let submission = accused.submission;
         let recording = self.work.scope(step.scope).recording;
@@ -46,7 +48,11 @@ impl<'a, 'w> Commands<'a, 'w> {
             value: self.value(&value, step),
             indirect: value.indirect,
         };
-        let leads = accused.site.iter().flat_map(|site| accused.leads.iter().map(|lead| lead.describe(site)));
+        let leads = accused.site.iter().flat_map(|site| {
+            let matters =
+                move |lead: &&Lead| lead.strength(site) != Strength::None || lead.candidate == blamed;
+            accused.leads.iter().filter(matters).map(|lead| lead.describe(site))
+        });
         Suspect {
             command: name(step),
             arguments: values(step).map(argument).collect(),

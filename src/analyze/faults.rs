@@ -7,6 +7,7 @@ use crate::report::{self, AddressType, FaultSource, Hex, Relation};
 /// Each takes a pass over all resources. NVIDIA reports up to 27 addresses.
 pub const MOST_LOCATED: usize = 64;
 const MOST_OVERLAPPING: usize = 6;
+const FARTHEST_NEIGHBOUR: u64 = 1 << 32;
 
 pub fn address_type(address: &FaultAddress) -> AddressType {
     match address.address_type {
@@ -100,7 +101,10 @@ fn resources(site: &Site, blamed: Option<usize>) -> Vec<report::Resource> {
     let mut listed: Vec<usize> = of(Relation::Contains).take(MOST_OVERLAPPING).chain(blamed).collect();
     // Beside an address that a resource explains, only close neighbours are of interest.
     let neighbours = [nearest(Relation::Before), nearest(Relation::After)].into_iter().flatten();
-    listed.extend(neighbours.filter(|&index| blamed.is_none() || site.candidates[index].fit != Fit::Remote));
+    listed.extend(neighbours.filter(|&index| match (blamed, &site.candidates[index]) {
+        (Some(_), neighbour) => neighbour.fit <= Fit::Past,
+        (None, neighbour) => neighbour.distance <= FARTHEST_NEIGHBOUR,
+    }));
     listed.sort_by_key(|&index| (Some(index) != blamed, index));
     listed.dedup();
     listed.into_iter().map(|index| site.candidates[index].describe(site)).collect()

@@ -67,7 +67,10 @@ pub fn analyze(dump: &Dump, options: &Options) -> Report {
             .insert(0, "Part of the dump file could not be read, and may hold facts that disagree.".into());
     }
 
-    let suspects: Vec<_> = ranking.accused.iter().map(|accused| commands.suspect(accused)).collect();
+    let mut blamed = explained.as_ref().and_then(|explained| explained.blamed);
+    // That index belongs to the first suspect's site alone.
+    let suspects: Vec<_> =
+        ranking.accused.iter().map(|accused| commands.suspect(accused, blamed.take())).collect();
     let (queues, trees_are_cut) = tree::queues(facts, commands, &ranking);
     let (capture, device) = (facts.capture.as_ref(), facts.device.as_ref());
     let binary = &facts.vendor_binary;

@@ -7,7 +7,7 @@ use super::progress::{Caveats, is_work};
 use super::walk::{Event, Run, Standing, Step, Work};
 use crate::format::model::*;
 use crate::report::{Confidence, State};
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, HashSet};
 use std::rc::Rc;
 
 const MOST_SUSPECTS: usize = 32;
@@ -74,6 +74,9 @@ pub fn rank<'a>(
                 .map(|(address, space)| Rc::new(space.locate(address, Moment::of(run.submission, facts))));
         }
         let mut trackers: Vec<Tracker> = Vec::new();
+        let mut primaries = HashSet::new();
+        let repeats = !run.submission.recordings.iter().all(|id| primaries.insert(id));
+        let mut seen = HashSet::new();
         for index in run.steps.clone() {
             let step = &work.steps[index];
             match (step.event, &site, trackers.last_mut()) {
@@ -83,6 +86,12 @@ pub fn rank<'a>(
                 (Event::Leave, ..) => drop(trackers.pop()),
                 (event, _, Some(tracker)) => tracker.apply(event),
                 _ => {}
+            }
+            // A command that a batch runs twice is one suspect. A secondary's has other labels each time.
+            let primary =
+                work.scope(step.scope).recording.filter(|recording| repeats && !recording.secondary);
+            if step.is_suspect() && primary.is_some_and(|primary| !seen.insert((primary.id, step.number))) {
+                continue;
             }
             let finished = step.state == State::Finished && finished_user.is_none();
             if !step.is_suspect() && !finished {

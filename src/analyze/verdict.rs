@@ -186,9 +186,9 @@ impl Case<'_, '_> {
         };
         if let Some(result) = first.submission.result.filter(|&result| result < 0) {
             let result = result_name(result);
-            verdict
-                .evidence
-                .push(format!("Its submission returned {result}. Only a driver that waits for each submission runs such work."));
+            verdict.evidence.push(format!(
+                "Its own submission returned {result}: some drivers run the work before they return."
+            ));
         }
         let mut used = self.commands.used(&self.commands.work.steps[first.step]);
         used.retain(|object| object.destroyed.is_some_and(|time| time < self.moment.released));

@@ -14,8 +14,10 @@ const MOST_RECORDS: usize = 8;
 /// The verdict on one line that is safe for a terminal.
 pub fn headline(report: &Report) -> String {
     let simulated = if report.simulated { "[simulated] " } else { "" };
-    let suspect =
-        report.suspects.first().map(|first| format!("First suspect: {}.", in_labels(&first.command, first)));
+    let suspect = report
+        .suspects
+        .first()
+        .map(|first| format!("First suspect: {}{}.", in_labels(&first.command, first), doubt(first)));
     let verdict = format!("{simulated}{}: {}", title(&report.verdict), report.verdict.summary);
     escape(&join(" ", [&verdict, &suspect.unwrap_or_default()]))
 }
@@ -86,13 +88,16 @@ fn call(suspect: &Suspect) -> String {
     in_labels(&format!("{}{arguments}", suspect.command), suspect)
 }
 
-fn first_suspect(page: &mut Page, suspect: &Suspect) {
-    page.blank();
-    let doubt = match suspect.confidence {
+fn doubt(suspect: &Suspect) -> String {
+    match suspect.confidence {
         Confidence::High => String::new(),
         other => format!(" ({})", confidence(other)),
-    };
-    page.field("Command", &format!("{}, frame {}{doubt}", call(suspect), suspect.frame));
+    }
+}
+
+fn first_suspect(page: &mut Page, suspect: &Suspect) {
+    page.blank();
+    page.field("Command", &format!("{}, frame {}{}", call(suspect), suspect.frame, doubt(suspect)));
     let unnamed = suspect.pipeline_handle.map(|handle| format!("{handle} (no debug name)"));
     page.field("Pipeline", &suspect.pipeline.clone().or(unnamed).unwrap_or_default());
     for (index, shader) in suspect.shaders.iter().take(MOST_SHADERS).enumerate() {
@@ -256,15 +261,18 @@ fn system(page: &mut Page, report: &Report) {
             _ => String::new(),
         };
         page.field("Process", &join(", ", [&process.name, &format!("pid {}", process.pid), &end]));
-        let variables: Vec<_> =
-            process.environment.iter().map(|(name, value)| format!("{name}={value}")).collect();
-        page.field("Variables", &variables.join(" "));
+        for (index, (name, value)) in process.environment.iter().enumerate() {
+            page.field(if index == 0 { "Variables" } else { "" }, &format!("{name}={value}"));
+        }
     }
     if let Some(loss) = &report.loss {
         page.field("Loss", &format!("{} returned {} in frame {}", loss.call, loss.result, loss.frame));
     }
     if let Some(capture) = &report.capture {
-        page.field("Captured", &join(", ", [&capture.time, &capture.system, &capture.writer]));
+        page.field(
+            "Captured",
+            &join(", ", [&capture.time, &capture.system, &format!("vkfault {}", capture.writer)]),
+        );
     }
     page.field("Signature", &report.signature);
 }

@@ -119,6 +119,9 @@ fn folded_row(page: &mut Page, nodes: &[&Node], state: State) {
     let text = match nodes {
         [only] if only.kind == NodeKind::Omitted || only.arguments.is_some() => describe(only),
         [only] => format!("{} ({actions})", describe(only)),
+        [_, .., last] if [first, last].iter().all(|node| node.kind == NodeKind::Label) => {
+            format!("{} ... {} ({actions})", first.name, last.name)
+        }
         _ => actions,
     };
     row(page, first.depth + 1, state, false, &text);

@@ -34,6 +34,12 @@ fn real_reports_fit_the_stored_schema() {
 }
 
 #[test]
+fn a_simulated_fault_in_an_invented_buffer_gets_its_verdict() {
+    let sandbox = crashed(Driver::System, "fault", &["--simulate", "use-after-free"]);
+    sandbox.only_report().assert_verdict("use_after_free");
+}
+
+#[test]
 fn files_and_pipes_give_the_same_report() {
     let sandbox = freed();
     for format in ["text", "json"] {

@@ -63,6 +63,27 @@ fn a_resource_made_after_the_submission_is_not_considered() {
 }
 
 #[test]
+fn a_resource_made_while_the_work_was_pending_is_blamed_if_nothing_else_fits() {
+    let mut facts = fault_during(POOL, dispatches(1));
+    facts.buffer("Late", POOL, MIB).created = ms(110);
+    assert_eq!(facts.report().verdict.kind, WildPointer, "alive, it would not have faulted");
+    facts.objects[0].destroy(120);
+    assert_eq!(facts.report().conclusion(), (UseAfterFree, Medium));
+    facts.report().assert_says("only after the submission");
+}
+
+#[test]
+fn bystanders_are_left_out() {
+    let mut facts = fault_during(POOL, vec![push(POOL), dispatch(1), push(POOL - MIB), dispatch(2)]);
+    facts.buffer("Pool", POOL, MIB).destroy(96);
+    facts.buffer("Scratch", POOL - MIB, 0x1000);
+    let report = facts.report();
+    assert_eq!((report.suspects[1].leads.len(), report.faults[0].addresses[0].resources.len()), (0, 1));
+    facts.faults[0].addresses[0].address = GpuAddress(0);
+    assert_eq!(facts.report().faults[0].addresses[0].resources, []);
+}
+
+#[test]
 fn freed_memory_under_a_live_buffer_is_a_use_after_free() {
     let mut facts = writing_through(POOL + MIB, POOL + MIB + 0x1000);
     facts.placed(ObjectType::MEMORY, "Heap", POOL, 4 * MIB).destroy(90);

@@ -132,7 +132,7 @@ pub fn crash() -> Facts {
         ..Default::default()
     };
     let capture = Capture {
-        writer: "vkfault 0.1.0".into(),
+        writer: "0.1.0".into(),
         time: ms(LOST + 1),
         process: Process { pid: 4711, name: "game".into(), ..Default::default() },
         progress: Progress { markers_read: ms(LOST), stalled_for: 0 },

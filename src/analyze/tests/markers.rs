@@ -106,6 +106,14 @@ fn shared_markers_clear_nothing_that_a_later_run_may_have_started() {
 }
 
 #[test]
+fn a_command_that_a_batch_runs_twice_is_one_suspect() {
+    let mut facts = crash();
+    let id = facts.record(vec![dispatch(1), dispatch(2), barrier()]);
+    facts.submit(&[id, id], &[reading(id, 3, 2)]);
+    assert_eq!(facts.report().ranking(), ["2", "vkCmdPipelineBarrier"]);
+}
+
+#[test]
 fn a_failed_submission_ran_only_if_markers_say_so() {
     for (top, ranking) in [(0, &NONE[..]), (1, &["1"])] {
         let mut facts = crash();
