@@ -40,6 +40,6 @@ fn show() -> Result<(), Box<dyn std::error::Error>> {
         return Err(format!("{why}. `vkfault doctor` shows what is missing.").into());
     };
     super::analyze::print_text(&crate::analyze(&Dump::open(path)?, &crate::Options::default()));
-    eprintln!("\nFor a program of your own: vkfault capture -- ./game");
+    capture::tell("for a program of your own, run `vkfault capture -- ./game`");
     Ok(())
 }

@@ -52,7 +52,8 @@ fn finds_the_label_however_the_work_is_submitted() {
 
 #[test]
 fn an_overrun_names_the_buffer_that_the_command_was_given() {
-    simulate(Driver::Lavapipe, "fault", "out-of-bounds@Particles").assert_first_resource(
+    // RADV always leaves the addresses behind this buffer free, which lavapipe does not.
+    simulate(Driver::Radv, "fault", "out-of-bounds@Particles").assert_first_resource(
         "ParticlePool",
         "before",
         false,

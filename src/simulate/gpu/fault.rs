@@ -90,9 +90,13 @@ fn in_destroyed_buffer(space: &AddressSpace, pointers: &[u64]) -> Option<Access>
     candidates.max_by_key(|&(merit, _)| merit).map(|(_, access)| access)
 }
 
-/// Prefers a buffer that was pushed, then the last bound.
+/// Prefers a buffer that was pushed, then the last bound of those that no pointer can reach. A buffer that
+/// another command was given would put the blame on that command.
 fn past_live_buffer(space: &AddressSpace, pointers: &[u64]) -> Option<Access> {
-    let mut buffers: Vec<_> = space.live().filter(|buffer| buffer.may_fault).collect();
+    let is_fair = |buffer: &Placement| {
+        pointer_into(buffer, pointers).is_some() || space.is_invented(buffer.range.start)
+    };
+    let mut buffers: Vec<_> = space.live().filter(|buffer| buffer.may_fault && is_fair(buffer)).collect();
     buffers.sort_by_key(|buffer| (pointer_into(buffer, pointers).is_some(), buffer.serial));
     buffers.into_iter().rev().find_map(|buffer| {
         let end = buffer.range.end;
@@ -160,7 +164,9 @@ mod tests {
         add(space, 4, 0x20_1000..0x20_2000);
         remove(space, 4);
         assert_eq!(access(Scenario::OutOfBounds, space, &[0x10_0000]), Access::byte(0x10_0040));
-        assert_eq!(access(Scenario::OutOfBounds, space, &[0x20_0000]), Access::page(0x10_2000));
+        assert_eq!(access(Scenario::OutOfBounds, space, &[0x10_1040]), Access::page(0x10_2000));
+        let elsewhere = access(Scenario::OutOfBounds, space, &[0x20_0000]);
+        assert!(space.is_invented(elsewhere.address - 1));
     }
 
     #[test]

@@ -80,6 +80,11 @@ impl AddressSpace {
         self.gone.iter()
     }
 
+    /// Whether the address is of the simulator's making, so that the program cannot know it.
+    pub fn is_invented(&self, address: u64) -> bool {
+        (FIRST_INVENTED_ADDRESS..FIRST_INVENTED_ADDRESS + self.invented_bytes).contains(&address)
+    }
+
     /// The changes since the last call.
     pub fn take_changes(&mut self) -> Vec<Binding> {
         std::mem::take(&mut self.changes)
