@@ -126,6 +126,14 @@ fn clean_on_lavapipe() {
 }
 
 #[test]
+fn clean_on_lavapipe_with_synchronization_validation() {
+    for scenario in PORTABLE_SCENARIOS {
+        let program = Driver::Lavapipe.testapp(scenario).env("VK_KHRONOS_VALIDATION_VALIDATE_SYNC", "true");
+        assert_messages(Driver::Lavapipe, program, &[], &[]);
+    }
+}
+
+#[test]
 fn clean_on_the_system_stack() {
     assert_clean(Driver::System, PORTABLE_SCENARIOS);
 }
