@@ -20,11 +20,15 @@ fn assert_same_output(sandbox: &Sandbox, program: &Program, options: &[&str]) ->
 }
 
 /// Every command that the rig's loader knows, taken from the strings in it, one on each line.
+///
+/// It leaves out those of `VK_EXT_debug_utils`. The layer needs that extension for address bindings, and
+/// the loader then offers its commands to the program too.
 fn command_names() -> String {
     let loader = fs::read(rig().join("root/usr/lib/x86_64-linux-gnu/libvulkan.so.1")).unwrap();
     let is_name = |text: &&[u8]| text.starts_with(b"vk") && text.iter().all(u8::is_ascii_alphanumeric);
     let names: BTreeSet<_> = loader.split(|&byte| byte == 0).filter(is_name).collect();
-    names.into_iter().map(|name| String::from_utf8_lossy(name) + "\n").collect()
+    let lines = names.into_iter().map(|name| String::from_utf8_lossy(name) + "\n");
+    lines.filter(|line| !line.contains("DebugUtils")).collect()
 }
 
 #[test]
