@@ -16,8 +16,8 @@ use ash::vk;
 fn main() -> ExitCode {
     let mut words = std::env::args().skip(1);
     let name = words.next().unwrap_or_default();
-    let Some((_, scenario)) = scenarios::ALL.iter().find(|(known, _)| *known == name) else {
-        let names: Vec<_> = scenarios::ALL.iter().map(|(name, _)| *name).collect();
+    let Some((_, scenario)) = scenarios::all().find(|(known, _)| *known == name) else {
+        let names: Vec<_> = scenarios::all().map(|(name, _)| *name).collect();
         eprintln!("usage: testapp {} [FLAG | KEY=VALUE]...", names.join("|"));
         return ExitCode::from(2);
     };

@@ -4,15 +4,19 @@
 mod support;
 
 mod agent;
+mod analyze;
+mod death;
 mod demo;
 mod faults;
 mod markers;
 mod recording;
 mod rig;
 mod simulate;
+mod sources;
 mod transparency;
 mod validation;
 mod vkcube;
+mod watchdog;
 
 use support::{Driver, EXIT_DEVICE_LOST, Program, Report, Sandbox};
 

@@ -6,6 +6,8 @@ mod fault;
 mod features;
 mod labels;
 mod observe;
+mod sources;
+mod stalls;
 mod transfers;
 
 use ash::prelude::VkResult;
@@ -14,7 +16,11 @@ use crate::args::Args;
 
 type Scenario = fn(&mut Args) -> VkResult<()>;
 
-pub const ALL: &[(&str, Scenario)] = &[
+pub fn all() -> impl Iterator<Item = &'static (&'static str, Scenario)> {
+    [BASIC, sources::ALL, stalls::ALL].into_iter().flatten()
+}
+
+const BASIC: &[(&str, Scenario)] = &[
     ("abort", aftermath::abort),
     ("api-1.0", features::api_1_0),
     ("carry-on", aftermath::carry_on),

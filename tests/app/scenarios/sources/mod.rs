@@ -1,0 +1,3 @@
+//! Programs that read fault data themselves.
+
+pub const ALL: &[(&str, super::Scenario)] = &[];

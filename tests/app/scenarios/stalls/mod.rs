@@ -1,0 +1,3 @@
+//! Programs that stall, idle or die without losing their device.
+
+pub const ALL: &[(&str, super::Scenario)] = &[];

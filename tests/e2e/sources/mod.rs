@@ -1,0 +1,1 @@
+//! Each source of fault data, under the quirks of each simulated driver.

@@ -1,0 +1,1 @@
+//! Dumps of work that has stopped advancing.
