@@ -1,10 +1,11 @@
 //! Resolves command names to hooks. A command that the layer does not need goes straight to the next layer.
 
 use super::device::{self, Device};
+use super::faults::{checkpoints, khr, sc};
 use super::instance::{self, Instance};
 use super::objects::{names, programs, resources};
 use super::record::{actions, lifecycle, state};
-use super::work::{submit, waits};
+use super::work::{submit, sync, waits};
 use super::{contained, loss};
 use crate::vulkan::generated::commands::COMMANDS;
 use crate::vulkan::generated::extensions::EXTENSION_COMMANDS;
@@ -63,6 +64,7 @@ written_hooks! {
     vkCmdPushConstants => state::push_constants,
     vkCmdPushConstants2 | vkCmdPushConstants2KHR => state::push_constants2,
     vkCmdPushDataEXT => state::push_data,
+    vkCmdSetCheckpointNV => state::set_checkpoint,
 
     vkGetDeviceQueue => submit::get_queue,
     vkGetDeviceQueue2 => submit::get_queue2,
@@ -77,12 +79,25 @@ written_hooks! {
     vkDeviceWaitIdle => waits::device_wait_idle,
     vkWaitForFences => waits::wait_for_fences,
     vkGetFenceStatus => waits::get_fence_status,
-    vkResetFences => waits::reset_fences,
-    vkDestroyFence => waits::destroy_fence,
-    vkCreateSemaphore => waits::create_semaphore,
-    vkDestroySemaphore => waits::destroy_semaphore,
     vkWaitSemaphores | vkWaitSemaphoresKHR => waits::wait_semaphores,
     vkGetSemaphoreCounterValue | vkGetSemaphoreCounterValueKHR => waits::get_semaphore_value,
+
+    vkResetFences => sync::reset_fences,
+    vkDestroyFence => sync::destroy_fence,
+    vkGetFenceFdKHR => sync::export_fence,
+    vkImportFenceFdKHR => sync::import_fence,
+    vkCreateSemaphore => sync::create_semaphore,
+    vkDestroySemaphore => sync::destroy_semaphore,
+    vkImportSemaphoreFdKHR => sync::import_semaphore,
+    vkSignalSemaphore | vkSignalSemaphoreKHR => sync::signal_semaphore,
+    vkCreateEvent => sync::create_event,
+    vkDestroyEvent => sync::destroy_event,
+    vkSetEvent | vkResetEvent => sync::change_event,
+
+    vkGetDeviceFaultReportsKHR => khr::get_reports,
+    vkGetQueueCheckpointDataNV => checkpoints::get_data,
+    vkGetQueueCheckpointData2NV => checkpoints::get_data2,
+    vkGetFaultData => sc::get_fault_data,
 
     vkAllocateMemory => resources::allocate_memory,
     vkCreateBuffer => resources::create_buffer,
@@ -98,7 +113,7 @@ written_hooks! {
     vkBindAccelerationStructureMemoryNV => resources::bind_acceleration_structures_nv,
     vkGetBufferDeviceAddress | vkGetBufferDeviceAddressKHR | vkGetBufferDeviceAddressEXT => resources::get_buffer_address,
     vkGetAccelerationStructureDeviceAddressKHR => resources::get_acceleration_structure_address,
-    vkFreeMemory | vkDestroyBuffer | vkDestroyImage | vkDestroyImageView | vkDestroyFramebuffer | vkDestroyEvent
+    vkFreeMemory | vkDestroyBuffer | vkDestroyImage | vkDestroyImageView | vkDestroyFramebuffer
         | vkDestroyAccelerationStructureKHR | vkDestroyAccelerationStructureNV
         | vkDestroyShaderModule | vkDestroyPipeline | vkDestroyShaderEXT => resources::destroy,
 

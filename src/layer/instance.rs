@@ -10,6 +10,18 @@ use crate::vulkan::string_bytes;
 use ash::{ext, khr, vk};
 use std::ffi::CStr;
 
+/// The variant in Vulkan SC's version numbers.
+pub const VULKAN_SC: u32 = 1;
+
+/// The only commands of `Instance::core` that are looked up. Some loaders crash on a name that they do not know.
+const CORE_COMMANDS: [&CStr; 5] = [
+    c"vkDestroyInstance",
+    c"vkEnumerateDeviceExtensionProperties",
+    c"vkGetPhysicalDeviceMemoryProperties",
+    c"vkGetPhysicalDeviceProperties",
+    c"vkGetPhysicalDeviceQueueFamilyProperties",
+];
+
 static INSTANCES: Table<Instance, 16> = Table::new();
 
 pub struct Instance {
@@ -34,6 +46,10 @@ impl Instance {
     pub fn lookup(&self, name: &CStr) -> vk::PFN_vkVoidFunction {
         // SAFETY: the instance is live, and the name is terminated.
         unsafe { (self.get_proc_addr)(self.handle, name.as_ptr()) }
+    }
+
+    pub fn is_vulkan_sc(&self) -> bool {
+        vk::api_version_variant(self.application.api_version) == VULKAN_SC
     }
 
     pub fn has_version_1_1(&self) -> bool {
@@ -95,7 +111,8 @@ pub unsafe extern "system" fn create(
                 khr::external_memory_capabilities::NAME,
             ]);
         }
-        added.retain(|name| session.is_some() && !asked.contains(name));
+        let is_vulkan_sc = vk::api_version_variant(application.api_version) == VULKAN_SC;
+        added.retain(|name| session.is_some() && !is_vulkan_sc && !asked.contains(name));
         // The simulator answers messengers itself.
         let is_simulated = session.is_some_and(|session| session.settings.simulation.is_some());
         let messengers = past_validation(position.link).filter(|_| !is_simulated).unwrap_or(get_proc_addr);
@@ -111,7 +128,11 @@ pub unsafe extern "system" fn create(
         if result == vk::Result::SUCCESS {
             let handle = *created;
             let load = |name: &CStr| {
-                get_proc_addr(handle, name.as_ptr()).map_or(std::ptr::null(), |found| found as _)
+                CORE_COMMANDS
+                    .contains(&name)
+                    .then(|| get_proc_addr(handle, name.as_ptr()))
+                    .flatten()
+                    .map_or(std::ptr::null(), |found| found as _)
             };
             let instance = Instance {
                 handle,

@@ -58,12 +58,21 @@ pub fn notice(tracker: &Tracker, call: &str, result: vk::Result) {
         return;
     }
     if result == vk::Result::ERROR_DEVICE_LOST || tracker.loss.has_opened() || is_lost(tracker) {
-        tracker.loss.once(|| save(tracker, call, result));
+        save_once(tracker, call, result);
     }
+}
+
+/// Saves the crash of a device that is known to be lost, unless that has been done.
+pub fn save_once(tracker: &Tracker, call: &str, result: vk::Result) {
+    tracker.loss.once(|| save(tracker, call, result));
 }
 
 /// Some drivers answer a loss with `VK_ERROR_UNKNOWN`. A fence of our own gives a second opinion.
 fn is_lost(tracker: &Tracker) -> bool {
+    // A Vulkan SC program has reserved no fence for us.
+    if tracker.sources.sc_fault {
+        return false;
+    }
     let (core, device) = (&tracker.driver.core, tracker.driver.device);
     let mut fence = vk::Fence::null();
     // SAFETY: the device is live, and the fence is ours.
@@ -95,7 +104,7 @@ fn save(tracker: &Tracker, call: &str, result: vk::Result) {
     });
     // The driver comes last, since the process may not survive the question.
     tracker.set_state(State::Asking);
-    contained(|| faults::ext::collect(tracker));
+    faults::collect(tracker);
     tracker.set_state(State::Lost);
 }
 

@@ -1,15 +1,19 @@
 //! A thread for each device, which keeps the journal current while the program is blocked or busy.
 
+use super::faults::khr;
 use super::tracker::Tracker;
+use super::work::sync;
 use super::{lock, os};
 use crate::journal::layout::Field;
 use std::sync::atomic::{AtomicPtr, Ordering};
 use std::sync::mpsc::{self, RecvTimeoutError, Sender};
 use std::sync::{Arc, Mutex};
 use std::thread::JoinHandle;
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 const TICK: Duration = Duration::from_millis(20);
+/// After a longer sleep the process was stopped, and its work may have been too.
+const LONGEST_TICK: Duration = Duration::from_millis(250);
 
 struct Monitor {
     tracker: Arc<Tracker>,
@@ -35,9 +39,13 @@ pub fn start(tracker: &Arc<Tracker>) {
     let (running, stopped) = mpsc::channel();
     let watched = tracker.clone();
     let watch = move || {
-        while stopped.recv_timeout(TICK) == Err(RecvTimeoutError::Timeout)
-            && watched.while_recording(tick).is_some()
-        {}
+        let mut last = Instant::now();
+        while stopped.recv_timeout(TICK) == Err(RecvTimeoutError::Timeout) {
+            let elapsed = std::mem::replace(&mut last, Instant::now()).elapsed().min(LONGEST_TICK);
+            if watched.while_recording(|tracker| tick(tracker, elapsed)).is_none() {
+                break;
+            }
+        }
     };
     match os::spawn("vkfault", watch) {
         Ok(thread) => lock(monitors()).push(Monitor { tracker: tracker.clone(), running, thread }),
@@ -47,16 +55,22 @@ pub fn start(tracker: &Arc<Tracker>) {
     }
 }
 
-fn tick(tracker: &Tracker) {
-    tracker.work().refresh(&tracker.mapping);
+fn tick(tracker: &Tracker, elapsed: Duration) {
+    tracker.work().pass_time(elapsed);
+    sync::probe(tracker);
+    tracker.refresh_work();
+    khr::poll(tracker);
     tracker.note_overflows();
 }
 
 impl Monitor {
     fn stop(self) {
         drop(self.running);
-        // A panic there was caught and noted.
-        let _ = self.thread.join();
+        // A driver or a callback may call `exit` on that very thread.
+        if self.thread.thread().id() != std::thread::current().id() {
+            // A panic there was caught and noted.
+            let _ = self.thread.join();
+        }
     }
 }
 
@@ -74,8 +88,10 @@ pub fn stop(tracker: &Arc<Tracker>) {
 pub fn stop_all() {
     let all = std::mem::take(&mut *lock(monitors()));
     for monitor in all {
-        monitor.tracker.mapping.set(Field::Exiting, 1);
+        let tracker = monitor.tracker.clone();
+        tracker.mapping.set(Field::Exiting, 1);
         monitor.stop();
+        tracker.while_recording(Tracker::refresh_work);
     }
 }
 

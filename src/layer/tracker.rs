@@ -2,6 +2,7 @@
 
 use super::device::Description;
 use super::device::driver::Driver;
+use super::faults::{khr, sc};
 use super::markers::MarkerMemory;
 use super::objects::{Objects, bindings};
 use super::session::Session;
@@ -14,9 +15,9 @@ use crate::journal::write::{Journal, Log, Mapping, Pool};
 use ash::vk;
 use std::collections::HashSet;
 use std::sync::atomic::{AtomicBool, AtomicU32, Ordering::Relaxed};
-use std::sync::{Arc, Mutex, MutexGuard};
+use std::sync::{Arc, Mutex, MutexGuard, RwLock};
 
-/// No thread calls the driver while it holds one of these locks, since the driver may call back.
+/// No thread calls the driver while it holds the lock of a log, since the driver may call back.
 pub struct Tracker {
     recording: AtomicBool,
     inherited: AtomicBool,
@@ -30,6 +31,13 @@ pub struct Tracker {
     pub mapping: Arc<Mapping>,
     pub chunks: Arc<Pool>,
     pub loss: loss::Gate,
+    pub reports: khr::Reports,
+    pub sc_faults: Option<Arc<sc::Faults>>,
+    pub program_reads_reports: bool,
+    pub has_shader_abort: bool,
+    pub has_synchronization2: bool,
+    /// Held exclusively while the layer asks about the program's fences, semaphores and events.
+    pub probing: RwLock<()>,
     recordings: AtomicU32,
     facts: Mutex<Facts>,
     work: Mutex<Work>,
@@ -40,6 +48,8 @@ pub struct Tracker {
 pub struct Facts {
     pub log: Log,
     pub device: model::Device,
+    /// How many faults that deserve a dump have come without a loss.
+    pub recovered_faults: u64,
     gaps: HashSet<String>,
     next_id: u64,
 }
@@ -105,10 +115,23 @@ impl Tracker {
             mapping: journal.mapping,
             chunks: journal.chunks,
             loss: loss::Gate::default(),
+            reports: khr::Reports::default(),
+            sc_faults: description.sc_faults,
+            program_reads_reports: description.program_reads_reports,
+            has_shader_abort: description.has_shader_abort,
+            has_synchronization2: description.has_synchronization2,
+            probing: RwLock::default(),
             recordings: 0.into(),
             work: Work::new(journal.work, &device).into(),
             objects: Objects::new(journal.objects).into(),
-            facts: Facts { log: journal.facts, device, gaps: HashSet::new(), next_id: 0 }.into(),
+            facts: Facts {
+                log: journal.facts,
+                device,
+                recovered_faults: 0,
+                gaps: HashSet::new(),
+                next_id: 0,
+            }
+            .into(),
         });
         tracker.objects().apply(own_bindings, &[]);
         let mut facts = tracker.facts();
@@ -116,6 +139,7 @@ impl Tracker {
         gaps.iter().for_each(|gap| facts.gap(&gap.what, &gap.why));
         drop(facts);
         tracker.set_state(State::Live);
+        tracker.sc_faults.iter().for_each(|faults| faults.attach(&tracker));
         tracker
     }
 
@@ -199,12 +223,30 @@ impl Tracker {
         }
     }
 
+    /// Saves what has happened since the monitor's last look. Says whether stalled work is still incomplete.
+    fn catch_up(&self) -> bool {
+        khr::poll(self);
+        self.sc_faults.iter().for_each(|faults| faults.drain(self));
+        self.refresh_work()
+    }
+
+    /// Brings the journal up to date with the markers. Says whether stalled work is still incomplete.
+    pub fn refresh_work(&self) -> bool {
+        let mut work = self.work();
+        work.refresh(&self.mapping);
+        work.publish_stall(&self.mapping)
+    }
+
     /// Lets go of the device, which is about to be destroyed.
     pub fn close(&self) {
+        let is_stalled = self.while_recording(Self::catch_up) == Some(true);
         self.stop_recording();
         if !self.loss.has_opened() {
             self.set_state(State::Closed);
-            self.mapping.remove_file();
+            // Otherwise the agent may still owe a dump.
+            if !is_stalled && self.facts().recovered_faults == 0 {
+                self.mapping.remove_file();
+            }
         }
         if let Some(memory) = &self.marker_memory {
             // SAFETY: the program has finished with the device, and nothing reads markers any more.

@@ -8,7 +8,7 @@ use serde::{Deserialize, Serialize};
 pub struct Loss {
     pub time: Time,
     pub call: String,
-    /// The `VkResult` it returned.
+    /// The `VkResult` it returned, which is 0 for a query that gave a report flagged as a loss.
     pub result: i32,
     pub thread: u32,
     /// The number of presents before it.

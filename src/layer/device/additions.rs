@@ -1,40 +1,36 @@
 //! Chooses what to enable besides what the program asked for.
 
 use super::Physical;
-use crate::format::model::{self, Gap, MarkerMethod, MarkerMode, Sources};
-use crate::journal::clock;
+use crate::format::model::{Gap, MarkerMode};
 use crate::journal::session::Settings;
+use crate::layer::faults::sc;
 use crate::layer::instance::Instance;
 use crate::vulkan::chain::{self, Chain, UnknownStruct};
 use crate::vulkan::loader::names;
-use crate::vulkan::{array, field_text};
-use ash::{amd, ext, khr, vk};
+use crate::vulkan::newer::{
+    self, FaultCallbackInfo, KHR_DEVICE_FAULT, KHR_SHADER_ABORT, ShaderAbortFeatures,
+};
+use ash::{amd, ext, khr, nv, vk};
 use std::ffi::{CStr, c_char, c_void};
+use std::sync::Arc;
 
-type FaultFeatures = vk::PhysicalDeviceFaultFeaturesEXT<'static>;
-type CoherentFeatures = vk::PhysicalDeviceCoherentMemoryFeaturesAMD<'static>;
-type BindingFeatures = vk::PhysicalDeviceAddressBindingReportFeaturesEXT<'static>;
+pub type FaultFeatures = vk::PhysicalDeviceFaultFeaturesEXT<'static>;
+pub type CoherentFeatures = vk::PhysicalDeviceCoherentMemoryFeaturesAMD<'static>;
+pub type BindingFeatures = vk::PhysicalDeviceAddressBindingReportFeaturesEXT<'static>;
 
-const AMD: u32 = 0x1002;
+pub const AMD: u32 = 0x1002;
 
 pub struct Additions {
-    physical: Physical,
-    marker_mode: MarkerMode,
-    asked: Vec<&'static CStr>,
+    pub physical: Physical,
+    pub marker_mode: MarkerMode,
+    pub asked: Vec<&'static CStr>,
     asked_chain: *const c_void,
     pub extensions: Vec<&'static CStr>,
     /// `None` once the additions are withdrawn.
     chain: Option<Chain>,
     all_names: Vec<*const c_char>,
-    gaps: Vec<Gap>,
-}
-
-/// A created device, and what it allows the layer to do.
-pub struct Description {
-    pub facts: model::Device,
-    pub physical: Physical,
-    /// Markers may go straight into the journal.
-    pub imports_host_memory: bool,
+    pub program_reads_reports: bool,
+    pub sc_faults: Option<Arc<sc::Faults>>,
     pub gaps: Vec<Gap>,
 }
 
@@ -57,11 +53,18 @@ impl Additions {
                 extensions: Vec::new(),
                 chain: Some(Chain::new(info.p_next)),
                 all_names: Vec::new(),
+                program_reads_reports: false,
+                sc_faults: None,
                 gaps: Vec::new(),
             }
         };
-        if instance.is_extended {
-            additions.add_fault_sources();
+        additions.program_reads_reports =
+            additions.has(KHR_DEVICE_FAULT) && additions.feature(|on: &newer::FaultFeatures| on.device_fault);
+        if additions.physical.is_vulkan_sc(instance) {
+            additions.add_sc_callback();
+        } else if instance.is_extended {
+            additions.add_ext_fault();
+            additions.add_khr_fault();
             additions.add_binding_report(instance);
             if settings.markers != MarkerMode::Off {
                 additions.add_markers();
@@ -70,7 +73,7 @@ impl Additions {
         additions
     }
 
-    fn add_fault_sources(&mut self) {
+    fn add_ext_fault(&mut self) {
         if self.physical.offers(ext::device_fault::NAME) {
             let offered = self.physical.features(FaultFeatures::default().device_fault(true));
             if offered.device_fault != vk::FALSE {
@@ -80,6 +83,64 @@ impl Additions {
                 });
             }
         }
+    }
+
+    fn add_khr_fault(&mut self) {
+        if !self.physical.offers(KHR_DEVICE_FAULT) {
+            return;
+        }
+        let mut offered =
+            self.physical.features(newer::FaultFeatures { device_fault: vk::TRUE, ..Default::default() });
+        if offered.device_fault == vk::FALSE {
+            return;
+        }
+        let has_masked = self.feature(|on: &newer::FaultFeatures| on.device_fault_report_masked);
+        if self.program_reads_reports && !has_masked && offered.device_fault_report_masked != vk::FALSE {
+            offered.device_fault_report_masked = vk::FALSE;
+            self.gaps.push(Gap::new(
+                "faults that the driver recovered from",
+                "the program reads fault reports and did not ask for those; enable deviceFaultReportMasked in it",
+            ));
+        }
+        self.add_with(KHR_DEVICE_FAULT, |features: &mut newer::FaultFeatures| {
+            features.device_fault = vk::TRUE;
+            features.device_fault_vendor_binary |= offered.device_fault_vendor_binary;
+            features.device_fault_report_masked |= offered.device_fault_report_masked;
+        });
+        // It changes nothing for a program whose shaders never abort.
+        let constant_data = c"VK_KHR_shader_constant_data";
+        if self.has(KHR_DEVICE_FAULT)
+            && self.physical.offers(KHR_SHADER_ABORT)
+            && self.physical.features(ShaderAbortFeatures::default()).shader_abort != vk::FALSE
+        {
+            self.add(constant_data);
+            self.add_with(KHR_SHADER_ABORT, |features: &mut ShaderAbortFeatures| {
+                features.shader_abort = vk::TRUE
+            });
+        }
+    }
+
+    /// Nothing else is added: a Vulkan SC program has reserved its objects and its command memory exactly.
+    fn add_sc_callback(&mut self) {
+        let limits: newer::VulkanScProperties = self.physical.more_properties();
+        // SAFETY: the chain is valid, by the promise made to `plan`.
+        let asked = unsafe { chain::find::<FaultCallbackInfo>(self.asked_chain) };
+        let faults =
+            sc::Faults::new(asked.and_then(|info| info.pfn_fault_callback), limits.max_query_fault_count);
+        let callback = faults.callback();
+        match self
+            .chain
+            .as_mut()
+            .filter(|_| callback.is_some())
+            .and_then(|chain| chain.edit::<FaultCallbackInfo>().ok())
+        {
+            Some(info) => info.pfn_fault_callback = callback,
+            None => self.gaps.push(Gap::new(
+                "faults that only the Vulkan SC callback gives",
+                "vkfault's own callback could not be added",
+            )),
+        }
+        self.sc_faults = Some(faults);
     }
 
     fn add_binding_report(&mut self, instance: &Instance) {
@@ -98,6 +159,9 @@ impl Additions {
     }
 
     fn add_markers(&mut self) {
+        if self.add(nv::device_diagnostic_checkpoints::NAME) {
+            return;
+        }
         self.add(amd::buffer_marker::NAME);
         if self.physical.offers(amd::device_coherent_memory::NAME)
             && self.physical.features(CoherentFeatures::default()).device_coherent_memory != vk::FALSE
@@ -115,7 +179,7 @@ impl Additions {
         }
     }
 
-    fn has(&self, extension: &CStr) -> bool {
+    pub fn has(&self, extension: &CStr) -> bool {
         self.asked.contains(&extension) || self.extensions.contains(&extension)
     }
 
@@ -149,7 +213,7 @@ impl Additions {
     }
 
     /// Whether a feature is on in the chain that the driver gets.
-    fn feature<T: vk::TaggedStructure>(&mut self, get: impl FnOnce(&T) -> vk::Bool32) -> bool {
+    pub fn feature<T: vk::TaggedStructure>(&mut self, get: impl FnOnce(&T) -> vk::Bool32) -> bool {
         let head = self.chain.as_mut().map_or(self.asked_chain, Chain::head);
         // SAFETY: both chains are valid, by the promise made to `plan`.
         unsafe { chain::find(head) }.is_some_and(|features| get(features) != vk::FALSE)
@@ -178,92 +242,8 @@ impl Additions {
         self.extensions.clear();
         self.chain = None;
     }
-
-    fn sources(&mut self) -> Sources {
-        let ext_fault =
-            self.has(ext::device_fault::NAME) && self.feature(|on: &FaultFeatures| on.device_fault);
-        Sources {
-            ext_fault,
-            vendor_binary: ext_fault && self.feature(|on: &FaultFeatures| on.device_fault_vendor_binary),
-            binding_report: self.has(ext::device_address_binding_report::NAME)
-                && self.feature(|on: &BindingFeatures| on.report_address_binding),
-            coherent_markers: self.has(amd::device_coherent_memory::NAME)
-                && self.feature(|on: &CoherentFeatures| on.device_coherent_memory),
-            ..Sources::default()
-        }
-    }
-
-    fn marker_method(&mut self) -> MarkerMethod {
-        let why_not = if self.marker_mode == MarkerMode::Off {
-            "they were turned off; capture without --markers off"
-        } else if self.has(khr::performance_query::NAME) {
-            // Such a query must begin with its command buffer's first command.
-            "the program enabled VK_KHR_performance_query, which allows no added commands"
-        } else if self.has(amd::buffer_marker::NAME) {
-            return MarkerMethod::BufferMarker;
-        } else {
-            return MarkerMethod::Transfer;
-        };
-        self.gaps.push(Gap::new("progress markers", why_not));
-        MarkerMethod::None
-    }
-
-    /// # Safety
-    /// `info` is the one given to [`Self::plan`].
-    pub unsafe fn describe(mut self, instance: &Instance, info: &vk::DeviceCreateInfo) -> Description {
-        let (mut sources, marker_method) = (self.sources(), self.marker_method());
-        sources.binding_report &= instance.listener.is_started();
-        if !sources.ext_fault && !self.physical.offers(ext::device_fault::NAME) {
-            self.gaps.push(Gap::new(
-                "the driver's account of the fault",
-                "this driver offers no device fault extension",
-            ));
-        }
-        let physical = &self.physical;
-        let names_itself =
-            physical.api_version >= vk::API_VERSION_1_2 || physical.offers(khr::driver_properties::NAME);
-        let driver: vk::PhysicalDeviceDriverProperties =
-            if names_itself { physical.more_properties() } else { Default::default() };
-        // SAFETY: the caller's promise.
-        let queues = unsafe { array(info.p_queue_create_infos, info.queue_create_info_count) }
-            .iter()
-            .flat_map(|queues| {
-                let family = queues.queue_family_index;
-                let flags =
-                    physical.families.get(family as usize).map_or(0, |family| family.queue_flags.as_raw());
-                (0..queues.queue_count).map(move |index| model::Queue {
-                    family,
-                    index,
-                    flags,
-                    ..Default::default()
-                })
-            });
-        let properties = &physical.properties;
-        let facts = model::Device {
-            name: field_text(&properties.device_name),
-            vendor_id: properties.vendor_id,
-            device_id: properties.device_id,
-            device_type: properties.device_type.as_raw(),
-            api_version: properties.api_version,
-            driver_version: properties.driver_version,
-            driver_id: driver.driver_id.as_raw(),
-            driver_name: field_text(&driver.driver_name),
-            driver_info: field_text(&driver.driver_info),
-            pipeline_cache_uuid: properties.pipeline_cache_uuid,
-            application: instance.application.clone(),
-            extensions: strings(&self.asked),
-            added_extensions: strings(&self.extensions),
-            queues: queues.collect(),
-            sources,
-            marker_mode: self.marker_mode,
-            marker_method,
-            created: clock::now(),
-        };
-        let imports_host_memory = properties.vendor_id != AMD && self.has(ext::external_memory_host::NAME);
-        Description { facts, imports_host_memory, physical: self.physical, gaps: self.gaps }
-    }
 }
 
-fn strings(names: &[&CStr]) -> Vec<String> {
+pub fn strings(names: &[&CStr]) -> Vec<String> {
     names.iter().map(|name| name.to_string_lossy().into_owned()).collect()
 }

@@ -1,6 +1,7 @@
 //! The commands that the layer calls for its own ends.
 
 use crate::vulkan::loader::typed;
+use crate::vulkan::newer;
 use ash::vk;
 use std::ffi::CStr;
 
@@ -31,6 +32,13 @@ driver! {
     write_buffer_marker: vk::PFN_vkCmdWriteBufferMarkerAMD = c"vkCmdWriteBufferMarkerAMD",
     host_pointer_properties: vk::PFN_vkGetMemoryHostPointerPropertiesEXT = c"vkGetMemoryHostPointerPropertiesEXT",
     fault_info: vk::PFN_vkGetDeviceFaultInfoEXT = c"vkGetDeviceFaultInfoEXT",
+    fault_reports: newer::GetDeviceFaultReports = c"vkGetDeviceFaultReportsKHR",
+    fault_debug_info: newer::GetDeviceFaultDebugInfo = c"vkGetDeviceFaultDebugInfoKHR",
+    fault_data: newer::GetFaultData = c"vkGetFaultData",
+    set_checkpoint: vk::PFN_vkCmdSetCheckpointNV = c"vkCmdSetCheckpointNV",
+    checkpoint_data: unsafe extern "system" fn(vk::Queue, *mut u32, *mut vk::CheckpointDataNV<'static>) = c"vkGetQueueCheckpointDataNV",
+    checkpoint_data2: unsafe extern "system" fn(vk::Queue, *mut u32, *mut vk::CheckpointData2NV<'static>) = c"vkGetQueueCheckpointData2NV",
+    semaphore_value: vk::PFN_vkGetSemaphoreCounterValue = c"vkGetSemaphoreCounterValueKHR" | c"vkGetSemaphoreCounterValue",
 }
 
 /// The items of a Vulkan enumeration that cannot change between its two calls.

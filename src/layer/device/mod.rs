@@ -1,6 +1,7 @@
 //! Devices: their creation and destruction, and the way to the next layer.
 
 mod additions;
+mod description;
 pub mod driver;
 mod physical;
 
@@ -79,10 +80,13 @@ impl Device {
     /// Passes on the result of a call, after saving the crash if it shows one.
     #[inline]
     pub fn checked(&self, call: &'static str, result: vk::Result) -> vk::Result {
-        if let (vk::Result::ERROR_DEVICE_LOST | vk::Result::ERROR_UNKNOWN, Some(tracker)) =
-            (result, &self.tracker)
-        {
-            contained(|| loss::notice(tracker, call, result));
+        if let Some(tracker) = &self.tracker {
+            if matches!(result, vk::Result::ERROR_DEVICE_LOST | vk::Result::ERROR_UNKNOWN) {
+                contained(|| loss::notice(tracker, call, result));
+            }
+            if let Some(faults) = &tracker.sc_faults {
+                tracker.while_recording(|tracker| faults.drain(tracker));
+            }
         }
         result
     }
@@ -193,5 +197,5 @@ pub unsafe extern "system" fn destroy<const SLOT: usize>(
     }
 }
 
-pub use additions::Description;
+pub use description::Description;
 pub use physical::Physical;

@@ -1,7 +1,7 @@
 //! What a physical device offers.
 
 use super::driver::enumerate;
-use crate::layer::instance::Instance;
+use crate::layer::instance::{Instance, VULKAN_SC};
 use crate::vulkan::field_text;
 use crate::vulkan::loader::typed;
 use ash::vk;
@@ -59,6 +59,10 @@ impl Physical {
                 )),
             }
         }
+    }
+
+    pub fn is_vulkan_sc(&self, instance: &Instance) -> bool {
+        instance.is_vulkan_sc() || vk::api_version_variant(self.properties.api_version) == VULKAN_SC
     }
 
     pub fn offers(&self, extension: &CStr) -> bool {

@@ -9,9 +9,10 @@ use ash::vk;
 
 const WHAT: &str = "the driver's account of the fault (vkGetDeviceFaultInfoEXT)";
 
-/// Keeps whatever comes back: drivers have returned errors along with good data.
-pub fn collect(tracker: &Tracker) {
-    let Some(query) = tracker.driver.fault_info.filter(|_| tracker.sources.ext_fault) else { return };
+/// Keeps whatever comes back: drivers have returned errors along with good data. Says whether that
+/// included a vendor binary.
+pub fn collect(tracker: &Tracker) -> bool {
+    let Some(query) = tracker.driver.fault_info.filter(|_| tracker.sources.ext_fault) else { return false };
     let device = tracker.driver.device;
     let mut counts = vk::DeviceFaultCountsEXT::default();
     // SAFETY: the device is lost, as the query demands, and the feature is enabled.
@@ -22,7 +23,8 @@ pub fn collect(tracker: &Tracker) {
         room::<vk::DeviceFaultVendorInfoEXT>(counts.vendor_info_count.into()),
         room::<u8>(counts.vendor_binary_size),
     ) else {
-        return tracker.facts().gap(WHAT, "the driver asked for more memory than there is");
+        tracker.facts().gap(WHAT, "the driver asked for more memory than there is");
+        return false;
     };
     let offered = counts;
     let mut info = vk::DeviceFaultInfoEXT {
@@ -46,5 +48,5 @@ pub fn collect(tracker: &Tracker) {
         vendor: vendors.iter().map(vendor).filter(|entry| *entry != VendorFault::default()).collect(),
     };
     save(tracker, &fault);
-    save_vendor_binary(tracker, &binary);
+    save_vendor_binary(tracker, &binary)
 }

@@ -1,15 +1,68 @@
 //! Asks the driver what went wrong, through each interface that it has.
 
-pub mod ext;
+pub mod checkpoints;
+mod ext;
+pub mod khr;
+pub mod sc;
 
+use super::contained;
 use super::tracker::Tracker;
-use crate::format::model::{Fault, FaultAddress, GpuAddress, VendorFault};
+use crate::format::model::{Fault, FaultAddress, FaultOrigin, GpuAddress, VendorFault};
+use crate::journal::clock;
+use crate::journal::layout::Field;
 use crate::journal::write::write_new_file;
 use crate::vulkan::field_text;
 use ash::vk;
 
 /// A log record has a size limit, so a fault with more entries is saved as several.
 const ENTRIES_IN_A_RECORD: usize = 128;
+
+/// Of the faults that come without a loss, this many stay for good. Later ones push each other out.
+const FIRST_FAULTS: u64 = 64;
+
+/// Asks about a lost device. The queries that are likeliest to crash come last.
+pub fn collect(tracker: &Tracker) {
+    contained(|| checkpoints::collect(tracker));
+    contained(|| tracker.sc_faults.as_ref().map(|faults| faults.drain(tracker)));
+    if tracker.sources.khr_fault {
+        contained(|| {
+            tracker.risk("the driver's account of the fault (vkGetDeviceFaultReportsKHR)", || {
+                khr::drain(tracker)
+            })
+        });
+    }
+    let has_binary = contained(|| ext::collect(tracker)) == Some(true);
+    contained(|| khr::collect_debug_info(tracker, tracker.sources.vendor_binary && !has_binary));
+}
+
+fn bare(origin: FaultOrigin) -> Fault {
+    Fault {
+        time: clock::now(),
+        origin,
+        description: String::new(),
+        addresses: Vec::new(),
+        vendor: Vec::new(),
+    }
+}
+
+/// Saves faults of a device that runs on, and tells the agent if they deserve a dump.
+fn save_without_loss(tracker: &Tracker, faults: impl Iterator<Item = Fault>, deserve_dump: bool) {
+    let mut facts = tracker.facts();
+    let mut count = 0;
+    for fault in faults {
+        let id = facts.next_id();
+        if id <= FIRST_FAULTS {
+            facts.log.pin(id, &fault);
+        } else {
+            facts.log.add(id, &fault);
+        }
+        count += 1;
+    }
+    if deserve_dump {
+        facts.recovered_faults += count;
+        tracker.mapping.set(Field::RecoveredFaults, facts.recovered_faults);
+    }
+}
 
 fn address(info: &vk::DeviceFaultAddressInfoEXT) -> FaultAddress {
     FaultAddress {
@@ -55,12 +108,14 @@ fn save(tracker: &Tracker, fault: &Fault) {
     }
 }
 
-fn save_vendor_binary(tracker: &Tracker, binary: &[u8]) {
+/// Says whether there was one.
+fn save_vendor_binary(tracker: &Tracker, binary: &[u8]) -> bool {
     if binary.iter().all(|&byte| byte == 0) {
-        return;
+        return false;
     }
     let [on_disk, in_memory] = tracker.session.folder.vendor_binary(tracker.mapping.path());
     if let Err(error) = write_new_file(&on_disk, binary).or_else(|_| write_new_file(&in_memory, binary)) {
         tracker.facts().gap("the vendor binary", &format!("it could not be stored: {error}"));
     }
+    true
 }

@@ -4,9 +4,9 @@ use super::Key;
 use crate::format::model::{AddressRange, GpuAddress, Handle, ObjectType, Time};
 use crate::journal::clock;
 use crate::layer::tracker::Tracker;
-use crate::layer::{contained, lock};
+use crate::layer::{contained, lock, text};
 use crate::vulkan::loader::typed;
-use crate::vulkan::{array, chain};
+use crate::vulkan::{array, chain, string_bytes};
 use ash::vk::{
     self, DebugUtilsMessageSeverityFlagsEXT as Severity, DebugUtilsMessageTypeFlagsEXT as Kind, Handle as _,
 };
@@ -18,6 +18,7 @@ use std::sync::{Arc, Mutex, Weak};
 pub struct Binding {
     /// The driver's own handle, which is not the program's if a layer between wraps handles.
     pub key: Key,
+    pub name: String,
     pub base: GpuAddress,
     pub size: u64,
     pub is_bound: bool,
@@ -177,6 +178,7 @@ unsafe extern "system" fn hear(
             key: object.map_or_else(Key::default, |object| {
                 (ObjectType(object.object_type.as_raw()), Handle(object.object_handle))
             }),
+            name: object.map_or_else(String::new, |object| text(string_bytes(object.p_object_name))),
             base: GpuAddress(report.base_address),
             size: report.size,
             is_bound: report.binding_type == vk::DeviceAddressBindingTypeEXT::BIND,

@@ -62,7 +62,7 @@ impl Objects {
     }
 
     /// Edits a live object. `change` says whether it changed anything.
-    fn update(&mut self, key: Key, change: impl FnOnce(&mut Object) -> bool) {
+    pub fn update(&mut self, key: Key, change: impl FnOnce(&mut Object) -> bool) {
         if let Some(object) = self.live.get_mut(&key)
             && change(object)
         {
@@ -109,6 +109,7 @@ impl Objects {
             let object = self.born(Object {
                 object_type: binding.key.0,
                 handle: binding.key.1,
+                name: binding.name.clone(),
                 size: binding.size,
                 ranges: vec![binding.range()],
                 detail: ObjectDetail::Reported { internal: binding.is_internal },

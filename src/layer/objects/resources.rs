@@ -176,7 +176,6 @@ const fn destroyed_type(command: &str) -> ObjectType {
         b"vkDestroyImage" => ObjectType::IMAGE,
         b"vkDestroyImageView" => ObjectType::IMAGE_VIEW,
         b"vkDestroyFramebuffer" => ObjectType::FRAMEBUFFER,
-        b"vkDestroyEvent" => ObjectType::EVENT,
         b"vkDestroyAccelerationStructureKHR" => ObjectType::ACCELERATION_STRUCTURE,
         b"vkDestroyAccelerationStructureNV" => ObjectType::ACCELERATION_STRUCTURE_NV,
         b"vkDestroyShaderModule" => ObjectType::SHADER_MODULE,

@@ -1,10 +1,11 @@
 //! Writes one recording's markers.
 
 use super::scope::Scope;
-use crate::format::model::MarkerMethod;
+use crate::format::model::{MarkerMethod, RecordingId};
 use crate::journal::layout::BLOCK_WORDS;
 use crate::journal::stream::{BOTTOM_WORD, TOP_WORD, Tag};
 use crate::journal::write::Stream;
+use crate::layer::faults::checkpoints;
 use crate::layer::markers::Blocks;
 use crate::layer::tracker::Tracker;
 use ash::vk::{self, PipelineStageFlags as Stage, QueueFlags};
@@ -22,6 +23,7 @@ pub fn suits_pool(tracker: &Tracker, pool: &vk::CommandPoolCreateInfo) -> bool {
 
 enum Command {
     BufferMarker(vk::PFN_vkCmdWriteBufferMarkerAMD),
+    Checkpoint(vk::PFN_vkCmdSetCheckpointNV, RecordingId),
     Fill(vk::PFN_vkCmdFillBuffer),
 }
 
@@ -29,7 +31,8 @@ pub struct Marking {
     command: Command,
     target: vk::CommandBuffer,
     buffer: vk::Buffer,
-    pub blocks: Blocks,
+    /// `None` with checkpoints.
+    pub blocks: Option<Blocks>,
     /// The offset in `buffer` of the first word that is free in the latest block.
     offset: u64,
     free_words: usize,
@@ -39,6 +42,7 @@ impl Marking {
     pub fn new(
         tracker: &Tracker,
         target: vk::CommandBuffer,
+        id: RecordingId,
         usage: vk::CommandBufferUsageFlags,
     ) -> Option<Self> {
         let command = match tracker.marker_method {
@@ -51,27 +55,28 @@ impl Marking {
                 return None;
             }
             MarkerMethod::Transfer => Command::Fill(tracker.driver.core.cmd_fill_buffer),
-            MarkerMethod::None | MarkerMethod::Checkpoint => return None,
+            MarkerMethod::Checkpoint => Command::Checkpoint(tracker.driver.set_checkpoint?, id),
+            MarkerMethod::None => return None,
         };
-        let memory = tracker.marker_memory.as_ref()?;
-        Some(Self {
-            command,
-            target,
-            buffer: memory.buffer,
-            blocks: Blocks::new(memory),
-            offset: 0,
-            free_words: 0,
-        })
+        let memory = tracker.marker_memory.as_ref();
+        let buffer = memory.map_or_else(vk::Buffer::null, |memory| memory.buffer);
+        // Checkpoints need no memory, and never use up this word.
+        let free_words = usize::from(matches!(command, Command::Checkpoint(..)));
+        Some(Self { command, target, buffer, blocks: memory.map(Blocks::new), offset: 0, free_words })
+    }
+
+    pub fn uses_checkpoints(&self) -> bool {
+        matches!(self.command, Command::Checkpoint(..))
     }
 
     pub fn is_allowed_in(&self, scope: &Scope) -> bool {
         match self.command {
-            Command::BufferMarker(_) => scope.allows_vendor_marker(),
+            Command::BufferMarker(_) | Command::Checkpoint(..) => scope.allows_vendor_marker(),
             Command::Fill(_) => scope.allows_transfer(),
         }
     }
 
-    /// Says whether there was memory for it.
+    /// Says whether there was room for it.
     ///
     /// # Safety
     /// The command buffer is being recorded by this thread, in a scope that allows a marker.
@@ -88,6 +93,10 @@ impl Marking {
                     write(target, Stage::TOP_OF_PIPE, buffer, offset + 4 * TOP_WORD as u64, marker);
                     write(target, Stage::BOTTOM_OF_PIPE, buffer, offset + 4 * BOTTOM_WORD as u64, marker);
                 }
+                Command::Checkpoint(set, recording) => match checkpoints::encode(recording, marker) {
+                    Some(value) => set(target, value as *const _),
+                    None => return false,
+                },
                 // Fills to one word would need barriers between them.
                 Command::Fill(fill) => {
                     fill(target, buffer, offset, 4, marker);
@@ -101,7 +110,7 @@ impl Marking {
 
     #[cold]
     fn grow(&mut self, stream: &mut Stream) -> bool {
-        let Some(block) = self.blocks.grow() else { return false };
+        let Some(block) = self.blocks.as_mut().and_then(Blocks::grow) else { return false };
         stream.words(Tag::MarkerBlock, 0, &[block]);
         (self.offset, self.free_words) = (u64::from(block) * 4 * BLOCK_WORDS as u64, BLOCK_WORDS);
         true

@@ -3,12 +3,12 @@
 use super::CommandBuffer;
 use super::marking::Marking;
 use super::scope::{self, Effect, Scope};
-use super::sealed::{Effects, Sealed};
+use super::sealed::{Effects, Sealed, Secondary};
 use crate::format::model::{MarkerMode, RecordingId};
 use crate::journal::clock;
-use crate::journal::stream::{LONGEST_RECORD, Summary, Tag};
+use crate::journal::stream::{LONGEST_RECORD, Summary, Tag, split};
 use crate::journal::write::Stream;
-use crate::layer::{LONGEST_TEXT, text};
+use crate::layer::{LONGEST_TEXT, handle, text};
 use ash::vk::{self, Handle};
 
 /// A program that opens labels and never closes them must not make the stack grow for ever.
@@ -49,7 +49,7 @@ impl Recorder {
             buffer.secondary && usage.contains(vk::CommandBufferUsageFlags::RENDER_PASS_CONTINUE);
         let mut recorder = Self {
             stream: Stream::new(&tracker.chunks, id),
-            marking: buffer.takes_markers.then(|| Marking::new(tracker, handle, usage)).flatten(),
+            marking: buffer.takes_markers.then(|| Marking::new(tracker, handle, id, usage)).flatten(),
             may_mark: false,
             wants_mark: true,
             marks_every_action: tracker.marker_mode == MarkerMode::Commands,
@@ -98,7 +98,7 @@ impl Recorder {
         self.wants_mark && unsafe { self.mark(self.summary.action_count) }
     }
 
-    /// The same, for an action that changes the scope. `write` is given the answer.
+    /// The same, for an action that has an effect. `write` is given the answer.
     ///
     /// # Safety
     /// As above, and `arguments` are those of a valid call to a command with that effect.
@@ -111,14 +111,15 @@ impl Recorder {
         // SAFETY: the caller's promise.
         unsafe {
             let known = self.effects.secondaries.len();
-            let mut ids = Vec::new();
-            for &handle in if effect == Effect::Execute { scope::executed(arguments) } else { &[] } {
-                let secondary = super::sealed(handle);
-                ids.push(secondary.as_ref().map_or(0, |secondary| secondary.id.0));
-                self.effects.secondaries.extend(secondary);
+            let ids = match effect {
+                Effect::Execute => self.execute(scope::listed(arguments)),
+                _ => Vec::new(),
+            };
+            if effect == Effect::WaitEvents {
+                self.effects.await_events(scope::listed::<vk::Event>(arguments).iter().copied().map(handle));
             }
-            let mut with_actions =
-                self.effects.secondaries[known..].iter().filter(|secondary| secondary.action_count > 0);
+            let executed = self.effects.secondaries[known..].iter().map(|secondary| &secondary.recording);
+            let mut with_actions = executed.filter(|secondary| secondary.action_count > 0);
             let suspends = with_actions.clone().next_back().map(|last| last.effects.suspends);
             let resumes = match effect {
                 Effect::BeginRendering => {
@@ -139,6 +140,43 @@ impl Recorder {
             suspends.into_iter().for_each(|suspends| self.scope.set_suspended(suspends));
             self.scope_changed();
         }
+    }
+
+    /// Takes in the secondaries that the next action runs, and gives their ids.
+    ///
+    /// # Safety
+    /// They are live.
+    unsafe fn execute(&mut self, secondaries: &[vk::CommandBuffer]) -> Vec<u32> {
+        let marker_after = self.summary.action_count.wrapping_add(2);
+        let take = |&buffer: &vk::CommandBuffer| {
+            // SAFETY: the caller's promise.
+            let Some(recording) = (unsafe { super::sealed(buffer) }) else { return 0 };
+            let (effects, id) = (&mut self.effects, recording.id.0);
+            let checkpoint_before = effects.last_checkpoint();
+            effects
+                .checkpoints
+                .extend(recording.effects.last_checkpoint().map(|value| (marker_after, value)));
+            effects.await_events(recording.effects.awaited_events.iter().copied());
+            effects.secondaries.push(Secondary { recording, checkpoint_before });
+            id
+        };
+        secondaries.iter().map(take).collect()
+    }
+
+    /// Records a checkpoint of the program's, and says whether one of the layer's stands in for it.
+    ///
+    /// # Safety
+    /// This thread is recording the command buffer.
+    pub unsafe fn checkpoint(&mut self, command: u16, value: u64) -> bool {
+        let uses_checkpoints = self.marking.as_ref().is_some_and(Marking::uses_checkpoints);
+        self.wants_mark |= uses_checkpoints;
+        // SAFETY: the caller's promise.
+        let marked = unsafe { self.action() };
+        self.stream.words(if marked { Tag::MarkedCall } else { Tag::Call }, command, &split(value));
+        if uses_checkpoints {
+            self.effects.checkpoints.push((self.summary.action_count, value));
+        }
+        marked && uses_checkpoints
     }
 
     pub fn begin_label(&mut self, name: &[u8]) {
@@ -190,7 +228,7 @@ impl Recorder {
             is_simultaneous: self.summary.usage & vk::CommandBufferUsageFlags::SIMULTANEOUS_USE.as_raw() != 0,
             was_submitted: false.into(),
             effects: Effects { opened_labels, suspends: self.scope.is_suspended(), ..self.effects },
-            blocks: self.marking.map(|marking| marking.blocks),
+            blocks: self.marking.and_then(|marking| marking.blocks),
             _chunks: self.stream.finish(Summary { ended: clock::now().0, ..self.summary }),
         }
     }

@@ -1,10 +1,11 @@
 //! Where in a command buffer the layer may add a command.
 
 use crate::vulkan::array;
+use crate::vulkan::commands::starts_with;
 use ash::vk;
 use std::ffi::c_void;
 
-/// What a command does to the scope.
+/// What the layer has to know of a command, besides its arguments.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Effect {
     None,
@@ -19,12 +20,13 @@ pub enum Effect {
     BeginQuery,
     EndQuery,
     Execute,
+    WaitEvents,
 }
 
 impl Effect {
     pub const fn of(command: &str) -> Self {
         // The first match counts, and a prefix covers a command's aliases.
-        const PREFIXES: [(&str, Effect); 12] = [
+        const PREFIXES: [(&str, Effect); 13] = [
             ("vkCmdBeginRenderPass2", Effect::EnterSubpass2(1)),
             ("vkCmdBeginRenderPass", Effect::EnterSubpass(1)),
             ("vkCmdNextSubpass2", Effect::EnterSubpass2(0)),
@@ -37,6 +39,7 @@ impl Effect {
             ("vkCmdBeginQuery", Effect::BeginQuery),
             ("vkCmdEndQuery", Effect::EndQuery),
             ("vkCmdExecuteCommands", Effect::Execute),
+            ("vkCmdWaitEvents", Effect::WaitEvents),
         ];
         let mut index = 0;
         while index < PREFIXES.len() {
@@ -46,14 +49,6 @@ impl Effect {
             index += 1;
         }
         Self::None
-    }
-}
-
-const fn starts_with(text: &[u8], prefix: &[u8]) -> bool {
-    match (text, prefix) {
-        (_, []) => true,
-        ([first, text @ ..], [wanted, prefix @ ..]) => *first == *wanted && starts_with(text, prefix),
-        ([], _) => false,
     }
 }
 
@@ -133,7 +128,7 @@ impl Scope {
             Effect::BeginVideo | Effect::EndVideo => self.in_video = effect == Effect::BeginVideo,
             Effect::BeginQuery => self.queries += 1,
             Effect::EndQuery => self.queries = self.queries.saturating_sub(1),
-            Effect::None | Effect::Execute => {}
+            Effect::None | Effect::Execute | Effect::WaitEvents => {}
         }
     }
 }
@@ -146,8 +141,8 @@ pub unsafe fn rendering_flags(arguments: &[u64]) -> vk::RenderingFlags {
 }
 
 /// # Safety
-/// `arguments` are those of a valid `vkCmdExecuteCommands`.
-pub unsafe fn executed<'a>(arguments: &[u64]) -> &'a [vk::CommandBuffer] {
+/// `arguments` start with a count and an array of that many `T`.
+pub unsafe fn listed<'a, T>(arguments: &[u64]) -> &'a [T] {
     // SAFETY: the caller's promise.
     unsafe { array((arguments[1] as *const c_void).cast(), arguments[0] as u32) }
 }

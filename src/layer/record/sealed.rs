@@ -1,6 +1,6 @@
 //! A finished recording.
 
-use crate::format::model::{MarkerMethod, RecordingId};
+use crate::format::model::{Handle, MarkerMethod, RecordingId};
 use crate::journal::stream::{BOTTOM_WORD, TOP_WORD};
 use crate::journal::write::Chunks;
 use crate::layer::markers::Blocks;
@@ -23,7 +23,11 @@ pub struct Sealed {
 /// What a recording means to those around it.
 #[derive(Default)]
 pub struct Effects {
-    pub secondaries: Vec<Arc<Sealed>>,
+    pub secondaries: Vec<Secondary>,
+    /// The program's own checkpoints, each with the first marker at which it holds.
+    pub checkpoints: Vec<(u32, u64)>,
+    /// The first few events that it or its secondaries wait for.
+    pub awaited_events: Vec<Handle>,
     /// How many labels of earlier command buffers it closes.
     pub closed_labels: usize,
     pub opened_labels: Vec<String>,
@@ -32,7 +36,38 @@ pub struct Effects {
     pub suspends: bool,
 }
 
+pub struct Secondary {
+    pub recording: Arc<Sealed>,
+    /// The program's last checkpoint before it, in the recording that runs it.
+    pub checkpoint_before: Option<u64>,
+}
+
+impl Effects {
+    pub fn last_checkpoint(&self) -> Option<u64> {
+        self.checkpoints.last().map(|last| last.1)
+    }
+
+    pub fn await_events(&mut self, events: impl IntoIterator<Item = Handle>) {
+        const MOST_EVENTS: usize = 64;
+        let room = MOST_EVENTS - self.awaited_events.len();
+        self.awaited_events.extend(events.into_iter().take(room));
+    }
+}
+
 impl Sealed {
+    /// The program's last checkpoint at a marker, if the marker is in this recording or in one that it runs.
+    pub fn checkpoint_at(&self, marker: (RecordingId, u32), before: Option<u64>) -> Option<Option<u64>> {
+        if marker.0 == self.id {
+            return Some(
+                self.effects.checkpoints.iter().rfind(|own| own.0 <= marker.1).map(|own| own.1).or(before),
+            );
+        }
+        let mut secondaries = self.effects.secondaries.iter();
+        secondaries.find_map(|secondary| {
+            secondary.recording.checkpoint_at(marker, secondary.checkpoint_before.or(before))
+        })
+    }
+
     /// Says whether it has been submitted before.
     pub fn note_submitted(&self) -> bool {
         self.was_submitted.swap(true, Relaxed)

@@ -5,7 +5,9 @@
 //! once it was signalled and the driver accepted more work afterwards.
 
 mod pending;
+mod stall;
 pub mod submit;
+pub mod sync;
 pub mod waits;
 
 use super::os;
@@ -16,9 +18,11 @@ use crate::journal::layout::Field;
 use crate::journal::write::{Log, Mapping};
 use ash::vk;
 use pending::{Pending, Verdict};
-use std::collections::{HashSet, VecDeque};
+use stall::{Stall, SyncObject};
+use std::collections::{HashMap, HashSet, VecDeque};
 use std::ops::Range;
 use std::sync::Arc;
+use std::time::Duration;
 
 /// Beyond this many on a queue, those in the middle are let go: the guilty one is early, or else late.
 const MOST_PENDING: usize = 1024;
@@ -33,7 +37,11 @@ pub struct Work {
     log: Log,
     method: MarkerMethod,
     queues: Vec<QueueState>,
-    timelines: HashSet<Handle>,
+    /// The live timeline semaphores, and the events that the host may read.
+    readable: HashSet<SyncObject>,
+    /// The waits that have not returned, by id.
+    blocked: HashMap<u64, HostCall>,
+    stall: Stall,
     /// The number of presents so far.
     pub frame: u64,
     last_submission: u64,
@@ -52,6 +60,11 @@ struct QueueState {
     deeper_labels: usize,
     /// The labels that its command buffers have left open.
     open_labels: Vec<String>,
+    /// The last checkpoint that the program has submitted, and the last in work that has finished.
+    last_checkpoint: Option<u64>,
+    finished_checkpoint: Option<u64>,
+    /// For how long it has had work and shown no progress.
+    still_for: Duration,
 }
 
 /// One `VkSubmitInfo`, or its like.
@@ -75,7 +88,9 @@ impl Work {
             log,
             method: device.marker_method,
             queues: device.queues.iter().map(|_| QueueState::default()).collect(),
-            timelines: HashSet::new(),
+            readable: HashSet::new(),
+            blocked: HashMap::new(),
+            stall: Stall::default(),
             frame: 0,
             last_submission: 0,
             last_host_call: 0,
@@ -108,7 +123,7 @@ impl Work {
                 self.dropped_some |= list.len() > MOST_SEMAPHORES;
                 list.truncate(MOST_SEMAPHORES);
                 list.iter_mut()
-                    .filter(|entry| !self.timelines.contains(&entry.semaphore))
+                    .filter(|entry| !self.readable.contains(&(ObjectType::SEMAPHORE, entry.semaphore)))
                     .for_each(|binary| binary.value = 0);
             }
             self.last_submission += 1;
@@ -135,7 +150,8 @@ impl Work {
                 .map(|known| known.as_ref().map_or_else(RecordingId::default, |known| known.id))
                 .collect();
 
-            let mut pending = Pending::new(record, recordings);
+            let mut pending = Pending::new(record, recordings, state.last_checkpoint);
+            state.last_checkpoint = pending.last_checkpoint();
             self.dropped_some |= pending.is_cut();
             pending.claim_markers(|recording| self.release_markers(recording, time));
             self.log.pin(pending.record.id.0, &pending.record);
@@ -188,7 +204,8 @@ impl Work {
 
     /// Reads a queue's markers, and lets go of what has finished.
     fn retire(&mut self, queue: usize, now: Time) {
-        let pending = &mut self.queues[queue].pending;
+        let QueueState { pending, still_for, finished_checkpoint, .. } = &mut self.queues[queue];
+        let mut last_finished = None;
         let (mut later_finished, mut later_signalled) = (false, 0);
         for index in (0..pending.len()).rev() {
             let batch = &mut pending[index];
@@ -202,13 +219,25 @@ impl Work {
                 Verdict::CannotTell => later_finished || batch.is_vouched_for(),
             };
             later_signalled += usize::from(batch.record.signalled.is_some());
+            if advanced {
+                *still_for = Duration::ZERO;
+            }
             if finished {
+                last_finished.get_or_insert_with(|| batch.last_checkpoint());
                 let record = pending.remove(index).map(|batch| batch.record).unwrap_or_default();
                 self.log.add(record.id.0, &Submission { finished: Some(now), markers: Vec::new(), ..record });
             } else if advanced {
                 self.log.pin(batch.record.id.0, &batch.record);
             }
         }
+        *finished_checkpoint = last_finished.unwrap_or(*finished_checkpoint);
+    }
+
+    /// The program's last checkpoint at or before one of the layer's markers.
+    pub fn program_checkpoint(&self, queue: vk::Queue, marker: (RecordingId, u32)) -> Option<u64> {
+        let queue = &self.queues[self.queue_index(queue)?];
+        let mut pending = queue.unsignalled().chain(queue.pending.iter().rev());
+        pending.find_map(|batch| batch.checkpoint_at(marker)).unwrap_or(queue.finished_checkpoint)
     }
 
     /// Brings the log up to date with the markers.
@@ -239,11 +268,7 @@ impl Work {
         let mut waited_for = Vec::new();
         self.signal_up_to(&is_shown, now, &mut waited_for);
         while let Some((wait, waiter)) = waited_for.pop() {
-            self.signal_up_to(
-                &|earlier| satisfies(earlier, wait) && (wait.value > 0 || earlier.id < waiter),
-                now,
-                &mut waited_for,
-            );
+            self.signal_up_to(&|earlier| satisfies(earlier, wait, Some(waiter)), now, &mut waited_for);
         }
     }
 
@@ -261,6 +286,7 @@ impl Work {
             else {
                 continue;
             };
+            queue.still_for = Duration::ZERO;
             for batch in queue.pending.range_mut(..=last).filter(|batch| batch.record.signalled.is_none()) {
                 batch.record.signalled = Some(now);
                 waited_for.extend(batch.record.waits.iter().map(|&wait| (wait, batch.record.id)));
@@ -270,15 +296,23 @@ impl Work {
     }
 }
 
-/// Whether a semaphore that has reached this value has had a signal of this submission.
-fn satisfies(submission: &Submission, reached: SemaphoreValue) -> bool {
-    submission
-        .signals
-        .iter()
-        .any(|signal| signal.semaphore == reached.semaphore && signal.value <= reached.value)
+/// Whether a semaphore that has reached this value has had a signal of this submission. A binary semaphore has no
+/// value, and its signal is older than its `waiter`.
+fn satisfies(submission: &Submission, reached: SemaphoreValue, waiter: Option<SubmissionId>) -> bool {
+    (reached.value > 0 || waiter.is_some_and(|waiter| submission.id < waiter))
+        && submission
+            .signals
+            .iter()
+            .any(|signal| signal.semaphore == reached.semaphore && signal.value <= reached.value)
 }
 
 impl QueueState {
+    fn unsignalled(&self) -> impl Iterator<Item = &Pending> {
+        self.pending
+            .iter()
+            .filter(|batch| batch.record.signalled.is_none() && batch.record.kind != SubmissionKind::Present)
+    }
+
     fn follow_labels(&mut self, recording: &Sealed) {
         let labels = &mut self.open_labels;
         labels.truncate(labels.len().saturating_sub(recording.effects.closed_labels));

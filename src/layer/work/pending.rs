@@ -1,6 +1,6 @@
 //! A submission that is not known to have finished, and what its markers say.
 
-use crate::format::model::{MarkerMethod, MarkerReading, Submission, Time};
+use crate::format::model::{Handle, MarkerMethod, MarkerReading, RecordingId, Submission, Time};
 use crate::layer::record::Sealed;
 use std::collections::HashMap;
 use std::sync::Arc;
@@ -15,6 +15,10 @@ pub struct Pending {
     /// Where each of `record.markers` is read, until a later submission takes the markers over.
     sources: Vec<Option<Arc<Sealed>>>,
     is_cut: bool,
+    /// The program's last checkpoint in earlier work.
+    checkpoint_before: Option<u64>,
+    /// The fence's state still tells whether this is complete.
+    owns_fence: bool,
     /// The driver accepted more work after it signalled this.
     is_vouched_for: bool,
 }
@@ -26,7 +30,11 @@ pub enum Verdict {
 }
 
 impl Pending {
-    pub fn new(mut record: Submission, primaries: Vec<Option<Arc<Sealed>>>) -> Self {
+    pub fn new(
+        mut record: Submission,
+        primaries: Vec<Option<Arc<Sealed>>>,
+        checkpoint_before: Option<u64>,
+    ) -> Self {
         let (mut sources, mut is_cut) = (Vec::new(), false);
         let mut seen = HashMap::new();
         // Each with whether it runs more than once. Primaries come first, since they tell when it has finished.
@@ -53,9 +61,11 @@ impl Pending {
             };
             seen.insert(recording.id, (index, shared));
             index.into_iter().for_each(|index| record.markers[index].shared = shared);
-            found.extend(recording.effects.secondaries.iter().map(|secondary| (secondary, shared)));
+            found
+                .extend(recording.effects.secondaries.iter().map(|secondary| (&secondary.recording, shared)));
         }
-        Self { record, primaries, sources, is_cut, is_vouched_for: false }
+        let owns_fence = record.fence != Handle::default();
+        Self { record, primaries, sources, is_cut, checkpoint_before, owns_fence, is_vouched_for: false }
     }
 
     pub fn is_cut(&self) -> bool {
@@ -127,6 +137,38 @@ impl Pending {
         } else {
             Verdict::Finished
         }
+    }
+
+    pub fn own_fence(&self) -> Option<Handle> {
+        self.owns_fence.then_some(self.record.fence)
+    }
+
+    pub fn disown_fence(&mut self, fence: Handle) {
+        self.owns_fence &= self.record.fence != fence;
+    }
+
+    pub fn awaited_events(&self) -> impl Iterator<Item = Handle> {
+        self.primaries.iter().flatten().flat_map(|primary| primary.effects.awaited_events.iter().copied())
+    }
+
+    /// The program's last checkpoint once this has run.
+    pub fn last_checkpoint(&self) -> Option<u64> {
+        self.primaries
+            .iter()
+            .flatten()
+            .rev()
+            .find_map(|primary| primary.effects.last_checkpoint())
+            .or(self.checkpoint_before)
+    }
+
+    /// The program's last checkpoint at a marker, if the marker is in this submission.
+    pub fn checkpoint_at(&self, marker: (RecordingId, u32)) -> Option<Option<u64>> {
+        let mut before = self.checkpoint_before;
+        self.primaries.iter().flatten().find_map(|primary| {
+            let found = primary.checkpoint_at(marker, before);
+            before = primary.effects.last_checkpoint().or(before);
+            found
+        })
     }
 
     pub fn vouch_for(&mut self) {

@@ -1,32 +1,36 @@
 //! The hooks through which the host waits for work, or learns that it is complete.
 
 use super::{Work, satisfies};
-use crate::format::model::{
-    Handle, HostCall, Object, ObjectDetail, ObjectType, SemaphoreValue, Submission, SyncValue,
-};
+use crate::format::model::{Handle, HostCall, ObjectType, SemaphoreValue, Submission, SyncValue};
 use crate::journal::clock;
 use crate::layer::device::Device;
 use crate::layer::dispatch::name_of;
-use crate::layer::objects::{blank, create_one, key};
-use crate::layer::{handle, os};
-use crate::vulkan::{array, chain};
+use crate::layer::objects::key;
+use crate::layer::os;
+use crate::layer::tracker::Tracker;
+use crate::vulkan::array;
 use ash::vk;
 
 const MOST_TARGETS: usize = 256;
 
-fn target(object: impl vk::Handle, value: u64) -> SyncValue {
+pub fn target(object: impl vk::Handle, value: u64) -> SyncValue {
     let (object_type, handle) = key(object);
     SyncValue { object_type, handle, value }
 }
 
 impl Work {
+    pub(super) fn next_host_call(&mut self) -> u64 {
+        self.last_host_call += 1;
+        self.last_host_call
+    }
+
     /// Takes in that a fence, a timeline semaphore, a queue or the device has reached a state.
-    fn reached(&mut self, state: SyncValue) {
+    pub(super) fn reached(&mut self, state: SyncValue) {
         let queue = self.queues.iter().position(|queue| queue.handle == state.handle);
         self.signalled(|work: &Submission| match state.object_type {
             ObjectType::FENCE => work.fence == state.handle && work.fence != Handle::default(),
             ObjectType::SEMAPHORE => {
-                satisfies(work, SemaphoreValue { semaphore: state.handle, value: state.value })
+                satisfies(work, SemaphoreValue { semaphore: state.handle, value: state.value }, None)
             }
             ObjectType::QUEUE => queue == Some(work.queue as usize),
             other => other == ObjectType::DEVICE,
@@ -54,7 +58,7 @@ unsafe fn follow<Next: Copy>(
 ) -> vk::Result {
     // SAFETY: the caller's promise.
     let device = unsafe { Device::of(owner) };
-    let begin = |tracker: &crate::layer::tracker::Tracker| {
+    let begin = |tracker: &Tracker| {
         let targets = wait.targets.clone().take(MOST_TARGETS).collect();
         let record = HostCall {
             call: name_of(slot).into(),
@@ -64,10 +68,10 @@ unsafe fn follow<Next: Copy>(
             targets,
         };
         let mut work = tracker.work();
-        work.last_host_call += 1;
-        let id = work.last_host_call;
+        let id = work.next_host_call();
         work.log.pin(id, &record);
-        (id, record)
+        work.blocked.insert(id, record);
+        id
     };
     let logged = wait.may_block.then(|| device.track(begin)).flatten();
     // SAFETY: the caller's promise.
@@ -76,7 +80,7 @@ unsafe fn follow<Next: Copy>(
     if is_reached || logged.is_some() {
         device.track(|tracker| {
             let mut work = tracker.work();
-            if let Some((id, record)) = logged {
+            if let Some((id, record)) = logged.and_then(|id| work.blocked.remove_entry(&id)) {
                 work.log.add(id, &HostCall { ended: Some((clock::now(), result.as_raw())), ..record });
             }
             wait.targets.filter(|_| is_reached).for_each(|state| work.reached(state));
@@ -156,80 +160,5 @@ pub unsafe extern "system" fn get_semaphore_value<const SLOT: usize>(
             device.track(|tracker| tracker.work().reached(target(semaphore, *value)));
         }
         device.checked(name_of(SLOT), result)
-    }
-}
-
-// A program may reset or destroy a fence only when it has seen its work complete, in whatever way.
-
-pub unsafe extern "system" fn reset_fences<const SLOT: usize>(
-    owner: vk::Device,
-    count: u32,
-    fences: *const vk::Fence,
-) -> vk::Result {
-    // SAFETY: valid use.
-    unsafe {
-        let device = Device::of(owner);
-        device.track(|tracker| {
-            array(fences, count).iter().for_each(|&fence| tracker.work().reached(target(fence, 1)))
-        });
-        device.next::<vk::PFN_vkResetFences>(SLOT)(owner, count, fences)
-    }
-}
-
-pub unsafe extern "system" fn destroy_fence<const SLOT: usize>(
-    owner: vk::Device,
-    fence: vk::Fence,
-    allocator: *const vk::AllocationCallbacks,
-) {
-    // SAFETY: valid use.
-    unsafe {
-        let device = Device::of(owner);
-        device.track(|tracker| {
-            tracker.work().reached(target(fence, 1));
-            tracker.objects().destroy(ObjectType::FENCE, handle(fence));
-        });
-        device.next::<vk::PFN_vkDestroyFence>(SLOT)(owner, fence, allocator);
-    }
-}
-
-pub unsafe extern "system" fn create_semaphore<const SLOT: usize>(
-    owner: vk::Device,
-    info: &vk::SemaphoreCreateInfo,
-    allocator: *const vk::AllocationCallbacks,
-    created: *mut vk::Semaphore,
-) -> vk::Result {
-    // SAFETY: valid use.
-    unsafe {
-        let device = Device::of(owner);
-        let timeline = chain::find::<vk::SemaphoreTypeCreateInfo>(info.p_next)
-            .filter(|kind| kind.semaphore_type == vk::SemaphoreType::TIMELINE);
-        let detail = ObjectDetail::Semaphore {
-            timeline: timeline.is_some(),
-            initial_value: timeline.map_or(0, |timeline| timeline.initial_value),
-            shared: chain::find::<vk::ExportSemaphoreCreateInfo>(info.p_next)
-                .is_some_and(|export| !export.handle_types.is_empty()),
-        };
-        let call = || device.next::<vk::PFN_vkCreateSemaphore>(SLOT)(owner, info, allocator, created);
-        let result = create_one(device, call, |_| Object { detail, ..blank(*created) });
-        if result == vk::Result::SUCCESS && timeline.is_some() {
-            device.track(|tracker| tracker.work().timelines.insert(handle(*created)));
-        }
-        result
-    }
-}
-
-pub unsafe extern "system" fn destroy_semaphore<const SLOT: usize>(
-    owner: vk::Device,
-    semaphore: vk::Semaphore,
-    allocator: *const vk::AllocationCallbacks,
-) {
-    // SAFETY: valid use.
-    unsafe {
-        let device = Device::of(owner);
-        device.track(|tracker| {
-            tracker.work().timelines.remove(&handle(semaphore));
-            tracker.objects().destroy(ObjectType::SEMAPHORE, handle(semaphore));
-        });
-        device.next::<vk::PFN_vkDestroySemaphore>(SLOT)(owner, semaphore, allocator);
     }
 }

@@ -1,0 +1,136 @@
+//! Describes a created device: to the dump, and to the rest of the layer.
+
+use super::Physical;
+use super::additions::{AMD, Additions, BindingFeatures, CoherentFeatures, FaultFeatures, strings};
+use crate::format::model::{self, Gap, MarkerMethod, MarkerMode, Sources};
+use crate::journal::clock;
+use crate::layer::faults::sc;
+use crate::layer::instance::Instance;
+use crate::vulkan::newer::{self, KHR_DEVICE_FAULT, KHR_SHADER_ABORT, ShaderAbortFeatures};
+use crate::vulkan::{array, field_text};
+use ash::{amd, ext, khr, nv, vk};
+use std::sync::Arc;
+
+/// A created device, and what it allows the layer to do.
+pub struct Description {
+    pub facts: model::Device,
+    pub physical: Physical,
+    /// Markers may go straight into the journal.
+    pub imports_host_memory: bool,
+    /// The program enabled `VK_KHR_device_fault` itself.
+    pub program_reads_reports: bool,
+    pub has_shader_abort: bool,
+    pub has_synchronization2: bool,
+    pub sc_faults: Option<Arc<sc::Faults>>,
+    pub gaps: Vec<Gap>,
+}
+
+impl Additions {
+    fn sources(&mut self) -> Sources {
+        let ext_fault =
+            self.has(ext::device_fault::NAME) && self.feature(|on: &FaultFeatures| on.device_fault);
+        let khr_fault =
+            self.has(KHR_DEVICE_FAULT) && self.feature(|on: &newer::FaultFeatures| on.device_fault);
+        Sources {
+            ext_fault,
+            khr_fault,
+            sc_fault: self.sc_faults.is_some(),
+            vendor_binary: (ext_fault && self.feature(|on: &FaultFeatures| on.device_fault_vendor_binary))
+                || (khr_fault && self.feature(|on: &newer::FaultFeatures| on.device_fault_vendor_binary)),
+            binding_report: self.has(ext::device_address_binding_report::NAME)
+                && self.feature(|on: &BindingFeatures| on.report_address_binding),
+            coherent_markers: self.has(amd::device_coherent_memory::NAME)
+                && self.feature(|on: &CoherentFeatures| on.device_coherent_memory),
+        }
+    }
+
+    fn marker_method(&mut self) -> MarkerMethod {
+        let why_not = if self.marker_mode == MarkerMode::Off {
+            "they were turned off; capture without --markers off"
+        } else if self.has(khr::performance_query::NAME) {
+            // Such a query must begin with its command buffer's first command.
+            "the program enabled VK_KHR_performance_query, which allows no added commands"
+        } else if self.sc_faults.is_some() {
+            "a Vulkan SC program has reserved no memory for them"
+        } else if self.has(nv::device_diagnostic_checkpoints::NAME) {
+            return MarkerMethod::Checkpoint;
+        } else if self.has(amd::buffer_marker::NAME) {
+            return MarkerMethod::BufferMarker;
+        } else {
+            return MarkerMethod::Transfer;
+        };
+        self.gaps.push(Gap::new("progress markers", why_not));
+        MarkerMethod::None
+    }
+
+    /// # Safety
+    /// `info` is the one given to [`Self::plan`].
+    pub unsafe fn describe(mut self, instance: &Instance, info: &vk::DeviceCreateInfo) -> Description {
+        let (mut sources, marker_method) = (self.sources(), self.marker_method());
+        sources.binding_report &= instance.listener.is_started();
+        let has_shader_abort =
+            self.has(KHR_SHADER_ABORT) && self.feature(|on: &ShaderAbortFeatures| on.shader_abort);
+        if !sources.sc_fault
+            && !self.physical.offers(ext::device_fault::NAME)
+            && !self.physical.offers(KHR_DEVICE_FAULT)
+        {
+            self.gaps.push(Gap::new(
+                "the driver's account of the fault",
+                "this driver offers no device fault extension",
+            ));
+        }
+        let physical = &self.physical;
+        let names_itself =
+            physical.api_version >= vk::API_VERSION_1_2 || physical.offers(khr::driver_properties::NAME);
+        let driver: vk::PhysicalDeviceDriverProperties =
+            if names_itself { physical.more_properties() } else { Default::default() };
+        // SAFETY: the caller's promise.
+        let queues = unsafe { array(info.p_queue_create_infos, info.queue_create_info_count) }
+            .iter()
+            .flat_map(|queues| {
+                let family = queues.queue_family_index;
+                let flags =
+                    physical.families.get(family as usize).map_or(0, |family| family.queue_flags.as_raw());
+                (0..queues.queue_count).map(move |index| model::Queue {
+                    family,
+                    index,
+                    flags,
+                    ..Default::default()
+                })
+            });
+        let properties = &physical.properties;
+        let facts = model::Device {
+            name: field_text(&properties.device_name),
+            vendor_id: properties.vendor_id,
+            device_id: properties.device_id,
+            device_type: properties.device_type.as_raw(),
+            api_version: properties.api_version,
+            driver_version: properties.driver_version,
+            driver_id: driver.driver_id.as_raw(),
+            driver_name: field_text(&driver.driver_name),
+            driver_info: field_text(&driver.driver_info),
+            pipeline_cache_uuid: properties.pipeline_cache_uuid,
+            application: instance.application.clone(),
+            extensions: strings(&self.asked),
+            added_extensions: strings(&self.extensions),
+            queues: queues.collect(),
+            sources,
+            marker_mode: self.marker_mode,
+            marker_method,
+            created: clock::now(),
+        };
+        let imports_host_memory = properties.vendor_id != AMD && self.has(ext::external_memory_host::NAME);
+        let has_synchronization2 =
+            physical.api_version >= vk::API_VERSION_1_3 || self.has(khr::synchronization2::NAME);
+        Description {
+            facts,
+            imports_host_memory,
+            program_reads_reports: self.program_reads_reports,
+            has_shader_abort,
+            has_synchronization2,
+            sc_faults: self.sc_faults,
+            physical: self.physical,
+            gaps: self.gaps,
+        }
+    }
+}
