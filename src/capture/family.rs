@@ -9,6 +9,10 @@ use std::time::{Duration, Instant};
 
 /// How long descendants may outlive the program before the agent explains its wait, or gives it up.
 const PATIENCE: Duration = Duration::from_secs(2);
+/// How long a request to stop may take to reach the last descendant.
+const TIME_TO_STOP: Duration = Duration::from_secs(10);
+
+pub struct DumpRequest;
 
 pub struct Family<'a> {
     supervisor: &'a Supervisor,
@@ -33,8 +37,11 @@ impl<'a> Family<'a> {
     }
 
     /// Waits until something happens. A signal goes to the program or, after it, to those it left behind.
-    pub fn wait(&mut self, timeout: Duration) {
-        let Some(signal) = self.supervisor.wait(timeout) else { return };
+    pub fn wait(&mut self, timeout: Duration) -> Option<DumpRequest> {
+        let signal = self.supervisor.wait(timeout)?;
+        if signal.asks_for_dump() {
+            return Some(DumpRequest);
+        }
         if signal.asks_to_stop() {
             self.asked_to_stop = Some(Instant::now());
         }
@@ -42,6 +49,12 @@ impl<'a> Family<'a> {
             None => signal.forward_to(self.program),
             Some(_) => os::children().into_iter().for_each(|(pid, _)| signal.forward_to(pid)),
         }
+        None
+    }
+
+    /// Whether a process that ends now has probably been asked to.
+    pub fn is_stopping(&self) -> bool {
+        self.asked_to_stop.is_some_and(|asked| asked.elapsed() < TIME_TO_STOP)
     }
 
     /// The children that have ended since the last call.

@@ -16,6 +16,8 @@ const SEARCH_VARIABLE: &str = "XDG_DATA_DIRS";
 const DEFAULT_SEARCH: &str = "/usr/local/share:/usr/share";
 /// Set to anything, it keeps the layers out of a process.
 const DISABLE_VARIABLE: &str = "VKFAULT_DISABLE";
+/// Where each loader looks. Vulkan SC's takes the same manifest: it wants no variant in the version.
+const LOADERS: [&str; 2] = ["vulkan", "vulkansc"];
 
 struct Layer {
     /// The end of the layer's name, and the middle of its entry point's.
@@ -83,9 +85,11 @@ impl Layer {
             },
         });
         let root = session.0.join(name);
-        let folder = root.join("vulkan/implicit_layer.d");
-        fs::create_dir_all(&folder)?;
-        fs::write(folder.join(format!("vkfault_{name}.json")), manifest.to_string())?;
+        for loader in LOADERS {
+            let folder = root.join(loader).join("implicit_layer.d");
+            fs::create_dir_all(&folder)?;
+            fs::write(folder.join(format!("vkfault_{name}.json")), manifest.to_string())?;
+        }
         Ok(root)
     }
 }

@@ -23,11 +23,13 @@ use std::ffi::OsString;
 use std::io::{self, Write};
 use std::path::PathBuf;
 use std::process::Command;
-use std::time::Duration;
+use std::time::{Duration, Instant};
 use watch::Watcher;
 
 pub use os::exit_code;
 pub use output::DEFAULT_NAME;
+
+pub const DEFAULT_WATCHDOG: Duration = Duration::from_secs(10);
 
 const POLL_INTERVAL: Duration = Duration::from_millis(25);
 
@@ -49,6 +51,8 @@ pub struct Options {
     pub markers: MarkerMode,
     /// In bytes, for each device.
     pub journal_size: u64,
+    /// For how long submitted work may stand still before it gets a dump; `None` for ever.
+    pub watchdog: Option<Duration>,
     /// Leaves unsaid what the [`Outcome`] holds. Trouble is still told.
     pub quiet: bool,
 }
@@ -61,6 +65,7 @@ impl Default for Options {
             simulation: None,
             markers: MarkerMode::default(),
             journal_size: DEFAULT_JOURNAL_SIZE,
+            watchdog: Some(DEFAULT_WATCHDOG),
             quiet: false,
         }
     }
@@ -124,10 +129,14 @@ pub fn run(options: &Options) -> Result<Outcome, Error> {
     let mut family = Family::start(&supervisor, command, options.quiet)
         .map_err(|source| Error::Start { program: program.clone(), source })?;
 
-    let mut watcher = Watcher::new(session.folder().clone(), settings, output, options.quiet);
+    let mut watcher =
+        Watcher::new(session.folder().clone(), settings, options.watchdog, output, options.quiet);
     let exit_code = loop {
-        family.wait(POLL_INTERVAL);
-        watcher.poll(&family.reap());
+        let request = family.wait(POLL_INTERVAL);
+        watcher.poll(Instant::now(), &family.reap(), family.is_stopping());
+        if request.is_some() {
+            watcher.dump_on_request();
+        }
         if let Some(exit_code) = family.finished(watcher.has_devices()) {
             break exit_code;
         }

@@ -22,6 +22,15 @@ pub struct Written {
     file: File,
 }
 
+impl Written {
+    pub fn remove(&self) -> io::Result<()> {
+        if !os::is_named(&self.file, &self.path) {
+            return Err(io::Error::other("it has been moved or replaced"));
+        }
+        fs::remove_file(&self.path)
+    }
+}
+
 impl Output {
     /// Fails if a dump could not be written there now.
     pub fn checked(path: &Path) -> io::Result<Self> {

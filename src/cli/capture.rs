@@ -9,15 +9,18 @@ use clap::{ValueEnum, ValueHint};
 use std::ffi::OsString;
 use std::path::PathBuf;
 use std::process::ExitCode;
+use std::time::Duration;
 
 const MIB: u64 = 1 << 20;
 
-/// Run a program, and write a dump if it loses its Vulkan device
+/// Run a program, and write a dump if it loses its Vulkan device, stalls or dies
 #[derive(clap::Args)]
 #[command(after_help = "\
 Examples:
   vkfault capture -- ./game --level 3
   vkfault capture -o dumps/ --simulate hang@Shadows -- ./game
+
+SIGUSR1 to vkfault writes a dump of each device at once.
 
 It exits as the program did, with 128 + N for signal N; with 125 if it cannot
 set itself up, 126 if the program cannot be run and 127 if it is not found.")]
@@ -29,6 +32,11 @@ pub struct Arguments {
     /// How finely to follow the GPU's progress
     #[arg(long, value_enum, default_value_t = Markers::Commands)]
     markers: Markers,
+
+    /// Write a dump when submitted work has not advanced for this long; 0 for never
+    #[arg(long, value_name = "SECONDS", default_value_t = capture::DEFAULT_WATCHDOG.as_secs_f64())]
+    #[arg(value_parser = seconds, allow_negative_numbers = true)]
+    watchdog: f64,
 
     /// Pretend a fault, without harm to the GPU: use-after-free, out-of-bounds or hang, in an early frame
     /// or inside the debug label LABEL
@@ -55,6 +63,12 @@ enum Markers {
     Off,
 }
 
+/// Accepts what a `Duration` can hold.
+fn seconds(text: &str) -> Result<f64, &'static str> {
+    let seconds = text.parse().ok().filter(|&seconds| Duration::try_from_secs_f64(seconds).is_ok());
+    seconds.ok_or("expected a number of seconds, such as 10 or 0.5, or 0 for no watchdog")
+}
+
 pub fn run(arguments: Arguments) -> ExitCode {
     let options = capture::Options {
         program: arguments.program,
@@ -66,6 +80,7 @@ pub fn run(arguments: Arguments) -> ExitCode {
             Markers::Off => MarkerMode::Off,
         },
         journal_size: arguments.journal_size * MIB,
+        watchdog: (arguments.watchdog > 0.0).then(|| Duration::from_secs_f64(arguments.watchdog)),
         quiet: false,
     };
     ExitCode::from(match capture::run(&options) {

@@ -9,10 +9,25 @@ use std::os::unix::process::{CommandExt, ExitStatusExt};
 use std::process::{Command, ExitStatus};
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::Duration;
-use std::{fs, io, mem, ptr};
+use std::{io, mem, ptr};
 
 const STOP_REQUESTS: [c_int; 4] = [libc::SIGHUP, libc::SIGINT, libc::SIGQUIT, libc::SIGTERM];
-const ALSO_FORWARDED: [c_int; 4] = [libc::SIGUSR1, libc::SIGUSR2, libc::SIGALRM, libc::SIGWINCH];
+const ALSO_FORWARDED: [c_int; 3] = [libc::SIGUSR2, libc::SIGALRM, libc::SIGWINCH];
+const DUMP_REQUEST: c_int = libc::SIGUSR1;
+/// SIGKILL, and those that dump core.
+const CRASHES: [c_int; 11] = [
+    libc::SIGKILL,
+    libc::SIGSEGV,
+    libc::SIGABRT,
+    libc::SIGBUS,
+    libc::SIGILL,
+    libc::SIGFPE,
+    libc::SIGTRAP,
+    libc::SIGSYS,
+    libc::SIGQUIT,
+    libc::SIGXCPU,
+    libc::SIGXFSZ,
+];
 
 /// Rust's runtime ignores SIGPIPE before `main`, so only a constructor sees what was inherited.
 static SIGPIPE_WAS_IGNORED: AtomicBool = AtomicBool::new(false);
@@ -62,7 +77,7 @@ pub struct Supervisor {
     inherited: Inherited,
 }
 
-/// A signal that was meant for the program.
+/// A signal that the agent took.
 pub struct Signal {
     number: c_int,
     sender: u32,
@@ -81,7 +96,8 @@ impl Supervisor {
         unsafe {
             let (mut awaited, mut mask) = mem::zeroed();
             libc::sigemptyset(&mut awaited);
-            for signal in STOP_REQUESTS.into_iter().chain(ALSO_FORWARDED).chain([libc::SIGCHLD]) {
+            for signal in STOP_REQUESTS.into_iter().chain(ALSO_FORWARDED).chain([DUMP_REQUEST, libc::SIGCHLD])
+            {
                 libc::sigaddset(&mut awaited, signal);
             }
             libc::sigprocmask(libc::SIG_BLOCK, &awaited, &mut mask);
@@ -129,6 +145,10 @@ impl Drop for Supervisor {
 }
 
 impl Signal {
+    pub fn asks_for_dump(&self) -> bool {
+        self.number == DUMP_REQUEST
+    }
+
     pub fn asks_to_stop(&self) -> bool {
         STOP_REQUESTS.contains(&self.number) && !is_ignored(self.number)
     }
@@ -160,9 +180,9 @@ pub fn reap() -> Reaped {
     }
 }
 
-pub fn exists(pid: u32) -> bool {
-    let pid = i32::try_from(pid).ok().and_then(Pid::from_raw);
-    pid.is_some_and(|pid| process::test_kill_process(pid) != Err(rustix::io::Errno::SRCH))
+/// Whether death by this signal is a crash, as opposed to a request that the program obeyed.
+pub fn is_crash(signal: c_int) -> bool {
+    CRASHES.contains(&signal)
 }
 
 pub fn exit_of(status: ExitStatus) -> Exit {
@@ -172,17 +192,4 @@ pub fn exit_of(status: ExitStatus) -> Exit {
 /// As a shell gives it.
 pub fn exit_code(status: ExitStatus) -> u8 {
     status.code().unwrap_or_else(|| 128 + status.signal().unwrap_or(0)) as u8
-}
-
-/// The pids and names of this process's children, adopted ones included.
-pub fn children() -> Vec<(u32, String)> {
-    let child = |entry: fs::DirEntry| {
-        let pid = entry.file_name().to_str()?.parse().ok()?;
-        // "pid (name) state parent ...", where the name may hold anything.
-        let stat = String::from_utf8_lossy(&fs::read(entry.path().join("stat")).ok()?).into_owned();
-        let (name, rest) = stat.split_once('(')?.1.rsplit_once(')')?;
-        let parent: u32 = rest.split_whitespace().nth(1)?.parse().ok()?;
-        (parent == std::process::id()).then(|| (pid, name.to_owned()))
-    };
-    fs::read_dir("/proc").into_iter().flatten().flatten().filter_map(child).collect()
 }

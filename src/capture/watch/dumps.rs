@@ -1,0 +1,121 @@
+//! The dumps of a run: writing them, taking them back, and telling the user.
+
+use crate::capture::output::{Output, Written};
+use crate::capture::{tell, tell_lines};
+use crate::format::model::{Facts, Trigger};
+use crate::{Dump, render};
+use std::panic::{AssertUnwindSafe, catch_unwind};
+use std::path::PathBuf;
+use std::time::Duration;
+
+#[derive(Clone, Copy, PartialEq)]
+pub enum Reason {
+    Loss,
+    RecoveredFault,
+    /// With the watchdog's limit.
+    Stall(Duration),
+    Crash,
+    EndWhileStalled,
+    Request,
+}
+
+impl Reason {
+    pub fn trigger(self) -> Trigger {
+        match self {
+            Self::Loss => Trigger::DeviceLost,
+            Self::RecoveredFault => Trigger::RecoveredFault,
+            Self::Stall(_) => Trigger::Watchdog,
+            Self::Crash | Self::EndWhileStalled => Trigger::ProcessDied,
+            Self::Request => Trigger::Requested,
+        }
+    }
+
+    fn news(self, pid: u32) -> String {
+        match self {
+            Self::Loss => "the device was lost".into(),
+            Self::RecoveredFault => "the driver reported a fault without losing the device".into(),
+            Self::Stall(limit) => format!("submitted work has not advanced for {} s", limit.as_secs_f64()),
+            Self::Crash => format!("process {pid} died"),
+            Self::EndWhileStalled => format!("process {pid} ended while its work was stalled"),
+            Self::Request => format!("a dump of process {pid} was requested"),
+        }
+    }
+}
+
+pub struct Dumps {
+    output: Output,
+    quiet: bool,
+    paths: Vec<PathBuf>,
+    /// Crashes that could not be written. They are tried once more at the end.
+    unsaved: Vec<(Reason, Dump, Option<Written>)>,
+    unreadable_crash: bool,
+}
+
+impl Dumps {
+    pub fn new(output: Output, quiet: bool) -> Self {
+        Self { output, quiet, paths: Vec::new(), unsaved: Vec::new(), unreadable_crash: false }
+    }
+
+    /// Writes a dump, in place of an `earlier` one if there is one. A failure is told.
+    pub fn save(&mut self, reason: Reason, facts: Facts, earlier: Option<Written>) -> Option<Written> {
+        self.write(reason, &Dump::from_facts(facts), earlier.as_ref())
+    }
+
+    /// As [`Self::save`], for what will not come again. It says whether the dump is on the disk.
+    pub fn save_crash(&mut self, reason: Reason, facts: Facts, earlier: Option<Written>) -> bool {
+        let dump = Dump::from_facts(facts);
+        let saved = self.write(reason, &dump, earlier.as_ref()).is_some();
+        if !saved {
+            self.unsaved.push((reason, dump, earlier));
+        }
+        saved
+    }
+
+    pub fn note_unreadable_crash(&mut self) {
+        self.unreadable_crash = true;
+    }
+
+    pub fn retract(&mut self, dump: Written, why: &str) {
+        self.paths.retain(|path| *path != dump.path);
+        let path = dump.path.display();
+        match dump.remove() {
+            Ok(()) if self.quiet => {}
+            Ok(()) => tell(&format!("{why}; removed {path}")),
+            Err(error) => tell(&format!("{why}; did not remove {path}: {error}")),
+        }
+    }
+
+    /// The dumps that remain, and whether a crash is in none of them.
+    pub fn finish(mut self) -> (Vec<PathBuf>, bool) {
+        let mut unsaved = std::mem::take(&mut self.unsaved);
+        unsaved.retain(|(reason, dump, earlier)| self.write(*reason, dump, earlier.as_ref()).is_none());
+        (self.paths, self.unreadable_crash || !unsaved.is_empty())
+    }
+
+    fn write(&mut self, reason: Reason, dump: &Dump, earlier: Option<&Written>) -> Option<Written> {
+        let news = reason.news(dump.facts.capture.as_ref().map_or(0, |capture| capture.process.pid));
+        let written = match earlier {
+            Some(earlier) => self.output.replace(earlier, dump),
+            None => self.output.write(dump),
+        };
+        let written =
+            written.inspect_err(|error| tell(&format!("{news}; cannot save the dump: {error}"))).ok()?;
+        if !self.paths.contains(&written.path) {
+            self.paths.push(written.path.clone());
+        }
+        if !self.quiet {
+            let is_update = earlier.is_some_and(|earlier| earlier.path == written.path);
+            tell(&format!(
+                "{news}; {} {}",
+                if is_update { "updated" } else { "wrote" },
+                written.path.display()
+            ));
+            // A mistake in the analysis must not cost later dumps, or the program's exit status.
+            let headline = || render::headline(&crate::analyze(dump, &crate::Options::default()));
+            if let Ok(headline) = catch_unwind(AssertUnwindSafe(headline)) {
+                tell_lines(&headline);
+            }
+        }
+        Some(written)
+    }
+}
