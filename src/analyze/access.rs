@@ -1,7 +1,7 @@
 //! The verdict on a failed memory access.
 
 use super::address::{Candidate, FaultRange, Fit, Level, Site};
-use super::faults::address_type;
+use super::incident::address_type;
 use super::leads::Lead;
 use super::objects::{self, title};
 use super::verdict::Case;

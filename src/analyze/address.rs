@@ -1,5 +1,6 @@
 //! Finds the resources in and beside a faulting range, as they stood at one submission.
 
+use super::incident::failure_time;
 use super::objects::{self, Objects};
 use crate::format::model::*;
 use crate::report::{self, Hex, Life, Relation};
@@ -51,23 +52,21 @@ impl Moment {
         let from_here =
             facts.submissions.iter().filter(|s| s.queue == submission.queue && s.id >= submission.id);
         let signalled = from_here.filter_map(|later| later.signalled).min();
-        Self { submitted: submission.time, released: signalled.unwrap_or(Time(u64::MAX)).min(end(facts)) }
+        Self {
+            submitted: submission.time,
+            released: signalled.unwrap_or(Time(u64::MAX)).min(failure_time(facts)),
+        }
     }
 
     /// For a fault that no submission can be blamed for.
-    pub fn at_end(facts: &Facts) -> Self {
-        Self { submitted: end(facts), released: end(facts) }
+    pub fn at(time: Time) -> Self {
+        Self { submitted: time, released: time }
     }
 
     /// Milliseconds from the submission to `time`.
     pub fn until(self, time: Time) -> f64 {
         (i128::from(time.0) - i128::from(self.submitted.0)) as f64 / 1e6
     }
-}
-
-fn end(facts: &Facts) -> Time {
-    let fallback = facts.capture.as_ref().map_or(Time(u64::MAX), |capture| capture.time);
-    facts.loss.as_ref().map_or(fallback, |loss| loss.time)
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]

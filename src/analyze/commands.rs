@@ -1,13 +1,16 @@
 //! Puts a step into the report's terms: its name, arguments, labels, pipeline and shaders.
 
 use super::leads::{Lead, Strength};
+use super::names;
 use super::objects::{self, Objects, clip};
 use super::suspects::Accused;
-use super::walk::{Event, Program, ScopeKind, Step, Value, Work};
+use super::walk::{Event, Program, ScopeKind, Standing, Step, Value, Work};
 use crate::format::model::*;
-use crate::report::{Argument, Hex, Shader, Suspect};
+use crate::report::{Argument, Hex, Position, Shader, State, Suspect};
 
 const MOST_ARGUMENTS: usize = 32;
+/// Of a barrier, in its short form.
+const MOST_BARRIER_ITEMS: usize = 2;
 const MOST_LABELS: usize = 32;
 const MOST_SHADERS: usize = 64;
 
@@ -56,6 +59,8 @@ impl<'a, 'w> Commands<'a, 'w> {
         Suspect {
             command: name(step),
             arguments: values(step).map(argument).collect(),
+            argument_summary: self.argument_list(step),
+            position: self.position(accused.step),
             labels: [queue_labels(submission), self.labels(step)].concat(),
             pipeline: self.pipeline_name(step),
             pipeline_handle: self.pipeline_handle(step).map(|handle| Hex(handle.0)),
@@ -67,7 +72,7 @@ impl<'a, 'w> Commands<'a, 'w> {
             queue: submission.queue,
             submission: submission.id.0,
             frame: submission.frame,
-            command_buffer: recording.map(|recording| self.command_buffer(recording, submission)),
+            command_buffer: recording.map(|recording| self.command_buffer(recording, submission.time)),
             secondary: recording.is_some_and(|recording| recording.secondary),
             action: step.number,
         }
@@ -75,13 +80,82 @@ impl<'a, 'w> Commands<'a, 'w> {
 
     /// Its own arguments, as they would stand between the brackets.
     pub fn argument_list(self, step: &Step) -> String {
+        if step.class() == Some(CommandClass::Barrier) {
+            return self.barrier_arguments(step);
+        }
         let own = values(step).take_while(|value| !value.indirect);
         clip(&own.map(|value| self.value(&value, step)).collect::<Vec<_>>().join(", "))
     }
 
-    pub fn command_buffer(self, recording: &Recording, submission: &Submission) -> String {
-        let name =
-            self.objects.name_at(ObjectType::COMMAND_BUFFER, recording.command_buffer, submission.time);
+    /// Such as `compute_shader -> transfer, "Pool"`. A barrier's counts and flags say nothing to a reader.
+    fn barrier_arguments(self, step: &Step) -> String {
+        let few = |mut items: Vec<String>, separator| {
+            if items.len() > MOST_BARRIER_ITEMS {
+                items.truncate(MOST_BARRIER_ITEMS);
+                items.push("...".into());
+            }
+            items.join(separator)
+        };
+        let masks =
+            values(step).filter(|value| !value.indirect && value.parameter.name.ends_with("tageMask"));
+        let stages: Vec<_> = masks.map(|mask| few(names::pipeline_stages(mask.value), "|")).collect();
+        let handles = values(step).filter(|value| matches!(value.parameter.value_type, ValueType::Handle(_)));
+        let is_event = |value: &Value| value.parameter.value_type == ValueType::Handle(ObjectType::EVENT);
+        let (events, resources): (Vec<_>, Vec<_>) = handles.partition(is_event);
+        let text =
+            |values: Vec<Value>| values.iter().map(|value| self.value(value, step)).collect::<Vec<_>>();
+        let mut parts = if events.is_empty() {
+            let mut named = text(resources);
+            named.retain(|name| name.starts_with('"'));
+            named.dedup();
+            vec![stages.join(" -> "), few(named, ", ")]
+        } else {
+            vec![few(text(events), ", ")]
+        };
+        parts.retain(|part| !part.is_empty());
+        clip(&parts.join(", "))
+    }
+
+    /// How finely the markers place the step with this index.
+    pub fn position(self, index: usize) -> Position {
+        let (before, from_here) = self.work.steps.split_at(index);
+        let step = &from_here[0];
+        let next = from_here[1..].iter().find(|next| next.marked || next.class().is_some());
+        let boundary = |step: &Step| {
+            step.class().filter(|c| matches!(c, CommandClass::BeginPass | CommandClass::EndPass))
+        };
+        let pass = before.iter().rfind(|step| boundary(step).is_some()).and_then(boundary);
+        let in_pass = pass == Some(CommandClass::BeginPass) || boundary(step).is_some();
+        let pass_is_marked = |first: &Step| first.marked && boundary(first).is_some();
+        match () {
+            () if step.state == State::Unknown && step.standing != Standing::Front => Position::Unknown,
+            () if step.marked && next.is_none_or(|next| next.marked) => Position::Exact,
+            () if in_pass
+                && self.work.steps[..=index].iter().rfind(|s| s.marked).is_some_and(pass_is_marked) =>
+            {
+                Position::Pass
+            }
+            () => Position::Stretch,
+        }
+    }
+
+    /// Such as `vkCmdDraw in Frame / Shadows`.
+    pub fn in_labels(self, step: &Step) -> String {
+        let labels = self.labels(step).join(" / ");
+        if labels.is_empty() { name(step) } else { format!("{} in {labels}", name(step)) }
+    }
+
+    pub fn queue_name(self, facts: &Facts, id: u32) -> Option<String> {
+        let queue = facts.device.as_ref()?.queues.get(id as usize)?;
+        self.objects.at(ObjectType::QUEUE, queue.handle, Time(u64::MAX)).and_then(objects::name)
+    }
+
+    pub fn queue_title(self, facts: &Facts, id: u32) -> String {
+        self.queue_name(facts, id).map_or_else(|| format!("queue {id}"), |name| format!("queue \"{name}\""))
+    }
+
+    pub fn command_buffer(self, recording: &Recording, time: Time) -> String {
+        let name = self.objects.name_at(ObjectType::COMMAND_BUFFER, recording.command_buffer, time);
         name.unwrap_or_else(|| Hex(recording.command_buffer.0).to_string())
     }
 

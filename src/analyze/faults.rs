@@ -1,45 +1,16 @@
 //! Lists the driver's fault records, with the resources at each address.
 
 use super::address::{AddressSpace, FaultRange, Fit, Moment, Site};
+use super::incident::{self, Incident, Record, address_type, is_access};
+use super::{abort, names};
 use crate::format::model::*;
 use crate::report::{self, AddressType, FaultSource, Hex, Relation};
+use crate::vendor::codes;
 
 /// Each takes a pass over all resources. NVIDIA reports up to 27 addresses.
 pub const MOST_LOCATED: usize = 64;
 const MOST_OVERLAPPING: usize = 6;
 const FARTHEST_NEIGHBOUR: u64 = 1 << 32;
-
-pub fn address_type(address: &FaultAddress) -> AddressType {
-    match address.address_type {
-        0 => AddressType::None,
-        1 => AddressType::ReadInvalid,
-        2 => AddressType::WriteInvalid,
-        3 => AddressType::ExecuteInvalid,
-        4 => AddressType::InstructionPointerUnknown,
-        5 => AddressType::InstructionPointerInvalid,
-        6 => AddressType::InstructionPointerFault,
-        _ => AddressType::Other,
-    }
-}
-
-fn is_access(address: &FaultAddress) -> bool {
-    matches!(
-        address_type(address),
-        AddressType::ReadInvalid | AddressType::WriteInvalid | AddressType::ExecuteInvalid
-    )
-}
-
-/// The failed access that the verdict is about: the first one of the report that lost the device, or else
-/// of the latest report. Earlier ones may have been recovered from.
-pub fn main_access(facts: &Facts) -> Option<&FaultAddress> {
-    let fatal = |fault: &Fault| match fault.origin {
-        FaultOrigin::Khr { flags, .. } => flags & khr_flag::DEVICE_LOST != 0,
-        _ => true,
-    };
-    let accesses =
-        facts.faults.iter().filter_map(|f| Some((fatal(f), f.addresses.iter().find(|a| is_access(a))?)));
-    accesses.max_by_key(|&(fatal, _)| fatal).map(|(_, address)| address)
-}
 
 /// The main access, with the candidate that the verdict blames.
 pub struct Explained<'a, 's> {
@@ -50,13 +21,16 @@ pub struct Explained<'a, 's> {
 
 pub fn describe(
     facts: &Facts,
+    incident: &Incident,
     space: &AddressSpace,
     moment: Moment,
     main: Option<Explained>,
 ) -> Vec<report::Fault> {
     let mut located = 0;
-    let mut address = |address: &FaultAddress| {
+    let mut address = |address: &FaultAddress, belongs: bool| {
         let mut resources = match &main {
+            // What lay there at the failure says nothing of an earlier fault.
+            _ if !belongs => Vec::new(),
             Some(main) if main.address == address => resources(main.site, main.blamed),
             _ if located < MOST_LOCATED && address_type(address) != AddressType::None => {
                 located += 1;
@@ -78,19 +52,41 @@ pub fn describe(
     let vendor = |record: &VendorFault| report::VendorFault {
         code: Hex(record.code),
         data: Hex(record.data),
+        meaning: codes::decode(facts.device.as_ref(), record).map(|code| code.text),
         description: record.description.clone(),
     };
-    let fault = |fault: &Fault| report::Fault {
-        source: match fault.origin {
-            FaultOrigin::Ext { .. } => FaultSource::Ext,
-            FaultOrigin::Khr { .. } | FaultOrigin::ShaderAbort { .. } => FaultSource::Khr,
-            FaultOrigin::Sc { .. } => FaultSource::Sc,
-        },
-        description: fault.description.clone(),
-        addresses: fault.addresses.iter().map(&mut address).collect(),
-        vendor: fault.vendor.iter().map(vendor).collect(),
+    let describe = |record: &Record| {
+        let fault = &record.fault;
+        let mut described = report::Fault {
+            source: FaultSource::Khr,
+            also_from: record.also_ext.then_some(FaultSource::Ext),
+            count: record.count,
+            relevant: record.belongs,
+            recovered: record.is_recovered(incident.occasion),
+            time_ms: Moment::at(incident.time).until(fault.time),
+            flags: names::fault_flags(incident::flags(fault)),
+            group: None,
+            level: None,
+            fault_type: None,
+            unrecorded: incident::follows_dropped_faults(fault),
+            messages: Vec::new(),
+            description: fault.description.clone(),
+            addresses: fault.addresses.iter().map(|found| address(found, record.belongs)).collect(),
+            vendor: fault.vendor.iter().map(vendor).collect(),
+        };
+        match fault.origin {
+            FaultOrigin::Ext { .. } => described.source = FaultSource::Ext,
+            FaultOrigin::Khr { group, .. } => described.group = Some(Hex(group)),
+            FaultOrigin::Sc { level, fault_type, .. } => {
+                described.source = FaultSource::Sc;
+                described.level = Some(names::fault_level(level));
+                described.fault_type = Some(names::fault_type(fault_type));
+            }
+            FaultOrigin::ShaderAbort { ref messages } => described.messages = abort::messages(messages).0,
+        }
+        described
     };
-    facts.faults.iter().map(fault).collect()
+    incident.records.iter().map(describe).collect()
 }
 
 /// The blamed candidate, then those that overlap the range, and the nearest on each side.

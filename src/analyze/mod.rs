@@ -1,18 +1,27 @@
 //! Turns a dump's facts into a report, with no I/O.
 //!
-//! `walk` lays the unfinished work out as steps, and `progress` gives each a state. `address` finds the
-//! resources around a fault, `leads` ties commands to them, and `suspects` ranks the commands. `access`
-//! and `verdict` draw the conclusion. The other files put all this into the report's terms.
+//! `incident` decides what the dump is about. `walk` lays the unfinished work out as steps, `progress` gives
+//! each a state, and `blocks` finds the waits that hold it up. `address` finds the resources around a fault,
+//! `leads` ties commands to them, and `suspects` ranks the commands. `verdict` draws the conclusion, with
+//! `access`, `causes`, `stall` or `death`. The other files put all this into the report's terms.
 
+mod abort;
 mod access;
 mod address;
+mod blocks;
+mod causes;
 mod commands;
+mod death;
 mod faults;
+mod incident;
 mod leads;
+mod names;
 mod objects;
 mod progress;
 mod signature;
+mod stall;
 mod suspects;
+mod sync;
 mod system;
 #[cfg(test)]
 mod tests;
@@ -21,9 +30,11 @@ mod verdict;
 mod walk;
 
 use crate::dump::Dump;
-use crate::format::model::{FaultOrigin, Gap, khr_flag};
+use crate::format::model::{Facts, Gap};
 use crate::report::{Confidence, Missing, Report, SCHEMA_VERSION};
 use address::{AddressSpace, Moment};
+use blocks::Blocks;
+use incident::{Incident, Occasion};
 use std::rc::Rc;
 
 /// Settings for [`analyze`].
@@ -37,21 +48,43 @@ pub fn analyze(dump: &Dump, options: &Options) -> Report {
     let facts = &dump.facts;
     let objects = objects::Objects::new(&facts.objects);
     let space = AddressSpace::new(facts, &objects);
-    let mut work = walk::Work::new(facts);
-    let caveats = progress::judge(&mut work, facts);
+    let incident = Incident::new(facts);
+    let mut work = walk::Work::new(facts, &incident.submissions(facts));
+    let caveats = progress::judge(&mut work, facts, &incident);
+    let sync = sync::SyncState::new(facts, &objects, incident.time);
+    let host_waits = sync.host_waits(facts, &incident);
+    let blocks = match incident.occasion {
+        Occasion::Snapshot | Occasion::Death => Blocks::find(facts, &work, &sync, caveats.reached_only),
+        Occasion::Loss | Occasion::Fault(_) => Blocks::default(),
+    };
+    if !may_blame_work(facts, &incident) {
+        work.acquit();
+    } else if incident.stall.is_some() {
+        blocks.acquit(&mut work);
+    }
     let commands = commands::Commands { work: &work, objects: &objects };
 
-    let access = faults::main_access(facts);
-    let ranking = suspects::rank(&work, facts, &objects, access.map(|address| (address, &space)), &caveats);
+    let access = incident.main_access();
+    let ranking =
+        suspects::rank(&work, facts, &incident, &objects, access.map(|address| (address, &space)), &caveats);
     let first = ranking.accused.first();
-    let moment = first.map_or_else(|| Moment::at_end(facts), |first| Moment::of(first.submission, facts));
+    let moment = first.map_or_else(|| Moment::at(incident.time), |first| Moment::of(first.submission, facts));
     let site = access.map(|address| {
         first.and_then(|first| first.site.clone()).unwrap_or_else(|| Rc::new(space.locate(address, moment)))
     });
 
     let history_is_complete = history_is_complete(dump);
-    let case =
-        verdict::Case { facts, commands, ranking: &ranking, caveats: &caveats, moment, history_is_complete };
+    let case = verdict::Case {
+        facts,
+        incident: &incident,
+        blocks: &blocks,
+        host_waits: &host_waits,
+        commands,
+        ranking: &ranking,
+        caveats: &caveats,
+        moment,
+        history_is_complete,
+    };
     let (mut verdict, explained) = match access.zip(site.as_deref()) {
         Some((address, site)) => {
             let (verdict, blamed) = access::judge(&case, address, site);
@@ -60,6 +93,8 @@ pub fn analyze(dump: &Dump, options: &Options) -> Report {
         None => (case.without_access(), None),
     };
     case.add_progress(&mut verdict);
+    case.add_faults(&mut verdict);
+    let distinction = case.distinction(verdict.kind);
     if !dump.damage.is_empty() {
         verdict.confidence = verdict.confidence.min(Confidence::Medium);
         verdict
@@ -78,19 +113,30 @@ pub fn analyze(dump: &Dump, options: &Options) -> Report {
         schema_version: SCHEMA_VERSION,
         simulated: system::is_simulated(facts),
         trigger: system::trigger(facts),
-        signature: signature::signature(verdict.kind, suspects.first()),
+        signature: signature::signature(verdict.kind, suspects.first(), distinction.as_deref()),
         verdict,
         more_suspects: ranking.total - suspects.len() as u64,
         suspects,
-        faults: faults::describe(facts, &space, moment, explained),
-        missing: missing(dump, work.cut_short, trees_are_cut),
+        faults: faults::describe(facts, &incident, &space, moment, explained),
+        missing: missing(dump, &incident, work.cut_short, trees_are_cut),
         loss: facts.loss.as_ref().map(system::loss),
         queues,
+        queue_waits: blocks.describe(),
+        host_waits,
         vendor_binary: (!binary.is_empty()).then(|| crate::vendor::header::decode(binary, device)),
         device: device.map(system::device),
         application: device.map(|device| system::application(&device.application)),
         process: capture.map(|capture| system::process(&capture.process)),
         capture: capture.map(system::capture),
+    }
+}
+
+/// Whether pending commands can have a part in the failure, and are not just its context.
+fn may_blame_work(facts: &Facts, incident: &Incident) -> bool {
+    match incident.occasion {
+        Occasion::Loss | Occasion::Fault(_) => !causes::lies_on_the_host(incident),
+        Occasion::Snapshot => incident.stall.is_some(),
+        Occasion::Death => incident.stall.is_some() || death::work_may_have_killed(facts),
     }
 }
 
@@ -102,17 +148,14 @@ fn history_is_complete(dump: &Dump) -> bool {
         && !dump.damage.iter().chain(&dump.facts.gaps).any(concerns_objects)
 }
 
-fn missing(dump: &Dump, walk_is_cut: bool, trees_are_cut: bool) -> Vec<Missing> {
-    let faults = &dump.facts.faults;
-    let overflowed = faults.iter().any(|fault| match fault.origin {
-        FaultOrigin::Khr { flags, .. } => flags & khr_flag::OVERFLOW != 0,
-        FaultOrigin::Sc { unrecorded, .. } => unrecorded,
-        _ => false,
-    });
+fn missing(dump: &Dump, incident: &Incident, walk_is_cut: bool, trees_are_cut: bool) -> Vec<Missing> {
+    let overflowed = dump.facts.faults.iter().any(incident::follows_dropped_faults);
+    let many_messages = incident.abort_messages().is_some_and(|data| abort::messages(data).1);
     let many_addresses =
-        faults.iter().map(|fault| fault.addresses.len()).sum::<usize>() > faults::MOST_LOCATED + 1;
+        incident.faults().map(|fault| fault.addresses.len()).sum::<usize>() > faults::MOST_LOCATED + 1;
     let own = [
         (overflowed, "earlier faults", "the driver had no room to keep them"),
+        (many_messages, "later shader abort messages", "there are too many to list"),
         (many_addresses, "resources at the later fault addresses", "there are too many addresses to look up"),
         (walk_is_cut, "some commands", "command buffers repeat too often or nest too deeply to follow"),
         (trees_are_cut, "part of the command tree", "it is too large to list; suspects come from all of it"),

@@ -73,7 +73,21 @@ pub fn title(object: &Object) -> String {
 }
 
 pub fn noun(object: &Object) -> &'static str {
-    match object.object_type {
+    match type_noun(object.object_type) {
+        "object" | "device" | "queue" if matches!(object.detail, ObjectDetail::Reported { .. }) => {
+            "driver allocation"
+        }
+        noun => noun,
+    }
+}
+
+pub fn type_noun(object_type: ObjectType) -> &'static str {
+    match object_type {
+        ObjectType::DEVICE => "device",
+        ObjectType::QUEUE => "queue",
+        ObjectType::SEMAPHORE => "semaphore",
+        ObjectType::FENCE => "fence",
+        ObjectType::EVENT => "event",
         ObjectType::BUFFER => "buffer",
         ObjectType::IMAGE => "image",
         ObjectType::MEMORY => "allocation",
@@ -84,7 +98,6 @@ pub fn noun(object: &Object) -> &'static str {
         ObjectType::SHADER => "shader object",
         ObjectType::IMAGE_VIEW => "image view",
         ObjectType::FRAMEBUFFER => "framebuffer",
-        _ if matches!(object.detail, ObjectDetail::Reported { .. }) => "driver allocation",
         _ => "object",
     }
 }

@@ -3,6 +3,7 @@
 //! A queue reaches its markers in order, so one marker speaks for every step before it, in whichever
 //! command buffer. That is what places secondaries, suspended passes and stretches without markers.
 
+use super::incident::{Incident, Occasion};
 use super::objects::{ERROR_DEVICE_LOST, ERROR_UNKNOWN};
 use super::walk::{Event, Run, Scope, Standing, Step, Work};
 use crate::format::model::*;
@@ -39,10 +40,10 @@ enum Mark {
     Passed,
 }
 
-pub fn judge(work: &mut Work, facts: &Facts) -> Caveats {
+pub fn judge(work: &mut Work, facts: &Facts, incident: &Incident) -> Caveats {
     let Work { runs, steps, scopes, .. } = work;
     let method = method(facts);
-    let on_cpu = facts.device.as_ref().is_some_and(|device| device.device_type == DEVICE_TYPE_CPU);
+    let on_cpu = is_cpu(facts);
     let mut marks = vec![Mark::Silent; steps.len()];
     let reached_only = facts.device.is_some() && method == MarkerMethod::Transfer;
     let mut caveats = Caveats { reached_only, ..Caveats::default() };
@@ -77,10 +78,15 @@ pub fn judge(work: &mut Work, facts: &Facts) -> Caveats {
     }
     settle_failures(runs, steps, &marks);
 
+    if let Occasion::Fault(_) = incident.occasion {
+        forget_progress(runs, steps);
+        return Caveats::default();
+    }
     if matches!(method, MarkerMethod::BufferMarker | MarkerMethod::Transfer) {
-        caveats.stale_by = staleness(facts);
+        // Work that stands still has not gone further.
+        caveats.stale_by = staleness(facts).filter(|&age| incident.stall.is_none_or(|stall| age > stall));
         let cached = !on_cpu && facts.device.as_ref().is_some_and(|device| !device.sources.coherent_markers);
-        let idle = cached && !steps.iter().any(Step::is_suspect);
+        let idle = cached && incident.occasion == Occasion::Loss && !steps.iter().any(Step::is_suspect);
         if caveats.stale_by.is_some() || idle {
             let accepted = runs.iter().filter(|run| !failed(run.submission));
             for index in accepted.flat_map(|run| run.steps.clone()) {
@@ -92,6 +98,21 @@ pub fn judge(work: &mut Work, facts: &Facts) -> Caveats {
         }
     }
     caveats
+}
+
+pub fn is_cpu(facts: &Facts) -> bool {
+    facts.device.as_ref().is_some_and(|device| device.device_type == DEVICE_TYPE_CPU)
+}
+
+/// Work goes on after a fault without a loss, so the markers clear only what they had still not reached.
+fn forget_progress(runs: &[Run], steps: &mut [Step]) {
+    for run in runs {
+        for step in &mut steps[run.steps.clone()] {
+            if step.state != State::NotStarted || run.submission.finished.is_some() {
+                (step.state, step.standing) = (State::Unknown, Standing::Pending);
+            }
+        }
+    }
 }
 
 /// A dump that lost its device section still shows which kind of marker it has.

@@ -4,7 +4,8 @@
 use crate::report::{Suspect, VerdictKind};
 use xxhash_rust::xxh3::Xxh3;
 
-pub fn signature(kind: VerdictKind, suspect: Option<&Suspect>) -> String {
+/// `detail` tells failures of one kind apart where no command does.
+pub fn signature(kind: VerdictKind, suspect: Option<&Suspect>, detail: Option<&str>) -> String {
     let mut parts = vec![serde_json::to_string(&kind).unwrap_or_default()];
     if let Some(suspect) = suspect {
         // A program calls a promoted command by whichever name the driver offers.
@@ -16,6 +17,7 @@ pub fn signature(kind: VerdictKind, suspect: Option<&Suspect>) -> String {
         parts.push(hashes.concat());
         parts.extend(suspect.labels.iter().map(|label| normalise(label)));
     }
+    parts.extend(detail.map(normalise));
     let mut hasher = Xxh3::new();
     for part in parts {
         hasher.update(&(part.len() as u64).to_le_bytes());

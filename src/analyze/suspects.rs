@@ -1,6 +1,7 @@
 //! Ranks the unfinished commands.
 
 use super::address::{AddressSpace, Moment, Site};
+use super::incident::{Incident, Occasion};
 use super::leads::{Lead, Strength, Tracker};
 use super::objects::Objects;
 use super::progress::{Caveats, is_work};
@@ -57,6 +58,7 @@ pub struct Ranking<'a> {
 pub fn rank<'a>(
     work: &Work<'a>,
     facts: &Facts,
+    incident: &Incident,
     objects: &Objects<'a>,
     fault: Option<(&FaultAddress, &AddressSpace<'a>)>,
     caveats: &Caveats,
@@ -128,11 +130,20 @@ pub fn rank<'a>(
         let rivals = counts.iter().filter(|(other, _)| other.lead == rank.lead && other.role == Role::Work);
         let alone = rivals.map(|(_, count)| count).sum::<u64>() == 1;
         // Work that hangs is the first not to finish, but any work in flight can make a bad access.
-        let no_fault = fault.is_none() && !(facts.loss.is_some() && facts.faults.is_empty());
+        let no_fault = fault.is_none()
+            && incident.abort_messages().is_none()
+            && (incident.stall.is_some() || incident.is_answered(facts));
         let stuck = no_fault && !caveats.reached_only && ties == 1 && rank.standing == Standing::Front;
-        let sure = rank.role == Role::Work && caveats.stale_by.is_none() && (alone || stuck);
+        // Any thread may have crashed a process.
+        let sure = rank.role == Role::Work
+            && incident.occasion != Occasion::Death
+            && caveats.stale_by.is_none()
+            && (alone || stuck);
         first.confidence = match (step.state, step.event) {
             _ if finished_user.is_some() => Confidence::Low,
+            (_, Event::Action { .. }) if matches!(incident.occasion, Occasion::Fault(_)) => {
+                if alone && rank.role == Role::Work { Confidence::Medium } else { Confidence::Low }
+            }
             (State::InFlight, Event::Action { .. }) if sure => Confidence::High,
             (State::InFlight, Event::Action { .. }) => Confidence::Medium,
             (_, Event::Action { .. }) if rank.standing == Standing::Front && rank.role == Role::Work => {

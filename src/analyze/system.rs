@@ -73,6 +73,7 @@ pub fn capture(capture: &Capture) -> report::Capture {
         time: humantime::format_rfc3339_seconds(UNIX_EPOCH + Duration::from_nanos(capture.unix_time))
             .to_string(),
         system: capture.system.clone(),
+        stalled_ms: capture.progress.stalled_for as f64 / 1e6,
         simulation: capture.simulation.clone(),
     }
 }

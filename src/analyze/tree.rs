@@ -1,15 +1,19 @@
 //! Builds each queue's command trees.
 
 use super::commands::{self, Commands};
+use super::incident::failure_time;
+use super::names;
 use super::objects::{self, clip};
 use super::suspects::Ranking;
 use super::walk::{Event, Run, ScopeKind, Step};
 use crate::format::model::*;
-use crate::report::{self, Node, NodeKind, State};
+use crate::report::{self, Hex, Node, NodeKind, State};
 use std::collections::{BTreeMap, HashMap};
 
 /// Past this, actions are counted and not listed. Unfinished ones have first call on the room.
 const MOST_NODES: usize = 200_000;
+/// Each takes a pass over the work. A queue has two.
+const MOST_CHECKPOINTS: usize = 128;
 
 #[derive(Clone, Copy, Default)]
 struct Tally {
@@ -72,6 +76,10 @@ pub fn queues(facts: &Facts, commands: Commands, ranking: &Ranking) -> (Vec<repo
             .entry(run.submission.queue)
             .and_modify(|queue| queue.submissions.push(builder.submission(run)));
     }
+    for point in facts.checkpoints.iter().take(MOST_CHECKPOINTS) {
+        let queue = queues.entry(point.queue).or_insert_with(|| queue(point.queue, facts, commands));
+        queue.checkpoints.push(checkpoint(point, facts, commands));
+    }
     (queues.into_values().collect(), builder.omitted)
 }
 
@@ -80,10 +88,9 @@ fn queue(id: u32, facts: &Facts, commands: Commands) -> report::Queue {
         [(1, "graphics"), (2, "compute"), (4, "transfer"), (0x20, "video decode"), (0x40, "video encode")];
     let queue = facts.device.as_ref().and_then(|device| device.queues.get(id as usize));
     let flags = queue.map_or(0, |queue| queue.flags);
-    let object = queue.and_then(|queue| commands.objects.at(ObjectType::QUEUE, queue.handle, Time(u64::MAX)));
     report::Queue {
         id,
-        name: object.and_then(objects::name),
+        name: commands.queue_name(facts, id),
         family: queue.map(|queue| queue.family),
         index: queue.map(|queue| queue.index),
         capabilities: CAPABILITIES
@@ -92,6 +99,24 @@ fn queue(id: u32, facts: &Facts, commands: Commands) -> report::Queue {
             .map(|&(_, name)| name.into())
             .collect(),
         submissions: Vec::new(),
+        checkpoints: Vec::new(),
+    }
+}
+
+fn checkpoint(point: &Checkpoint, facts: &Facts, commands: Commands) -> report::Checkpoint {
+    let work = commands.work;
+    let recording =
+        point.marker.and_then(|(id, _)| facts.recordings.iter().find(|recording| recording.id == id));
+    let follows = |step: &&Step| {
+        let marker = work.scope(step.scope).recording.map(|recording| (recording.id, step.number));
+        matches!(step.event, Event::Action { .. }) && marker == point.marker
+    };
+    report::Checkpoint {
+        stage: names::pipeline_stages(point.stage).join("|"),
+        command_buffer: recording.map(|recording| commands.command_buffer(recording, failure_time(facts))),
+        action: point.marker.map(|(_, number)| number),
+        command: work.steps.iter().find(follows).map(|step| commands.in_labels(step)),
+        program_value: point.program_value.map(Hex),
     }
 }
 
@@ -158,7 +183,7 @@ impl Builder<'_, '_> {
                 (ScopeKind::Label(label), _) => (NodeKind::Label, clip(label)),
                 (ScopeKind::Execute, _) => (NodeKind::Command, "vkCmdExecuteCommands".into()),
                 (ScopeKind::CommandBuffer, Some(recording)) => {
-                    (NodeKind::CommandBuffer, self.commands.command_buffer(recording, submission))
+                    (NodeKind::CommandBuffer, self.commands.command_buffer(recording, submission.time))
                 }
                 (ScopeKind::CommandBuffer, None) => (NodeKind::CommandBuffer, commands::name(step)),
             };

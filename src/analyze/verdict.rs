@@ -1,20 +1,24 @@
-//! The verdict when no memory access failed, and the evidence that every verdict draws from the markers.
+//! Chooses the verdict, and adds the evidence that every verdict draws from the markers and other faults.
 
 use super::address::Moment;
-use super::commands::{self, Commands};
-use super::faults::address_type;
-use super::objects::{clip, result_name, title};
-use super::progress::Caveats;
+use super::blocks::Blocks;
+use super::commands::Commands;
+use super::incident::{self, Incident, Occasion};
+use super::objects::{result_name, title};
+use super::progress::{Caveats, is_cpu};
 use super::suspects::Ranking;
 use super::walk::{Event, Standing, Step};
+use super::{causes, death, names};
 use crate::format::model::*;
-use crate::report::units::{count, duration};
-use crate::report::{AddressType, Confidence, State, Verdict, VerdictKind};
-use crate::vendor;
+use crate::report::units::{count, duration, nanoseconds};
+use crate::report::{Confidence, HostWait, Position, State, Verdict, VerdictKind};
 
 /// All that a verdict rests on.
 pub struct Case<'a, 'w> {
     pub facts: &'a Facts,
+    pub incident: &'w Incident,
+    pub blocks: &'w Blocks<'a>,
+    pub host_waits: &'w [HostWait],
     pub commands: Commands<'a, 'w>,
     pub ranking: &'w Ranking<'a>,
     pub caveats: &'w Caveats,
@@ -23,13 +27,16 @@ pub struct Case<'a, 'w> {
     pub history_is_complete: bool,
 }
 
-fn verdict(kind: VerdictKind, confidence: Confidence, summary: impl Into<String>, next: &[&str]) -> Verdict {
+pub fn verdict(
+    kind: VerdictKind,
+    confidence: Confidence,
+    summary: impl Into<String>,
+    next: &[&str],
+) -> Verdict {
     let next_steps = next.iter().map(|&step| step.into()).collect();
     Verdict { kind, confidence, summary: summary.into(), evidence: Vec::new(), next_steps }
 }
 
-const VALIDATE: &str = "Run with the Khronos validation layer, synchronization validation included.";
-const KERNEL_LOG: &str = "Read the kernel's log (journalctl -k) for the GPU driver's own account.";
 const FIND_LOOP: &str = "Look in the first suspect's shaders for a loop that may never end, and check its counts: \
                          work that merely takes seconds is reset too.";
 const FIND_WAIT: &str =
@@ -37,116 +44,23 @@ const FIND_WAIT: &str =
 
 impl Case<'_, '_> {
     pub fn without_access(&self) -> Verdict {
-        use {Confidence::*, VerdictKind::*};
-        let facts = self.facts;
-        let has_address =
-            |wanted| facts.faults.iter().flat_map(|f| &f.addresses).any(|a| address_type(a) == wanted);
-        let mut vendor_records = facts.faults.iter().flat_map(|fault| &fault.vendor);
-        let is_mali = facts.device.as_ref().is_some_and(|device| device.vendor_id == vendor::ARM);
-        let timed_out = |fault: &Fault| matches!(fault.origin, FaultOrigin::Khr { flags, .. } if flags & khr_flag::WATCHDOG_TIMEOUT != 0);
-        if facts.faults.iter().any(|fault| matches!(fault.origin, FaultOrigin::ShaderAbort { .. })) {
-            let next = "Find the condition under which the first suspect's shaders abort.";
-            verdict(ShaderAbort, High, "A shader aborted.", &[next])
-        } else if is_mali && vendor_records.any(|record| record.code == vendor::MALI_OUT_OF_MEMORY) {
-            let next = "Use less memory, or split the render pass that has the most geometry.";
-            verdict(OutOfMemory, High, "The driver reported that the device ran out of memory.", &[next])
-        } else if has_address(AddressType::InstructionPointerInvalid) {
-            let next = "Check the first suspect's shaders with spirv-val. If they pass, suspect the driver.";
-            verdict(InvalidInstruction, High, "The driver reported an invalid shader instruction.", &[next])
-        } else if has_address(AddressType::InstructionPointerFault) {
-            let summary = "A shader instruction faulted, and the driver does not say at which data address.";
-            verdict(InvalidAccess, Low, summary, &[VALIDATE, KERNEL_LOG])
-        } else if facts.faults.iter().any(timed_out) {
-            verdict(Hang, High, "The driver reported that work timed out.", &[self.hang_advice()])
-        } else {
-            self.without_cause()
+        self.reported_cause().unwrap_or_else(|| match self.incident.occasion {
+            Occasion::Loss | Occasion::Fault(_) => self.unexplained(),
+            Occasion::Snapshot => self.snapshot(),
+            Occasion::Death => self.death(),
+        })
+    }
+
+    /// What, besides the first suspect, tells this failure from others of its kind.
+    pub fn distinction(&self, kind: VerdictKind) -> Option<String> {
+        match kind {
+            VerdictKind::Deadlock => self.root_block().or(self.blocks.list.first())?.awaited.name.clone(),
+            VerdictKind::ProcessCrash => death::signal(self.facts).map(names::signal),
+            _ => None,
         }
     }
 
-    /// The driver named no cause, so the verdict rests on why the dump was written.
-    fn without_cause(&self) -> Verdict {
-        use {Confidence::*, VerdictKind::*};
-        let Some(capture) = &self.facts.capture else { return self.unexplained_loss() };
-        match (capture.trigger, capture.process.exit) {
-            (Trigger::Watchdog, _) => {
-                let stalled = duration(capture.progress.stalled_for as f64 / 1e6);
-                verdict(
-                    Hang,
-                    Medium,
-                    format!("Submitted work stood still for {stalled}."),
-                    &[self.hang_advice()],
-                )
-            }
-            (Trigger::ProcessDied, exit) => {
-                let summary = match exit {
-                    Some(Exit::Signal(signal)) => format!("The process was killed by signal {signal}."),
-                    _ => "The process died.".into(),
-                };
-                verdict(
-                    ProcessCrash,
-                    High,
-                    summary,
-                    &["Get the process's backtrace from a debugger or a core dump."],
-                )
-            }
-            (Trigger::Requested, _) => {
-                verdict(Unknown, Low, "The dump was requested, and shows no fault.", &[])
-            }
-            _ => self.unexplained_loss(),
-        }
-    }
-
-    fn unexplained_loss(&self) -> Verdict {
-        let facts = self.facts;
-        let answered = facts.faults.iter().any(|fault| match fault.origin {
-            FaultOrigin::Ext { count_result, fetch_result } => count_result >= 0 && fetch_result >= 0,
-            _ => matches!(fault.origin, FaultOrigin::Khr { .. }),
-        });
-        let has_source = |Sources { ext_fault, khr_fault, sc_fault, .. }| ext_fault || khr_fault || sc_fault;
-        let unreadable =
-            facts.faults.iter().flat_map(|f| &f.addresses).any(|a| address_type(a) == AddressType::Other);
-        let because = if let Some(record) = facts.faults.iter().flat_map(|fault| &fault.vendor).next() {
-            format!(
-                "the driver gave only a code of its own: {:#x} \"{}\"",
-                record.code,
-                clip(&record.description)
-            )
-        } else if unreadable {
-            "the driver reported a kind of address that this vkfault does not know".into()
-        } else if answered && !self.ranking.accused.is_empty() {
-            return self.hang();
-        } else if answered {
-            "the driver reported no fault, and no recorded command was running".into()
-        } else if !facts.faults.is_empty() {
-            "the driver did not describe the fault when asked".into()
-        } else if facts.device.as_ref().is_some_and(|device| !has_source(device.sources)) {
-            "the driver has no way to report faults. A hang and a bad memory access look alike without one"
-                .into()
-        } else {
-            "the dump holds no answer from the driver".into()
-        };
-        let summary = format!("The cause is unknown, because {because}.");
-        verdict(VerdictKind::Unknown, Confidence::Low, summary, &[KERNEL_LOG, VALIDATE])
-    }
-
-    fn hang(&self) -> Verdict {
-        let (confidence, summary) = match self.first_state() {
-            Some(State::InFlight) if self.caveats.stale_by.is_none() => {
-                (Confidence::Medium, "The GPU started work that it never finished")
-            }
-            Some(State::Unknown) if self.first_is_at_the_front() => {
-                (Confidence::Medium, "The GPU stopped partway through its work")
-            }
-            _ => (Confidence::Low, "The device was lost with work pending"),
-        };
-        let summary = format!("{summary}, and the driver reported no bad memory access.");
-        let mut hang = verdict(VerdictKind::Hang, confidence, summary, &[self.hang_advice(), KERNEL_LOG]);
-        hang.evidence
-            .push("The driver answered the fault query with no faulting address, as after a timeout. A fault that it failed to notice would look the same.".into());
-        hang
-    }
-
-    fn hang_advice(&self) -> &'static str {
+    pub fn hang_advice(&self) -> &'static str {
         use CommandClass::*;
         match self.first_step().and_then(Step::class) {
             Some(Draw | Dispatch | TraceRays | Generated) => FIND_LOOP,
@@ -155,7 +69,7 @@ impl Case<'_, '_> {
         }
     }
 
-    fn first_step(&self) -> Option<&Step<'_>> {
+    pub fn first_step(&self) -> Option<&Step<'_>> {
         self.ranking.accused.first().map(|first| &self.commands.work.steps[first.step])
     }
 
@@ -163,8 +77,33 @@ impl Case<'_, '_> {
         self.first_step().map(|step| step.state)
     }
 
-    fn first_is_at_the_front(&self) -> bool {
-        self.first_step().is_some_and(|step| step.standing == Standing::Front)
+    /// Adds what else the driver reported.
+    pub fn add_faults(&self, verdict: &mut Verdict) {
+        let Incident { occasion, records, time, .. } = self.incident;
+        let recovered = records.iter().filter(|record| record.is_recovered(*occasion));
+        if self.incident.faults().next().is_some()
+            && recovered.clone().filter(|r| r.belongs).count() == self.incident.faults().count()
+        {
+            verdict.summary += " The driver recovered from the fault.";
+        }
+        let repeats: u64 =
+            records.iter().filter(|record| record.belongs).map(|record| record.count).max().unwrap_or(0);
+        if repeats > 1 {
+            verdict.evidence.push(format!("The driver gave the same report {repeats} times."));
+        }
+        let earlier = records.iter().filter(|record| !record.belongs);
+        if let Some(last) = earlier.clone().map(|record| record.fault.time).max() {
+            let all_recovered = earlier.clone().all(|record| record.is_recovered(*occasion));
+            verdict.evidence.push(format!(
+                "The driver had {} {} before, most recently {} earlier. The verdict does not rest on that.",
+                if all_recovered { "recovered from" } else { "reported" },
+                count(earlier.map(|record| record.count).sum(), "fault"),
+                nanoseconds(incident::age(last, *time)),
+            ));
+        }
+        if records.iter().any(|record| incident::follows_dropped_faults(&record.fault)) {
+            verdict.evidence.push("Earlier faults were lost: the driver had no room to keep them.".into());
+        }
     }
 
     /// Adds what the markers show, and lowers the confidence where they show little.
@@ -177,9 +116,15 @@ impl Case<'_, '_> {
                 None => Confidence::Low,
             });
         }
-        verdict.evidence.push(self.progress());
-        verdict.evidence.extend(self.finished_user());
-        verdict.evidence.extend(self.caveats());
+        let wants_a_culprit = match self.incident.occasion {
+            Occasion::Loss | Occasion::Fault(_) => !causes::lies_on_the_host(self.incident),
+            Occasion::Snapshot | Occasion::Death => !self.ranking.accused.is_empty(),
+        };
+        if wants_a_culprit {
+            verdict.evidence.push(self.progress());
+            verdict.evidence.extend(self.finished_user());
+            verdict.evidence.extend(self.caveats());
+        }
         let Some(first) = self.ranking.accused.first() else {
             verdict.next_steps.retain(|step| !step.contains("first suspect"));
             return;
@@ -199,9 +144,12 @@ impl Case<'_, '_> {
                 .evidence
                 .push(format!("It uses {}, which was destroyed before it had finished.", title(object)));
         }
-        let sparse =
-            self.facts.device.as_ref().is_some_and(|device| device.marker_mode != MarkerMode::Commands);
-        if sparse && self.ranking.ties > 1 {
+        let sparse = self
+            .facts
+            .device
+            .as_ref()
+            .is_some_and(|device| device.marker_mode != MarkerMode::Commands && !device.sources.sc_fault);
+        if sparse && !matches!(self.incident.occasion, Occasion::Fault(_)) && self.ranking.ties > 1 {
             verdict
                 .next_steps
                 .insert(0, "Capture again with --markers commands to single out the command.".into());
@@ -229,6 +177,10 @@ impl Case<'_, '_> {
             _ if matches!(step.event, Event::Unrecorded(_)) => {
                 "The dump lacks the commands that were unfinished."
             }
+            _ if matches!(self.incident.occasion, Occasion::Fault(_)) => {
+                "The first suspect was pending around the time of the fault. Work went on after that, so no marker \
+                 shows what was running."
+            }
             (State::InFlight, Standing::Front) if self.caveats.reached_only => {
                 "The first suspect follows the last marker that the GPU reached."
             }
@@ -247,6 +199,18 @@ impl Case<'_, '_> {
             (_, Standing::Front) => {
                 "The first suspect is the next work after the marker where progress stopped."
             }
+            _ if self.facts.device.as_ref().is_some_and(|device| device.sources.sc_fault) => {
+                "A Vulkan SC device has no markers, so nothing shows whether the first suspect ran."
+            }
+            _ if self.incident.occasion != Occasion::Loss
+                && self
+                    .facts
+                    .device
+                    .as_ref()
+                    .is_some_and(|d| d.marker_method == MarkerMethod::Checkpoint) =>
+            {
+                "NV checkpoints can be read only after a loss, so nothing shows whether the first suspect ran."
+            }
             _ => "No marker shows whether the first suspect ran.",
         });
         if self.ranking.ties > 1 {
@@ -260,12 +224,9 @@ impl Case<'_, '_> {
 
     fn finished_user(&self) -> Option<String> {
         let (step, lead) = self.ranking.finished_user.as_ref()?;
-        let step = &self.commands.work.steps[*step];
-        let labels = self.commands.labels(step).join(" / ");
-        let place = if labels.is_empty() { labels } else { format!(" in {labels}") };
+        let command = self.commands.in_labels(&self.commands.work.steps[*step]);
         Some(format!(
-            "However, a GPU can carry on after a bad access. An earlier {}{place} had finished, and there {lead}.",
-            commands::name(step)
+            "However, a GPU can carry on after a bad access. An earlier {command} had finished, and there {lead}."
         ))
     }
 
@@ -286,12 +247,25 @@ impl Case<'_, '_> {
             );
         }
         if self.caveats.reached_only {
-            notes.push(
-                "This driver's markers show what was reached and not what finished, and cannot tell the commands \
-                 of one render pass apart."
-                    .into(),
-            );
+            let position = self.ranking.accused.first().map(|first| self.commands.position(first.step));
+            notes.extend(position.and_then(transfer_position).map(String::from));
+            // A CPU device runs its commands one by one.
+            if !is_cpu(self.facts) {
+                notes.push("This driver's markers show what was reached and not what finished.".into());
+            }
         }
         notes
+    }
+}
+
+fn transfer_position(position: Position) -> Option<&'static str> {
+    match position {
+        Position::Exact => {
+            Some("The position is exact: outside render passes, each command has its own marker.")
+        }
+        Position::Pass => {
+            Some("The position is per pass: this driver allows no marker inside a render pass.")
+        }
+        _ => None,
     }
 }

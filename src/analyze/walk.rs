@@ -69,7 +69,8 @@ pub enum Standing {
     Pending,
     /// It probably finished or never started, but that is not proven.
     Doubtful,
-    /// Its own state is unknown, but the run of its recording that stopped had finished it.
+    /// It is no suspect, whatever its state: the run of its recording that stopped had finished it, or the
+    /// failure lies elsewhere.
     Cleared,
 }
 
@@ -148,7 +149,7 @@ pub enum Program {
 }
 
 impl<'a> Work<'a> {
-    pub fn new(facts: &'a Facts) -> Self {
+    pub fn new(facts: &'a Facts, submissions: &[&'a Submission]) -> Self {
         let size: usize = facts.recordings.iter().flat_map(|recording| &recording.commands).map(cost).sum();
         let mut walker = Walker {
             work: Work::default(),
@@ -161,15 +162,16 @@ impl<'a> Work<'a> {
             labels_too_deep: 0,
         };
         let mut queues: BTreeMap<u32, Vec<&Submission>> = BTreeMap::new();
-        for submission in &facts.submissions {
-            let has_commands =
-                submission.kind == SubmissionKind::Commands && !submission.recordings.is_empty();
-            if has_commands && submission.finished.is_none() {
-                queues.entry(submission.queue).or_default().push(submission);
-            }
-        }
+        submissions
+            .iter()
+            .for_each(|submission| queues.entry(submission.queue).or_default().push(submission));
         queues.into_values().flatten().for_each(|submission| walker.submission(submission));
         walker.work
+    }
+
+    /// For a failure in which the work has no part.
+    pub fn acquit(&mut self) {
+        self.steps.iter_mut().for_each(|step| step.standing = Standing::Cleared);
     }
 
     pub fn scope(&self, id: u32) -> &Scope<'a> {

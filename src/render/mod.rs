@@ -1,5 +1,6 @@
 //! Writes a report out. Nothing here draws a conclusion.
 
+mod faults;
 mod page;
 mod text;
 mod tree;

@@ -1,5 +1,6 @@
 //! Lays text out for a terminal. Everything passes through here, so nothing from a dump goes unescaped.
 
+use crate::report::units::count;
 use anstyle::Style;
 use comfy_table::{ContentArrangement, Table, presets};
 use textwrap::{Options, WordSplitter};
@@ -74,6 +75,13 @@ impl Page {
         if !items.is_empty() {
             self.heading(title);
             items.iter().for_each(|item| self.line("  - ", item));
+        }
+    }
+
+    /// Says how many items of a list were not shown.
+    pub fn more(&mut self, total: usize, shown: usize, noun: &str) {
+        if total > shown {
+            self.line("  ", &format!("and {}; --json lists all", count((total - shown) as u64, noun)));
         }
     }
 

@@ -1,7 +1,7 @@
 //! The text report: the answer first, then what it rests on.
 
 use super::page::{Page, escape, join};
-use super::tree;
+use super::{faults, tree};
 use crate::report::units::{bytes, count, duration};
 use crate::report::*;
 use anstyle::AnsiColor;
@@ -9,7 +9,8 @@ use anstyle::AnsiColor;
 const MOST_OTHER_SUSPECTS: usize = 4;
 const MOST_SHADERS: usize = 6;
 const MOST_LEADS: usize = 3;
-const MOST_RECORDS: usize = 8;
+const MOST_THREADS: usize = 8;
+const MOST_AWAITED: usize = 3;
 
 /// The verdict on one line that is safe for a terminal.
 pub fn headline(report: &Report) -> String {
@@ -18,7 +19,7 @@ pub fn headline(report: &Report) -> String {
         .suspects
         .first()
         .map(|first| format!("First suspect: {}{}.", in_labels(&first.command, first), doubt(first)));
-    let verdict = format!("{simulated}{}: {}", title(&report.verdict), report.verdict.summary);
+    let verdict = format!("{simulated}{}: {}", title(report), report.verdict.summary);
     escape(&join(" ", [&verdict, &suspect.unwrap_or_default()]))
 }
 
@@ -31,7 +32,7 @@ pub fn text(report: &Report, colour: bool) -> String {
         page.styled(AnsiColor::Yellow.on_default(), "", &notice);
         page.blank();
     }
-    page.styled(AnsiColor::Red.on_default().bold(), "", &title(&report.verdict));
+    page.styled(AnsiColor::Red.on_default().bold(), "", &title(report));
     page.line("", &report.verdict.summary);
     if let Some(first) = report.suspects.first() {
         first_suspect(&mut page, first);
@@ -39,8 +40,10 @@ pub fn text(report: &Report, colour: bool) -> String {
     page.list("Evidence", &report.verdict.evidence);
     page.list("What to try", &report.verdict.next_steps);
     other_suspects(&mut page, report);
-    faults(&mut page, report);
-    tree::queues(&mut page, &report.queues);
+    faults::faults(&mut page, report);
+    host_waits(&mut page, &report.host_waits);
+    tree::queues(&mut page, report);
+    tree::checkpoints(&mut page, &report.queues);
     if let Some(binary) = &report.vendor_binary {
         vendor_binary(&mut page, binary);
     }
@@ -51,7 +54,8 @@ pub fn text(report: &Report, colour: bool) -> String {
     page.finish()
 }
 
-fn title(verdict: &Verdict) -> String {
+fn title(report: &Report) -> String {
+    let verdict = &report.verdict;
     let kind = match verdict.kind {
         VerdictKind::UseAfterFree => "Use after free",
         VerdictKind::OutOfBounds => "Out of bounds",
@@ -65,6 +69,9 @@ fn title(verdict: &Verdict) -> String {
         VerdictKind::OutOfMemory => "Out of memory",
         VerdictKind::ApiMisuse => "API misuse",
         VerdictKind::ProcessCrash => "Process crash",
+        VerdictKind::Unknown if report.trigger == Trigger::Requested && report.loss.is_none() => {
+            return "Requested dump".into();
+        }
         VerdictKind::Unknown => return "Unknown cause".into(),
     };
     format!("{kind} ({})", confidence(verdict.confidence))
@@ -83,8 +90,8 @@ fn in_labels(command: &str, suspect: &Suspect) -> String {
 }
 
 fn call(suspect: &Suspect) -> String {
-    let own: Vec<_> = suspect.arguments.iter().filter(|a| !a.indirect).map(|a| a.value.as_str()).collect();
-    let arguments = if own.is_empty() { String::new() } else { format!("({})", own.join(", ")) };
+    let summary = &suspect.argument_summary;
+    let arguments = if summary.is_empty() { String::new() } else { format!("({summary})") };
     in_labels(&format!("{}{arguments}", suspect.command), suspect)
 }
 
@@ -106,17 +113,11 @@ fn first_suspect(page: &mut Page, suspect: &Suspect) {
         let text = join(", ", [&join(" ", [&shader.stage, &name]), &shader.entry_point, &hash]);
         page.field(if index == 0 { "Shader" } else { "" }, &text);
     }
-    more(page, suspect.shaders.len(), MOST_SHADERS, "more shader");
+    page.more(suspect.shaders.len(), MOST_SHADERS, "more shader");
     if let Some(location) = suspect.locations.first() {
         let line = location.line.map(|line| line.to_string()).unwrap_or_default();
         let place = join(":", [location.file.as_deref().unwrap_or_default(), &line]);
         page.field("Source", &join(" in ", [&place, location.function.as_deref().unwrap_or_default()]));
-    }
-}
-
-fn more(page: &mut Page, total: usize, shown: usize, noun: &str) {
-    if total > shown {
-        page.line("  ", &format!("and {}; --json lists all", count((total - shown) as u64, noun)));
     }
 }
 
@@ -137,77 +138,16 @@ fn other_suspects(page: &mut Page, report: &Report) {
     }
 }
 
-fn faults(page: &mut Page, report: &Report) {
-    for fault in report.faults.iter().take(MOST_RECORDS) {
-        page.heading(match fault.source {
-            FaultSource::Ext => "Fault report (VK_EXT_device_fault)",
-            FaultSource::Khr => "Fault report (VK_KHR_device_fault)",
-            FaultSource::Sc => "Fault report (Vulkan SC)",
-            FaultSource::VendorBinary => "Fault report (vendor binary)",
-            FaultSource::Kernel => "Fault report (kernel log)",
-        });
-        if !fault.description.is_empty() {
-            page.line("  ", &format!("\"{}\"", fault.description.trim_end()));
-        }
-        if fault.addresses.is_empty() && fault.vendor.is_empty() {
-            page.line("  ", "No addresses and no vendor records.");
-        }
-        let anchor = if report.suspects.is_empty() { "fault" } else { "submission" };
-        fault.addresses.iter().take(MOST_RECORDS).for_each(|record| address(page, record, anchor));
-        more(page, fault.addresses.len(), MOST_RECORDS, "more address record");
-        for VendorFault { code, data, description } in fault.vendor.iter().take(MOST_RECORDS) {
-            page.line("  ", &join(": ", [&format!("Vendor code {code}, data {data}"), description]));
-        }
-        more(page, fault.vendor.len(), MOST_RECORDS, "more vendor record");
-    }
-    more(page, report.faults.len(), MOST_RECORDS, "more fault report");
-}
-
-fn address(page: &mut Page, address: &Address, anchor: &str) {
-    let what = match address.address_type {
-        AddressType::None => return,
-        AddressType::ReadInvalid => "Invalid read",
-        AddressType::WriteInvalid => "Invalid write",
-        AddressType::ExecuteInvalid => "Invalid instruction fetch",
-        AddressType::InstructionPointerUnknown => "Running instruction",
-        AddressType::InstructionPointerInvalid => "Invalid instruction",
-        AddressType::InstructionPointerFault => "Faulting instruction",
-        AddressType::Other => "Record of an unknown type",
+fn host_waits(page: &mut Page, waits: &[HostWait]) {
+    let describe = |wait: &HostWait| {
+        let mut objects: Vec<_> = wait.objects.iter().take(MOST_AWAITED).map(Awaited::to_string).collect();
+        objects.extend((wait.objects.len() > MOST_AWAITED).then(|| "more".into()));
+        let call =
+            format!("Thread {} has been in {} for {}", wait.thread, wait.call, duration(wait.waited_ms));
+        join(", waiting for ", [&call, &objects.join(" and ")]) + "."
     };
-    let Address { address: at, lower, upper, resources, .. } = address;
-    let place = match () {
-        () if lower == upper => format!("at {at}"),
-        () if lower == at => format!("between {lower} and {upper}"),
-        () => format!("at {at}, or between {lower} and {upper}"),
-    };
-    page.line("  ", &format!("{what} {place}"));
-    if !resources.is_empty() {
-        page.blank();
-        let header = ["Resource", "Size", "The address is", &format!("At the {anchor}")];
-        page.table(4, header, resources.iter().map(resource));
-    }
-}
-
-fn resource(resource: &Resource) -> [String; 4] {
-    let name =
-        resource.name.as_ref().map_or_else(|| resource.handle.to_string(), |name| format!("\"{name}\""));
-    let place = match (resource.relation, resource.distance.0) {
-        (Relation::Contains, _) => format!("at +{}", resource.offset.unwrap_or(Hex(0))),
-        (Relation::Before, 0) => "just past it".into(),
-        (Relation::Before, gap) => format!("{} past it", bytes(gap)),
-        (Relation::After, 0) => "just before it".into(),
-        (Relation::After, gap) => format!("{} before it", bytes(gap)),
-    };
-    let when = resource.destroyed_ms.filter(|_| resource.destroyed);
-    let when = when.map(|ms| format!("{} {}", duration(ms), if ms > 0.0 { "later" } else { "earlier" }));
-    let life = match resource.life {
-        Life::Alive => "alive",
-        Life::Destroyed => "destroyed",
-        Life::MemoryFreed => "memory freed",
-        Life::Unbound => "unbound",
-    };
-    let life = join(" ", [life, &when.unwrap_or_default()]);
-    [format!("{} {name}", resource.resource_type), bytes(resource.size.0), place, life]
+    page.list("Host threads in waits", &waits.iter().take(MOST_THREADS).map(describe).collect::<Vec<_>>());
+    page.more(waits.len(), MOST_THREADS, "more thread");
 }
 
 fn vendor_binary(page: &mut Page, binary: &VendorBinary) {
@@ -266,7 +206,13 @@ fn system(page: &mut Page, report: &Report) {
         }
     }
     if let Some(loss) = &report.loss {
-        page.field("Loss", &format!("{} returned {} in frame {}", loss.call, loss.result, loss.frame));
+        // A fault query succeeds, and tells of the loss in its report.
+        let how = if loss.result.starts_with("VK_ERROR") {
+            format!("returned {}", loss.result)
+        } else {
+            "reported it".into()
+        };
+        page.field("Loss", &format!("{} {how} in frame {}", loss.call, loss.frame));
     }
     if let Some(capture) = &report.capture {
         page.field(

@@ -2,7 +2,7 @@
 
 use super::page::{Page, join};
 use crate::report::units::count;
-use crate::report::{Node, NodeKind, Queue, State, Submission};
+use crate::report::{Node, NodeKind, Queue, Report, State, Submission, Trigger};
 use anstyle::{AnsiColor, Style};
 
 const MOST_SUBMISSIONS: usize = 6;
@@ -29,12 +29,13 @@ fn is_leading(node: &Node) -> bool {
     node.suspect.is_some_and(|place| place < LEADING_SUSPECTS)
 }
 
-pub fn queues(page: &mut Page, queues: &[Queue]) {
-    let busy: Vec<_> = queues.iter().filter(|queue| !queue.submissions.is_empty()).collect();
+pub fn queues(page: &mut Page, report: &Report) {
+    let busy: Vec<_> = report.queues.iter().filter(|queue| !queue.submissions.is_empty()).collect();
     if busy.is_empty() {
         return;
     }
-    page.heading("Unfinished work");
+    let went_on = report.trigger == Trigger::RecoveredFault && report.loss.is_none();
+    page.heading(if went_on { "Work pending around the fault" } else { "Unfinished work" });
     page.line("  ", "[x] finished   [>] in flight   [ ] not started   [?] unknown");
     for queue in busy {
         let name = queue.name.as_ref().map(|name| format!("\"{name}\"")).unwrap_or_default();
@@ -54,6 +55,24 @@ pub fn queues(page: &mut Page, queues: &[Queue]) {
             page.line("  ", &format!("and {}", count(hidden, "more submission")));
         }
     }
+}
+
+pub fn checkpoints(page: &mut Page, queues: &[Queue]) {
+    let mut lines = Vec::new();
+    for queue in queues {
+        for point in &queue.checkpoints {
+            let buffer = point.command_buffer.as_ref().map(|name| format!(" of command buffer {name}"));
+            let place = match (&point.command, point.action) {
+                (Some(command), _) => format!("at {command}"),
+                (None, Some(action)) => format!("at marker {action}{}", buffer.unwrap_or_default()),
+                (None, None) => String::new(),
+            };
+            let own = point.program_value.map(|value| format!("after the program's checkpoint {value}"));
+            let stage = format!("Queue {}, {}", queue.id, point.stage.to_uppercase().replace("0X", "0x"));
+            lines.push(join(": ", [&stage, &join(", ", [&place, &own.unwrap_or_default()])]));
+        }
+    }
+    page.list("NV checkpoints", &lines);
 }
 
 fn submission(page: &mut Page, submission: &Submission) {
@@ -84,11 +103,17 @@ fn submission(page: &mut Page, submission: &Submission) {
 fn siblings(page: &mut Page, nodes: &[Node], room: &mut usize) {
     let mut folded: Vec<&Node> = Vec::new();
     let mut rest = nodes;
+    // The program's author knows the way by its own checkpoints, so the last one passed is not folded.
+    let landmark = nodes.iter().rfind(|node| {
+        node.depth == nodes[0].depth && node.state == State::Finished && node.name == "vkCmdSetCheckpointNV"
+    });
     while let Some((node, after)) = rest.split_first() {
         let children;
         (children, rest) = after.split_at(after.iter().take_while(|next| next.depth > node.depth).count());
         let leading = is_leading(node) || children.iter().any(is_leading);
-        let shown = leading || (is_open(node.state) && *room > 0);
+        let shown = leading
+            || landmark.is_some_and(|landmark| std::ptr::eq(landmark, node))
+            || (is_open(node.state) && *room > 0);
         if shown {
             fold(page, &std::mem::take(&mut folded));
         }

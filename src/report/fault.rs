@@ -24,6 +24,31 @@ pub struct Loss {
 pub struct Fault {
     /// Where it came from.
     pub source: FaultSource,
+    /// Another source that reported the same fault. What only that one told is included here.
+    pub also_from: Option<FaultSource>,
+    /// How many identical reports it stands for.
+    pub count: u64,
+    /// The verdict may rest on it. Otherwise it is an earlier fault.
+    pub relevant: bool,
+    /// The device went on working after it.
+    pub recovered: bool,
+    /// When vkfault last received it, in milliseconds from the failure. Negative is earlier.
+    pub time_ms: f64,
+    /// A KHR report's flags: `device_lost`, `memory_address`, `instruction_address`, `vendor`,
+    /// `watchdog_timeout`, `overflow`, or a `0x` string for a newer one.
+    pub flags: Vec<String>,
+    /// A KHR report's `groupId`; that of the first, if it stands for several.
+    pub group: Option<Hex>,
+    /// A Vulkan SC fault's level: `unassigned`, `critical`, `recoverable`, `warning`, or a newer one's number.
+    pub level: Option<String>,
+    /// A Vulkan SC fault's type: `invalid`, `unassigned`, `implementation`, `system`, `physical_device`,
+    /// `command_buffer_full`, `invalid_api_usage`, or a newer one's number.
+    #[serde(rename = "type")]
+    pub fault_type: Option<String>,
+    /// The driver dropped other faults: KHR's `overflow`, or Vulkan SC's `unrecordedFaults`.
+    pub unrecorded: bool,
+    /// The distinct messages of shaders that aborted, formatted. Bytes that fit no format are in brackets.
+    pub messages: Vec<String>,
     /// The driver's own words.
     pub description: String,
     /// The addresses that it names.
@@ -158,6 +183,8 @@ pub struct VendorFault {
     pub code: Hex,
     /// The data that goes with the code.
     pub data: Hex,
+    /// What the code and its data mean, if vkfault knows.
+    pub meaning: Option<String>,
     /// The driver's own words.
     pub description: String,
 }

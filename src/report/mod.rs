@@ -7,10 +7,12 @@
 mod fault;
 mod system;
 pub(crate) mod units;
+mod waits;
 mod work;
 
 pub use fault::*;
 pub use system::*;
+pub use waits::*;
 pub use work::*;
 
 use schemars::{JsonSchema, Schema, SchemaGenerator, json_schema};
@@ -37,7 +39,7 @@ pub struct Report {
     pub suspects: Vec<Suspect>,
     /// How many less likely suspects are not listed.
     pub more_suspects: u64,
-    /// What the driver reported, in the order that it did.
+    /// What the driver reported, in the order that it did. Each fault is listed once.
     pub faults: Vec<Fault>,
     /// What could not be collected, read or analysed.
     pub missing: Vec<Missing>,
@@ -45,6 +47,10 @@ pub struct Report {
     pub loss: Option<Loss>,
     /// The queues that were given work, with their unfinished submissions.
     pub queues: Vec<Queue>,
+    /// The waits that pending work cannot get past by itself. They are not looked for after a fault or a loss.
+    pub queue_waits: Vec<QueueWait>,
+    /// The host threads that were blocked in waits, longest first.
+    pub host_waits: Vec<HostWait>,
     /// The driver's own crash dump.
     pub vendor_binary: Option<VendorBinary>,
     /// The GPU and its driver.
@@ -64,11 +70,11 @@ pub struct Report {
 pub enum Trigger {
     /// A Vulkan call showed the device lost.
     DeviceLost,
-    /// The driver reported a fault and carried on.
+    /// The driver reported a fault and no loss. A critical Vulkan SC fault has this trigger too.
     RecoveredFault,
     /// Submitted work stopped advancing.
     Watchdog,
-    /// The process was killed.
+    /// The process was killed, or ended while its work stood still.
     ProcessDied,
     /// The user asked for it.
     Requested,
@@ -115,7 +121,7 @@ pub enum VerdictKind {
     Hang,
     /// Work waits for something that nothing will signal.
     Deadlock,
-    /// The device ran out of memory.
+    /// The device, or a Vulkan SC command buffer, ran out of memory.
     OutOfMemory,
     /// The driver reported invalid use of the API.
     ApiMisuse,

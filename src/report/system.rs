@@ -112,6 +112,8 @@ pub struct Capture {
     pub time: String,
     /// The operating system.
     pub system: String,
+    /// For how many milliseconds pending work had stood still; 0 if there was none or it was advancing.
+    pub stalled_ms: f64,
     /// The scenario given to `--simulate`.
     pub simulation: Option<String>,
 }

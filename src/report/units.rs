@@ -21,6 +21,11 @@ pub fn duration(milliseconds: f64) -> String {
     }
 }
 
+/// The same for a dump's own unit.
+pub fn nanoseconds(nanoseconds: u64) -> String {
+    duration(nanoseconds as f64 / 1e6)
+}
+
 /// A number with a noun whose plural ends in `s`.
 pub fn count(number: u64, noun: &str) -> String {
     format!("{number} {noun}{}", if number == 1 { "" } else { "s" })

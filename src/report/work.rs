@@ -27,6 +27,8 @@ pub struct Suspect {
     pub command: String,
     /// Its arguments, with the first values that lay behind its pointers.
     pub arguments: Vec<Argument>,
+    /// Its arguments in short, as a node of the command tree has them.
+    pub argument_summary: String,
     /// The labels around it, outermost first.
     pub labels: Vec<String>,
     /// The debug name of its pipeline, or those of its shader objects joined by ` + `.
@@ -41,6 +43,8 @@ pub struct Suspect {
     pub confidence: Confidence,
     /// How far it came.
     pub state: State,
+    /// How finely the markers place the work around it.
+    pub position: Position,
     /// The values that lead from it to the faulting address or to a resource there, each as a phrase.
     pub leads: Vec<String>,
     /// The `id` of its queue.
@@ -55,6 +59,21 @@ pub struct Suspect {
     pub secondary: bool,
     /// Its number among that command buffer's actions, from 1.
     pub action: u32,
+}
+
+/// How finely markers place work.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, JsonSchema)]
+#[serde(rename_all = "snake_case")]
+#[non_exhaustive]
+pub enum Position {
+    /// The command has markers of its own.
+    Exact,
+    /// It shares them with the rest of its render pass.
+    Pass,
+    /// It shares them with other commands, such as those between two labels.
+    Stretch,
+    /// No marker places it.
+    Unknown,
 }
 
 /// An argument of a command.
@@ -124,8 +143,27 @@ pub struct Queue {
     pub index: Option<u32>,
     /// What it can do, such as `graphics` and `compute`.
     pub capabilities: Vec<String>,
-    /// Its submissions of command buffers that were not known to have finished, in order.
+    /// Its submissions of command buffers that were not known to have finished, in order. For a fault without
+    /// a loss, they are those that were pending around its time.
     pub submissions: Vec<Submission>,
+    /// Its NV checkpoints, which can be read only after a loss.
+    pub checkpoints: Vec<Checkpoint>,
+}
+
+/// The last NV checkpoint that one pipeline stage of a queue had passed.
+#[derive(Clone, Debug, PartialEq, Serialize, JsonSchema)]
+#[non_exhaustive]
+pub struct Checkpoint {
+    /// The stage, such as `top_of_pipe` or `bottom_of_pipe`.
+    pub stage: String,
+    /// The debug name or the handle of the command buffer that holds vkfault's marker.
+    pub command_buffer: Option<String>,
+    /// The number of the action that follows that marker. It is one more than the last at the buffer's end.
+    pub action: Option<u32>,
+    /// That action's name with its labels, if its submission is unfinished.
+    pub command: Option<String>,
+    /// The program's own last checkpoint there, as it passed it to `vkCmdSetCheckpointNV`.
+    pub program_value: Option<Hex>,
 }
 
 /// One batch of command buffers.
@@ -162,7 +200,7 @@ pub struct Node {
     pub state: State,
     /// How many actions it is or contains.
     pub actions: u64,
-    /// A command's own arguments, separated by commas.
+    /// A command's own arguments, separated by commas. A barrier has its stages and objects instead.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub arguments: Option<String>,
     /// A command's pipeline, named as in a suspect.

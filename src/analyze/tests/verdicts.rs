@@ -86,15 +86,6 @@ fn an_unflagged_khr_report_may_belong_to_the_loss() {
 }
 
 #[test]
-fn the_trigger_decides_when_the_driver_names_no_cause() {
-    for (trigger, kind) in
-        [(Trigger::Watchdog, Hang), (Trigger::ProcessDied, ProcessCrash), (Trigger::Requested, Unknown)]
-    {
-        assert_eq!(in_flight(|facts| facts.capture.as_mut().unwrap().trigger = trigger).verdict.kind, kind);
-    }
-}
-
-#[test]
 fn a_damaged_dump_says_so_first_and_is_never_certain() {
     let mut facts = fault_during(0, dispatches(1));
     facts.capture = None;
