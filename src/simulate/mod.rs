@@ -2,15 +2,19 @@
 //! device on cue. It shares no logic with the capture path, so that a mistake there cannot cancel out here.
 //!
 //! `gpu` is the pretended hardware: it decides what happens, and makes no Vulkan call. `layer` is the
-//! pretended driver: it feeds `gpu`, and reports the outcome through each extension.
+//! pretended driver: it feeds `gpu`, and reports the outcome through each extension, with the quirks of
+//! a `profile`.
 
 #[cfg(feature = "layer")]
 mod gpu;
 #[cfg(feature = "layer")]
 mod layer;
+mod profile;
 mod simulation;
 
-pub use simulation::{Scenario, Simulation};
+#[cfg(feature = "layer")]
+use simulation::Scenario;
+pub use simulation::Simulation;
 
 /// Carries a [`Simulation`] from the agent to the layer, in its `Display` form.
 pub const VARIABLE: &str = "VKFAULT_SIMULATE";

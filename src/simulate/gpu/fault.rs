@@ -6,11 +6,20 @@ use ash::vk;
 use std::ops::Range;
 
 const PAGE: u64 = 0x1000;
+/// The faults in each submission of a storm.
+const BURST: u64 = 100;
+
+impl Scenario {
+    /// Whether the GPU carries on after the fault.
+    pub fn is_masked(self) -> bool {
+        matches!(self, Self::Recovered | Self::Storm)
+    }
+}
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Fault {
     pub scenario: Scenario,
-    /// The write that failed. A hang has none.
+    /// The write that failed. Only a page fault has one.
     pub access: Option<Access>,
 }
 
@@ -39,9 +48,11 @@ impl Access {
 /// is done as the device is created, since the buffer's story has to be older than the guilty submission.
 pub fn invent_target(scenario: Scenario, space: &mut AddressSpace) -> Option<Access> {
     match scenario {
-        Scenario::Hang => None,
-        Scenario::UseAfterFree => Some(Access::page(space.invent_buffer(true).start)),
+        Scenario::UseAfterFree | Scenario::Recovered | Scenario::Storm => {
+            Some(Access::page(space.invent_buffer(true).start))
+        }
         Scenario::OutOfBounds => Some(Access::page(space.invent_buffer(false).end)),
+        _ => None,
     }
 }
 
@@ -49,11 +60,26 @@ impl Fault {
     /// `pointers` are the guilty command's push constants, and `invented` is from [`invent_target`].
     pub fn new(scenario: Scenario, space: &AddressSpace, pointers: &[u64], invented: Option<Access>) -> Self {
         let access = match scenario {
-            Scenario::Hang => None,
-            Scenario::UseAfterFree => in_destroyed_buffer(space, pointers).or(invented),
-            Scenario::OutOfBounds => past_live_buffer(space, pointers).or(invented),
+            Scenario::UseAfterFree | Scenario::Recovered => in_destroyed_buffer(space, pointers),
+            Scenario::OutOfBounds => past_live_buffer(space, pointers),
+            Scenario::NullPointer => Some(Access::page(0)),
+            _ => None,
         };
-        Self { scenario, access }
+        Self { scenario, access: access.or(invented) }
+    }
+
+    /// For a driver that knows only pages: the invented buffer stands in where a page would be ambiguous.
+    pub fn on_a_page(self, invented: Option<Access>) -> Self {
+        Self { access: self.access.filter(|access| access.precision == PAGE).or(invented), ..self }
+    }
+
+    /// The faults that come with one submission. A storm's are on successive pages of the invented buffer.
+    pub fn burst(self) -> impl Iterator<Item = Self> {
+        let count = if self.scenario == Scenario::Storm { BURST } else { 1 };
+        (0..count).map(move |page| {
+            let access = self.access.map(|first| Access { address: first.address + page * PAGE, ..first });
+            Self { access, ..self }
+        })
     }
 
     pub fn description(&self) -> String {

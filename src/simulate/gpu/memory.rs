@@ -6,6 +6,8 @@ use std::ops::Range;
 
 /// Far from where real drivers and the process's heap put anything, and within 48 bits.
 const FIRST_INVENTED_ADDRESS: u64 = 0x4000_0000_0000;
+/// The same with bit 47 set, where sign extension shows.
+const FIRST_HIGH_ADDRESS: u64 = 0xa000_0000_0000;
 /// Invented ranges are aligned to this, and at least this far apart.
 const GAP: u64 = 1 << 20;
 const REMEMBERED_RANGES: usize = 4096;
@@ -65,12 +67,21 @@ pub struct AddressSpace {
     live: HashMap<Object, Placement>,
     /// Oldest first.
     gone: VecDeque<Placement>,
+    invents_high: bool,
     invented_bytes: u64,
     serial: u64,
     changes: Vec<Binding>,
 }
 
 impl AddressSpace {
+    pub fn new(invents_high: bool) -> Self {
+        Self { invents_high, ..Self::default() }
+    }
+
+    fn first_invented(&self) -> u64 {
+        if self.invents_high { FIRST_HIGH_ADDRESS } else { FIRST_INVENTED_ADDRESS }
+    }
+
     pub fn live(&self) -> impl Iterator<Item = &Placement> {
         self.live.values()
     }
@@ -82,7 +93,7 @@ impl AddressSpace {
 
     /// Whether the address is of the simulator's making, so that the program cannot know it.
     pub fn is_invented(&self, address: u64) -> bool {
-        (FIRST_INVENTED_ADDRESS..FIRST_INVENTED_ADDRESS + self.invented_bytes).contains(&address)
+        (self.first_invented()..self.first_invented() + self.invented_bytes).contains(&address)
     }
 
     /// The changes since the last call.
@@ -141,7 +152,7 @@ impl AddressSpace {
     }
 
     fn invent_range(&mut self, size: u64) -> Range<u64> {
-        let start = FIRST_INVENTED_ADDRESS + self.invented_bytes;
+        let start = self.first_invented() + self.invented_bytes;
         // It starts again after 16 TiB, so as to stay clear of real addresses.
         self.invented_bytes =
             (self.invented_bytes + size.min(1 << 44).next_multiple_of(GAP) + GAP) % (1 << 44);

@@ -1,5 +1,6 @@
 //! The pretended hardware.
 
+pub mod abort;
 pub mod cue;
 pub mod fault;
 pub mod memory;

@@ -14,6 +14,7 @@ pub enum Packet {
     Work(Work),
     Barrier,
     Marker(Marker),
+    Checkpoint(usize),
     BeginLabel(String),
     EndLabel,
     Push { offset: usize, bytes: Vec<u8> },
@@ -42,6 +43,13 @@ pub struct Labels {
     pub of_commands: Vec<String>,
 }
 
+/// The last checkpoint to pass each end of a queue's pipe.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct Checkpoints {
+    pub top: Option<usize>,
+    pub bottom: Option<usize>,
+}
+
 /// One `VkSubmitInfo`.
 pub struct Batch {
     pub waits: bool,
@@ -60,8 +68,11 @@ pub struct Outcome {
 pub struct Processor<'a> {
     pub command_buffers: &'a HashMap<u64, CommandBuffer>,
     pub labels: &'a mut Labels,
+    pub checkpoints: &'a mut Checkpoints,
     pub cue: &'a mut Cue,
     pub due: Option<Work>,
+    /// The guilty command finishes all the same.
+    pub recovers: bool,
 }
 
 /// The processor has met something that waits for the guilty command.
@@ -75,12 +86,16 @@ impl Processor<'_> {
         }
         let mut outcome = Outcome::default();
         let _: Result<(), Stalled> = batches.iter().try_for_each(|batch| {
-            if batch.waits && outcome.guilty.is_some() {
+            if batch.waits && self.is_hung(&outcome) {
                 return Err(Stalled);
             }
             batch.command_buffers.iter().try_for_each(|&handle| self.play(handle, 0, &mut outcome))
         });
         outcome
+    }
+
+    fn is_hung(&self, outcome: &Outcome) -> bool {
+        outcome.guilty.is_some() && !self.recovers
     }
 
     fn runs_shaders(&self, handle: u64, depth: u32) -> bool {
@@ -94,7 +109,7 @@ impl Processor<'_> {
     fn play(&mut self, handle: u64, depth: u32, outcome: &mut Outcome) -> Result<(), Stalled> {
         let packets = packets(self.command_buffers, handle, depth);
         for (index, packet) in packets.iter().enumerate() {
-            let hung = outcome.guilty.is_some();
+            let hung = self.is_hung(outcome);
             match packet {
                 Packet::Work(work) => {
                     let labels = self.labels.of_queue.iter().chain(&self.labels.of_commands);
@@ -104,6 +119,12 @@ impl Processor<'_> {
                 }
                 Packet::Barrier if hung => return Err(Stalled),
                 Packet::Marker(marker) if marker.top_of_pipe || !hung => outcome.markers.push(*marker),
+                Packet::Checkpoint(value) => {
+                    self.checkpoints.top = Some(*value);
+                    if !hung {
+                        self.checkpoints.bottom = Some(*value);
+                    }
+                }
                 Packet::BeginLabel(label) => self.labels.of_commands.push(label.clone()),
                 Packet::EndLabel => drop(self.labels.of_commands.pop()),
                 Packet::Execute(handles) => {
@@ -157,6 +178,8 @@ mod tests {
             labels: &mut Labels::default(),
             cue: &mut Cue::new(label.map(String::from)),
             due: Some(Work::Fixed),
+            checkpoints: &mut Checkpoints::default(),
+            recovers: false,
         };
         let outcome = processor.run(&[Batch { waits: false, command_buffers: (0..primaries).collect() }]);
         let last = |top| outcome.markers.iter().rfind(|marker| marker.top_of_pipe == top).unwrap().value;

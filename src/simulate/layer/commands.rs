@@ -1,5 +1,6 @@
 //! Notes what is recorded into command buffers. It includes `VK_AMD_buffer_marker`.
 
+use super::checkpoints::widen;
 use super::device::{Device, call, run};
 use super::process::guarded;
 use crate::format::model::CommandClass;
@@ -20,7 +21,11 @@ fn note(device: &Device, commands: vk::CommandBuffer, packet: Packet) {
 ///
 /// # Safety
 /// `commands` is a live command buffer.
-unsafe fn record(commands: vk::CommandBuffer, packet: Packet, forward: impl FnOnce(&Device) -> Option<()>) {
+pub unsafe fn record(
+    commands: vk::CommandBuffer,
+    packet: Packet,
+    forward: impl FnOnce(&Device) -> Option<()>,
+) {
     // SAFETY: the caller's promise.
     unsafe {
         run(commands, |device| {
@@ -159,6 +164,30 @@ pub unsafe extern "system" fn execute(
     }
 }
 
+/// Without a marker extension, the layer above marks progress with fills. The real GPU would run them
+/// all, so they are played here like markers at the bottom of the pipe.
+pub unsafe extern "system" fn fill(
+    commands: vk::CommandBuffer,
+    buffer: vk::Buffer,
+    offset: vk::DeviceSize,
+    size: vk::DeviceSize,
+    value: u32,
+) {
+    // SAFETY: valid usage.
+    unsafe {
+        run(commands, |device| {
+            let marker = Marker { top_of_pipe: false, buffer: buffer.as_raw(), offset, value };
+            if size == 4 && device.update(|state| state.resources.is_in_marker_buffer(&marker)) == Some(true)
+            {
+                note(device, commands, Packet::Marker(marker));
+                return Some(());
+            }
+            note(device, commands, Packet::Work(Work::Fixed));
+            device.next.fill.map(|next| next(commands, buffer, offset, size, value))
+        });
+    }
+}
+
 /// # Safety
 /// `values` points to `size` bytes.
 unsafe fn pushed(offset: u32, size: u32, values: *const c_void) -> Packet {
@@ -242,9 +271,7 @@ pub unsafe extern "system" fn marker(
     value: u32,
 ) {
     // SAFETY: valid usage.
-    unsafe {
-        marker2(commands, vk::PipelineStageFlags2::from_raw(stage.as_raw().into()), buffer, offset, value)
-    }
+    unsafe { marker2(commands, widen(stage), buffer, offset, value) }
 }
 
 pub unsafe extern "system" fn marker2(

@@ -1,21 +1,24 @@
 //! The life of a device, and what the layer knows of it.
 
-use super::binding_report;
 use super::dispatch::DeviceCommands;
 use super::extensions::{self, Enabled};
+use super::fault_reports::ReportQueue;
 use super::instance::Instance;
-use super::process::{Registry, guarded, lock, plan};
+use super::process::{Registry, guarded, lock, plan, profile};
 use super::resources::Resources;
+use super::safety_critical::FaultStore;
+use super::{binding_report, physical};
 use crate::simulate::gpu::cue::Progress;
 use crate::simulate::gpu::fault::{Access, Fault, invent_target};
 use crate::simulate::gpu::memory::AddressSpace;
-use crate::simulate::gpu::processor::{CommandBuffer, Labels};
+use crate::simulate::gpu::processor::{Checkpoints, CommandBuffer, Labels};
+use crate::simulate::profile::Loss;
 use crate::vulkan::generated::commands::COMMANDS;
 use crate::vulkan::loader::{Position, dispatch_key, typed};
 use ash::vk::{self, Handle};
 use std::collections::HashMap;
 use std::ffi::CStr;
-use std::sync::atomic::AtomicBool;
+use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Arc, Mutex, OnceLock};
 
 static DEVICES: Registry<Device> = Registry::new();
@@ -29,8 +32,12 @@ pub struct Device {
     pub next: DeviceCommands,
     /// The next layer's function for each of `COMMANDS`.
     pub next_actions: Vec<vk::PFN_vkVoidFunction>,
-    /// Set when the device is lost.
+    /// The fault that stopped the GPU.
     pub fault: OnceLock<Fault>,
+    /// The driver has noticed that fault.
+    lost: AtomicBool,
+    pub reports: ReportQueue,
+    pub sc_faults: FaultStore,
     /// A wait after the loss has run out of time, so later ones do not try.
     pub gave_up_waiting: AtomicBool,
     state: Mutex<State>,
@@ -40,6 +47,9 @@ pub struct Device {
 pub struct State {
     pub command_buffers: HashMap<u64, CommandBuffer>,
     pub labels: HashMap<vk::Queue, Labels>,
+    pub checkpoints: HashMap<vk::Queue, Checkpoints>,
+    /// The fault that comes again with every submission.
+    pub storm: Option<Fault>,
     pub progress: Progress,
     pub resources: Resources,
     pub space: AddressSpace,
@@ -71,12 +81,20 @@ impl Device {
     }
 
     pub fn is_lost(&self) -> bool {
-        self.fault.get().is_some()
+        self.lost.load(Ordering::Acquire)
+    }
+
+    pub fn lose(&self) {
+        self.lost.store(true, Ordering::Release);
     }
 
     /// What a call returns to which the real driver answered `real`.
     pub fn answer(&self, real: vk::Result) -> vk::Result {
-        if self.is_lost() { vk::Result::ERROR_DEVICE_LOST } else { real }
+        match profile().loss {
+            _ if !self.is_lost() => real,
+            Loss::AsUnknown => vk::Result::ERROR_UNKNOWN,
+            Loss::AtOnce | Loss::AtNextSubmission => vk::Result::ERROR_DEVICE_LOST,
+        }
     }
 }
 
@@ -117,6 +135,7 @@ pub unsafe extern "system" fn create(
         let create: vk::PFN_vkCreateDevice = typed(from_instance(c"vkCreateDevice"))?;
         let mut properties = vk::PhysicalDeviceProperties::default();
         instance.next.properties?(gpu, &mut properties);
+        physical::disguise(&mut properties);
 
         position.advance();
         let (result, enabled) =
@@ -133,14 +152,17 @@ pub unsafe extern "system" fn create(
         let device = Device {
             handle,
             properties,
+            sc_faults: FaultStore::new(enabled.fault_callback),
             enabled,
             next_proc_addr,
             next: DeviceCommands::load(find),
             next_actions: COMMANDS.iter().map(|command| find(command.name)).collect(),
             instance,
             fault: OnceLock::new(),
+            lost: AtomicBool::new(false),
+            reports: ReportQueue::default(),
             gave_up_waiting: AtomicBool::new(false),
-            state: Mutex::default(),
+            state: Mutex::new(State { space: AddressSpace::new(profile().sign_extends), ..State::default() }),
         };
         device.update(|state| {
             state.invented_target =

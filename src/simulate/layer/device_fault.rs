@@ -1,50 +1,12 @@
 //! `VK_EXT_device_fault`.
 
-use super::device::{Device, call};
-use crate::simulate::gpu::fault::Fault;
+use super::account::{Account, text};
+use super::device::call;
+use super::output::{completeness, fill};
+use super::process::{crash, profile};
+use super::vendor_binary;
+use crate::simulate::profile::{Counting, Instruction};
 use ash::vk;
-use std::ffi::CString;
-
-const HEADER_SIZE: usize = 56;
-
-/// A version one header, the names that it points to, and the description in place of a vendor's data.
-fn vendor_binary(device: &Device, fault: &Fault) -> Vec<u8> {
-    let (gpu, application) = (&device.properties, &device.instance.application);
-    let mut body = Vec::new();
-    let mut offset_of = |name: &[u8]| {
-        if name.is_empty() {
-            return 0;
-        }
-        let offset = HEADER_SIZE + body.len();
-        body.extend(name.iter().chain(&[0]));
-        offset as u32
-    };
-    let (name, engine) = (offset_of(&application.name), offset_of(&application.engine));
-    let version = vk::DeviceFaultVendorBinaryHeaderVersionEXT::ONE.as_raw() as u32;
-    let words = |words: [u32; 5]| words.map(u32::to_le_bytes).concat();
-    [
-        words([HEADER_SIZE as u32, version, gpu.vendor_id, gpu.device_id, gpu.driver_version]),
-        gpu.pipeline_cache_uuid.into(),
-        words([name, application.version, engine, application.engine_version, application.api_version]),
-        body,
-        fault.description().into(),
-    ]
-    .concat()
-}
-
-/// Copies as much as fits, and gives the number copied.
-///
-/// # Safety
-/// `target` is null or has room for `room` values.
-unsafe fn fill<T>(target: *mut T, room: u64, values: &[T]) -> usize {
-    if target.is_null() {
-        return 0;
-    }
-    let count = values.len().min(usize::try_from(room).unwrap_or(usize::MAX));
-    // SAFETY: the caller's promise.
-    unsafe { std::ptr::copy_nonoverlapping(values.as_ptr(), target, count) };
-    count
-}
 
 pub unsafe extern "system" fn info(
     handle: vk::Device,
@@ -54,35 +16,40 @@ pub unsafe extern "system" fn info(
     // SAFETY: valid usage, by which the counts give the sizes of the arrays.
     unsafe {
         call(handle, |device| {
+            let counted = match profile().ext? {
+                Counting::Succeeds => vk::Result::SUCCESS,
+                Counting::Incomplete => vk::Result::INCOMPLETE,
+                Counting::DeviceLost => vk::Result::ERROR_DEVICE_LOST,
+                Counting::Crashes => crash(),
+            };
             // After a real loss there is no simulated fault, and the answer is empty.
-            let fault = device.fault.get();
-            let addresses = Vec::from_iter(fault.and_then(|fault| fault.access).map(|access| {
-                vk::DeviceFaultAddressInfoEXT::default()
-                    .address_type(vk::DeviceFaultAddressTypeEXT::WRITE_INVALID)
-                    .reported_address(access.address)
-                    .address_precision(access.precision)
-            }));
-            let binary =
-                fault.filter(|_| device.enabled.vendor_binary).map(|fault| vendor_binary(device, fault));
-            let binary = binary.unwrap_or_default();
+            let empty = Account { description: Some(text("")), ..Default::default() };
+            let account = device.fault.get().map_or(empty, |fault| Account::new(fault, profile()));
+            let mut addresses = Vec::from_iter(account.data.into_iter().chain(account.instructions));
+            if profile().instruction == Instruction::Before {
+                addresses.reverse();
+            }
+            let vendor = account.vendor.as_slice();
+            let binary = if device.enabled.ext_binary { vendor_binary::of(device) } else { Vec::new() };
 
             let counts = counts.as_mut()?;
-            let available = (addresses.len(), binary.len());
-            let mut given = available;
+            let available = (addresses.len(), vendor.len(), binary.len());
+            let (mut given, mut result) = (available, counted);
             if let Some(info) = info.as_mut() {
-                let description = CString::new(fault.map(Fault::description).unwrap_or_default()).ok()?;
-                *info = info.description(&description).ok()?;
-                // Half a header is of no use.
-                let room = Some(counts.vendor_binary_size).filter(|&room| room >= HEADER_SIZE as u64);
+                if let Some(description) = account.description {
+                    info.description = description;
+                }
                 given = (
                     fill(info.p_address_infos, counts.address_info_count.into(), &addresses),
-                    fill(info.p_vendor_binary_data.cast(), room.unwrap_or(0), &binary),
+                    fill(info.p_vendor_infos, counts.vendor_info_count.into(), vendor),
+                    vendor_binary::copy(info.p_vendor_binary_data, counts.vendor_binary_size, &binary),
                 );
+                result = completeness(given == available);
             }
             counts.address_info_count = given.0 as u32;
-            counts.vendor_info_count = 0;
-            counts.vendor_binary_size = given.1 as u64;
-            Some(if given == available { vk::Result::SUCCESS } else { vk::Result::INCOMPLETE })
+            counts.vendor_info_count = given.1 as u32;
+            counts.vendor_binary_size = given.2 as u64;
+            Some(result)
         })
     }
 }

@@ -2,10 +2,11 @@
 
 use super::device::{self, Device};
 use super::instance::{self, Instance};
-use super::process::guarded;
-use super::{binding_report, commands, device_fault, extensions, queue, resources, waits};
+use super::process::{guarded, profile};
+use super::{binding_report, checkpoints, commands, device_fault, extensions, fault_reports};
+use super::{physical, queue, resources, safety_critical, waits};
 use crate::vulkan::loader::{typed, untyped};
-use crate::vulkan::newer::PushDataInfo;
+use crate::vulkan::newer::{KHR_DEVICE_FAULT, PushDataInfo};
 use ash::vk::{self, PFN_vkVoidFunction};
 use std::ffi::{CStr, c_char};
 
@@ -40,13 +41,21 @@ macro_rules! commands {
 
 commands!(InstanceCommands {
     destroy: vk::PFN_vkDestroyInstance = c"vkDestroyInstance" => instance::destroy;
-    properties: vk::PFN_vkGetPhysicalDeviceProperties = c"vkGetPhysicalDeviceProperties";
+    properties: vk::PFN_vkGetPhysicalDeviceProperties = c"vkGetPhysicalDeviceProperties" => physical::properties;
     enumerate_extensions: vk::PFN_vkEnumerateDeviceExtensionProperties =
         c"vkEnumerateDeviceExtensionProperties" => extensions::enumerate;
-    // The loader hands out both of these whatever was enabled, so each calls its own namesake.
-    features2: vk::PFN_vkGetPhysicalDeviceFeatures2 = c"vkGetPhysicalDeviceFeatures2" => extensions::features2;
+    // The loader hands out both forms of these whatever was enabled, so each calls its own namesake.
+    features2: vk::PFN_vkGetPhysicalDeviceFeatures2 = c"vkGetPhysicalDeviceFeatures2" => physical::features2;
     features2_khr: vk::PFN_vkGetPhysicalDeviceFeatures2 =
-        c"vkGetPhysicalDeviceFeatures2KHR" => extensions::features2_khr;
+        c"vkGetPhysicalDeviceFeatures2KHR" => physical::features2_khr;
+    properties2: vk::PFN_vkGetPhysicalDeviceProperties2 =
+        c"vkGetPhysicalDeviceProperties2" => physical::properties2;
+    properties2_khr: vk::PFN_vkGetPhysicalDeviceProperties2 =
+        c"vkGetPhysicalDeviceProperties2KHR" => physical::properties2_khr;
+    families2: vk::PFN_vkGetPhysicalDeviceQueueFamilyProperties2 =
+        c"vkGetPhysicalDeviceQueueFamilyProperties2" => physical::families2;
+    families2_khr: vk::PFN_vkGetPhysicalDeviceQueueFamilyProperties2 =
+        c"vkGetPhysicalDeviceQueueFamilyProperties2KHR" => physical::families2_khr;
     create_messenger: vk::PFN_vkCreateDebugUtilsMessengerEXT =
         c"vkCreateDebugUtilsMessengerEXT" => binding_report::create_messenger;
     destroy_messenger: vk::PFN_vkDestroyDebugUtilsMessengerEXT =
@@ -82,6 +91,7 @@ commands!(DeviceCommands {
     destroy_pool: vk::PFN_vkDestroyCommandPool = c"vkDestroyCommandPool" => commands::destroy_pool;
     begin: vk::PFN_vkBeginCommandBuffer = c"vkBeginCommandBuffer" => commands::begin;
     execute: vk::PFN_vkCmdExecuteCommands = c"vkCmdExecuteCommands" => commands::execute;
+    fill: vk::PFN_vkCmdFillBuffer = c"vkCmdFillBuffer" => commands::fill;
     push: vk::PFN_vkCmdPushConstants = c"vkCmdPushConstants" => commands::push;
     push2: vk::PFN_vkCmdPushConstants2KHR = c"vkCmdPushConstants2KHR" | c"vkCmdPushConstants2" => commands::push2;
     push_data: CmdPushData = c"vkCmdPushDataEXT" => commands::push_data;
@@ -110,15 +120,32 @@ commands!(DeviceCommands {
     query_results: vk::PFN_vkGetQueryPoolResults = c"vkGetQueryPoolResults" => waits::query_results;
 });
 
-/// A command that the real driver never sees, with its extension.
-fn simulated(name: &CStr) -> Option<(&'static CStr, PFN_vkVoidFunction)> {
-    let (extension, hook) = match name.to_bytes() {
-        b"vkGetDeviceFaultInfoEXT" => (vk::EXT_DEVICE_FAULT_NAME, device_fault::info as *const ()),
-        b"vkCmdWriteBufferMarkerAMD" => (vk::AMD_BUFFER_MARKER_NAME, commands::marker as *const ()),
-        b"vkCmdWriteBufferMarker2AMD" => (vk::AMD_BUFFER_MARKER_NAME, commands::marker2 as *const ()),
+/// Whether a device has a command.
+type Condition = fn(&Device) -> bool;
+
+/// A command that the real driver never sees.
+fn simulated(name: &CStr) -> Option<(Condition, PFN_vkVoidFunction)> {
+    let ext: Condition = |device| device.enabled.has(vk::EXT_DEVICE_FAULT_NAME);
+    let khr: Condition = |device| device.enabled.has(KHR_DEVICE_FAULT);
+    let amd: Condition = |device| device.enabled.has(vk::AMD_BUFFER_MARKER_NAME);
+    let nv: Condition = |device| device.enabled.has(vk::NV_DEVICE_DIAGNOSTIC_CHECKPOINTS_NAME);
+    let nv2: Condition = |device| {
+        device.enabled.has(vk::NV_DEVICE_DIAGNOSTIC_CHECKPOINTS_NAME) && device.next.submit2.is_some()
+    };
+    let always: Condition = |_| true;
+    let (condition, hook) = match name.to_bytes() {
+        b"vkGetDeviceFaultInfoEXT" => (ext, device_fault::info as *const ()),
+        b"vkGetDeviceFaultReportsKHR" => (khr, fault_reports::reports as *const ()),
+        b"vkGetDeviceFaultDebugInfoKHR" => (khr, fault_reports::debug_info as *const ()),
+        b"vkCmdWriteBufferMarkerAMD" => (amd, commands::marker as *const ()),
+        b"vkCmdWriteBufferMarker2AMD" => (amd, commands::marker2 as *const ()),
+        b"vkCmdSetCheckpointNV" => (nv, checkpoints::set as *const ()),
+        b"vkGetQueueCheckpointDataNV" => (nv, checkpoints::data as *const ()),
+        b"vkGetQueueCheckpointData2NV" => (nv2, checkpoints::data2 as *const ()),
+        b"vkGetFaultData" if profile().sc.is_some() => (always, safety_critical::fault_data as *const ()),
         _ => return None,
     };
-    Some((extension, untyped(hook)))
+    Some((condition, untyped(hook)))
 }
 
 fn device_hook(name: &CStr) -> PFN_vkVoidFunction {
@@ -157,8 +184,8 @@ pub unsafe extern "system" fn device_proc_addr(
     // SAFETY: valid usage.
     guarded(|| unsafe {
         let (device, name) = (Device::of(handle)?, CStr::from_ptr(name));
-        if let Some((extension, hook)) = simulated(name) {
-            return hook.filter(|_| device.enabled.has(extension));
+        if let Some((has_it, hook)) = simulated(name) {
+            return hook.filter(|_| has_it(&device));
         }
         let next = (device.next_proc_addr)(handle, name.as_ptr())?;
         device_hook(name).or(Some(next))

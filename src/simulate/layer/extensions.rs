@@ -1,33 +1,52 @@
 //! Offers the simulated extensions to the layers above, and keeps them from those below.
 
-use super::dispatch::InstanceCommands;
 use super::instance::Instance;
-use super::process::{guarded, plan};
+use super::output::hand_out;
+use super::physical::{ExtFaultFeatures, ReportFeatures, SIMULATED_FEATURES};
+use super::process::{guarded, profile};
+use crate::simulate::profile::{Markers, Reports};
 use crate::vulkan::chain::{self, Chain};
-use crate::vulkan::{loader, newer};
+use crate::vulkan::loader;
+use crate::vulkan::newer::{self, FaultCallback, FaultCallbackInfo, FaultFeatures, ShaderAbortFeatures};
 use ash::vk::{self, TaggedStructure};
 use std::ffi::{CStr, CString, c_char};
 use std::ptr;
 
-type FaultFeatures = vk::PhysicalDeviceFaultFeaturesEXT<'static>;
-type ReportFeatures = vk::PhysicalDeviceAddressBindingReportFeaturesEXT<'static>;
+struct Extension {
+    name: &'static CStr,
+    revision: u32,
+    /// One that is not offered is hidden: the real driver would know nothing of the loss.
+    offered: bool,
+}
 
-const SIMULATED_FEATURES: [vk::StructureType; 2] =
-    [FaultFeatures::STRUCTURE_TYPE, ReportFeatures::STRUCTURE_TYPE];
-
-/// The real driver's other sources. They would be asked about a loss that the driver knows nothing of.
-const HIDDEN: [&CStr; 3] =
-    [newer::KHR_DEVICE_FAULT, newer::KHR_SHADER_ABORT, vk::NV_DEVICE_DIAGNOSTIC_CHECKPOINTS_NAME];
-
-fn simulated_extensions() -> Vec<(CString, u32)> {
-    let extensions = plan().map(|plan| plan.simulation.device_extensions()).unwrap_or_default();
-    extensions.into_iter().filter_map(|(name, revision)| Some((CString::new(name).ok()?, revision))).collect()
+/// The extensions that the real driver does not get to provide.
+fn taken_over() -> Vec<Extension> {
+    let profile = profile();
+    let has_checkpoints = matches!(profile.markers, Markers::Checkpoints | Markers::EqualCheckpoints);
+    let has_abort = profile.khr == Some(Reports::ByTheBook);
+    let extensions = [
+        (vk::EXT_DEVICE_FAULT_NAME, 2, profile.ext.is_some()),
+        (vk::AMD_BUFFER_MARKER_NAME, 1, profile.markers == Markers::Buffer),
+        (vk::EXT_DEVICE_ADDRESS_BINDING_REPORT_NAME, 1, profile.binding_report),
+        (vk::NV_DEVICE_DIAGNOSTIC_CHECKPOINTS_NAME, 2, has_checkpoints),
+        (newer::KHR_DEVICE_FAULT, 1, profile.khr.is_some()),
+        (newer::KHR_SHADER_ABORT, 1, has_abort),
+    ];
+    // VK_KHR_shader_abort cannot be enabled without it.
+    let dependency = has_abort.then_some((c"VK_KHR_shader_constant_data", 1, true));
+    let all = extensions.into_iter().chain(dependency);
+    all.map(|(name, revision, offered)| Extension { name, revision, offered }).collect()
 }
 
 /// What a device was created with.
 pub struct Enabled {
     simulated: Vec<CString>,
-    pub vendor_binary: bool,
+    pub ext_binary: bool,
+    pub khr_binary: bool,
+    pub khr_reports: bool,
+    pub masked_reports: bool,
+    pub shader_abort: bool,
+    pub fault_callback: Option<FaultCallback>,
     pub binding_report: bool,
     pub buffer_addresses: bool,
 }
@@ -38,15 +57,15 @@ impl Enabled {
     }
 }
 
-/// Calls `create` with a copy of `info` that has nothing simulated in it.
+/// Calls `create` with a copy of `info` that has nothing simulated in it, unless the request is refused.
 ///
 /// # Safety
 /// `info` is valid.
-pub unsafe fn without_simulated<T>(
+pub unsafe fn without_simulated(
     info: &vk::DeviceCreateInfo,
-    create: impl FnOnce(&vk::DeviceCreateInfo) -> T,
-) -> (T, Enabled) {
-    let offered = simulated_extensions();
+    create: impl FnOnce(&vk::DeviceCreateInfo) -> vk::Result,
+) -> (vk::Result, Enabled) {
+    let ours = taken_over();
     // SAFETY: the caller's promise.
     let (names, mut chain) = unsafe {
         (
@@ -55,14 +74,22 @@ pub unsafe fn without_simulated<T>(
         )
     };
     let (simulated, real): (Vec<_>, Vec<_>) =
-        names.into_iter().partition(|&name| offered.iter().any(|offer| *offer.0 == *name));
-    for features in SIMULATED_FEATURES {
+        names.into_iter().partition(|&name| ours.iter().any(|extension| extension.name == name));
+    let callback = profile().sc.map(|_| FaultCallbackInfo::STRUCTURE_TYPE);
+    for features in SIMULATED_FEATURES.into_iter().chain(callback) {
         // Behind a struct that cannot be copied it has to stay. Drivers skip what they do not support.
         let _ = chain.remove(features);
     }
     let real: Vec<_> = real.into_iter().map(CStr::as_ptr).collect();
-    let result =
-        create(&vk::DeviceCreateInfo { p_next: chain.head(), ..info.enabled_extension_names(&real) });
+    let is_refused = |extension: &Extension| {
+        simulated.contains(&extension.name) && (profile().refuses_extensions || !extension.offered)
+    };
+    let result = match ours.iter().any(is_refused) {
+        true => vk::Result::ERROR_EXTENSION_NOT_PRESENT,
+        false => {
+            create(&vk::DeviceCreateInfo { p_next: chain.head(), ..info.enabled_extension_names(&real) })
+        }
+    };
 
     macro_rules! asked {
         ($features:ty, $member:ident) => {
@@ -72,7 +99,14 @@ pub unsafe fn without_simulated<T>(
     }
     let enabled = Enabled {
         simulated: simulated.into_iter().map(CString::from).collect(),
-        vendor_binary: asked!(FaultFeatures, device_fault_vendor_binary),
+        ext_binary: asked!(ExtFaultFeatures, device_fault_vendor_binary),
+        khr_binary: asked!(FaultFeatures, device_fault_vendor_binary),
+        khr_reports: asked!(FaultFeatures, device_fault),
+        masked_reports: asked!(FaultFeatures, device_fault_report_masked),
+        shader_abort: asked!(ShaderAbortFeatures, shader_abort),
+        // SAFETY: the caller's promise.
+        fault_callback: unsafe { chain::find::<FaultCallbackInfo>(info.p_next) }
+            .and_then(|found| found.pfn_fault_callback),
         binding_report: asked!(ReportFeatures, report_address_binding),
         buffer_addresses: asked!(vk::PhysicalDeviceVulkan12Features, buffer_device_address)
             || asked!(vk::PhysicalDeviceBufferDeviceAddressFeatures, buffer_device_address)
@@ -104,67 +138,12 @@ pub unsafe extern "system" fn enumerate(
         }
         list.truncate(real_count as usize);
 
-        let offered = simulated_extensions();
-        let replaced = |name: &CStr| HIDDEN.contains(&name) || offered.iter().any(|offer| *offer.0 == *name);
-        list.retain(|real| !real.extension_name_as_c_str().is_ok_and(replaced));
-        for (name, revision) in &offered {
-            list.push(vk::ExtensionProperties::default().spec_version(*revision).extension_name(name).ok()?);
+        let ours = taken_over();
+        list.retain(|real| ours.iter().all(|extension| real.extension_name_as_c_str() != Ok(extension.name)));
+        for Extension { name, revision, .. } in ours.into_iter().filter(|extension| extension.offered) {
+            list.push(vk::ExtensionProperties::default().spec_version(revision).extension_name(name).ok()?);
         }
-        if properties.is_null() {
-            *count = list.len() as u32;
-            return Some(vk::Result::SUCCESS);
-        }
-        *count = (*count).min(list.len() as u32);
-        ptr::copy_nonoverlapping(list.as_ptr(), properties, *count as usize);
-        Some(if (*count as usize) < list.len() { vk::Result::INCOMPLETE } else { vk::Result::SUCCESS })
+        Some(hand_out(count.as_mut()?, properties, list.into_iter(), |target, value| *target = value).0)
     })
     .unwrap_or(vk::Result::ERROR_OUT_OF_HOST_MEMORY)
-}
-
-pub unsafe extern "system" fn features2(gpu: vk::PhysicalDevice, features: *mut vk::PhysicalDeviceFeatures2) {
-    // SAFETY: valid usage.
-    guarded(|| unsafe { query_features(gpu, features, |next| next.features2) });
-}
-
-pub unsafe extern "system" fn features2_khr(
-    gpu: vk::PhysicalDevice,
-    features: *mut vk::PhysicalDeviceFeatures2,
-) {
-    // SAFETY: valid usage.
-    guarded(|| unsafe { query_features(gpu, features, |next| next.features2_khr) });
-}
-
-/// # Safety
-/// As for `vkGetPhysicalDeviceFeatures2`.
-unsafe fn query_features(
-    gpu: vk::PhysicalDevice,
-    features: *mut vk::PhysicalDeviceFeatures2,
-    command: fn(&InstanceCommands) -> Option<vk::PFN_vkGetPhysicalDeviceFeatures2>,
-) -> Option<()> {
-    // SAFETY: the caller's promise. The chain is the call's output, so it is writable and ours for now.
-    unsafe {
-        let query = command(&Instance::of(gpu)?.next)?;
-        let mut unlinked = Vec::new();
-        let mut previous = features.cast::<vk::BaseOutStructure>();
-        while !(*previous).p_next.is_null() {
-            let link = (*previous).p_next;
-            if SIMULATED_FEATURES.contains(&(*link).s_type) {
-                (*previous).p_next = (*link).p_next;
-                unlinked.push((previous, link));
-            } else {
-                previous = link;
-            }
-        }
-        query(gpu, features);
-        for (previous, link) in unlinked.into_iter().rev() {
-            (*previous).p_next = link;
-            if (*link).s_type == FaultFeatures::STRUCTURE_TYPE {
-                (*link.cast::<FaultFeatures>()).device_fault = vk::TRUE;
-                (*link.cast::<FaultFeatures>()).device_fault_vendor_binary = vk::TRUE;
-            } else {
-                (*link.cast::<ReportFeatures>()).report_address_binding = vk::TRUE;
-            }
-        }
-    }
-    Some(())
 }

@@ -3,16 +3,23 @@
 //! Every hook here is `unsafe` for one reason: its arguments must be valid for the Vulkan command that it
 //! stands for. "Valid usage" in a safety comment means that.
 
+mod account;
 mod binding_report;
+mod checkpoints;
 mod commands;
 mod device;
 mod device_fault;
 mod dispatch;
 mod extensions;
+mod fault_reports;
 mod instance;
+mod output;
+mod physical;
 mod process;
 mod queue;
 mod resources;
+mod safety_critical;
+mod vendor_binary;
 mod waits;
 
 use crate::vulkan::loader::Negotiation;

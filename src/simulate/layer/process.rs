@@ -1,6 +1,7 @@
 //! What the whole process shares, and the guards that keep the layer's own trouble from the program.
 
 use crate::simulate::gpu::cue::Cue;
+use crate::simulate::profile::{self, Profile};
 use crate::simulate::{Simulation, VARIABLE};
 use std::collections::BTreeMap;
 use std::io::Write;
@@ -56,6 +57,17 @@ pub fn plan() -> Option<&'static Plan> {
         Some(Plan { simulation, cue, process_id: std::process::id() })
     };
     PLAN.get_or_init(read).as_ref()
+}
+
+pub fn profile() -> &'static Profile {
+    plan().map_or(&profile::DEFAULT, |plan| plan.simulation.profile)
+}
+
+/// Dies as a driver with a bad pointer does, so that the program's own crash handler sees a real fault.
+pub fn crash() -> ! {
+    // SAFETY: the first page is never mapped, so the write changes nothing and raises SIGSEGV.
+    unsafe { std::ptr::dangling_mut::<u64>().write_volatile(0) };
+    std::process::abort()
 }
 
 /// Only at exit is it certain that no later device will meet the cue.

@@ -6,9 +6,11 @@
 
 use super::commands::label_text;
 use super::device::{Device, State, call, run};
-use super::process::{lock, plan};
+use super::process::{lock, plan, profile};
+use crate::simulate::Scenario;
 use crate::simulate::gpu::fault::Fault;
 use crate::simulate::gpu::processor::{Batch, Processor};
+use crate::simulate::profile::{Loss, Precision};
 use crate::vulkan::array;
 use ash::vk::{self, Handle};
 
@@ -19,12 +21,35 @@ fn play(state: &mut State, queue: vk::Queue, batches: &[Batch]) -> Option<Fault>
         command_buffers: &state.command_buffers,
         labels: state.labels.entry(queue).or_default(),
         cue: &mut lock(&plan.cue),
+        checkpoints: state.checkpoints.entry(queue).or_default(),
         due: state.progress.due(),
+        recovers: plan.simulation.scenario.is_masked(),
     };
     let outcome = processor.run(batches);
     state.progress.submissions += 1;
     outcome.markers.iter().for_each(|marker| state.resources.write(marker));
-    Some(Fault::new(plan.simulation.scenario, &state.space, &outcome.guilty?, state.invented_target))
+    let Some(pointers) = outcome.guilty else { return state.storm };
+    let mut fault = Fault::new(plan.simulation.scenario, &state.space, &pointers, state.invented_target);
+    if profile().precision == Precision::Page {
+        fault = fault.on_a_page(state.invented_target);
+    }
+    state.storm = (fault.scenario == Scenario::Storm).then_some(fault);
+    Some(fault)
+}
+
+/// Makes the fault known through every source that the device has.
+fn raise(device: &Device, fault: Fault) {
+    let is_masked = fault.scenario.is_masked();
+    if !is_masked {
+        device.fault.get_or_init(|| fault);
+    }
+    if device.enabled.khr_reports && (device.enabled.masked_reports || !is_masked) {
+        device.reports.add(fault.burst());
+    }
+    device.sc_faults.raise(fault.scenario);
+    if !is_masked && profile().loss != Loss::AtNextSubmission {
+        device.lose();
+    }
 }
 
 /// As on a real GPU, the guilty submission itself succeeds.
@@ -34,12 +59,13 @@ fn submit_batches(
     batches: &[Batch],
     forward: impl FnOnce() -> vk::Result,
 ) -> vk::Result {
-    if device.is_lost() {
+    if device.fault.get().is_some() {
+        device.lose();
         return device.answer(forward());
     }
     // The markers and the loss have to be in place before the real driver can signal anything.
     if let Some(fault) = device.update(|state| play(state, queue, batches)).flatten() {
-        device.fault.get_or_init(|| fault);
+        raise(device, fault);
     }
     forward()
 }

@@ -16,6 +16,7 @@ use std::ops::Range;
 pub struct Resources {
     allocations: HashMap<vk::DeviceMemory, Allocation>,
     buffers: HashMap<vk::Buffer, Buffer>,
+    buffers_created: u64,
 }
 
 struct Allocation {
@@ -35,6 +36,7 @@ struct Buffer {
     size: u64,
     usage: vk::BufferUsageFlags,
     bound: Option<(vk::DeviceMemory, u64)>,
+    is_first: bool,
 }
 
 impl Resources {
@@ -45,6 +47,18 @@ impl Resources {
             // first, under the lock that guards `self`.
             unsafe { (address as *mut u32).write_volatile(marker.value) };
         }
+    }
+
+    /// A layer above makes its marker buffer before the program can make any, and only ever writes to it.
+    pub fn is_in_marker_buffer(&self, marker: &Marker) -> bool {
+        let buffer = self.buffers.get(&vk::Buffer::from_raw(marker.buffer));
+        buffer.is_some_and(|buffer| buffer.is_first && buffer.usage == vk::BufferUsageFlags::TRANSFER_DST)
+            && self.host_address(marker).is_some()
+    }
+
+    fn add_buffer(&mut self, handle: vk::Buffer, size: u64, usage: vk::BufferUsageFlags) {
+        self.buffers.insert(handle, Buffer { size, usage, bound: None, is_first: self.buffers_created == 0 });
+        self.buffers_created += 1;
     }
 
     fn host_address(&self, marker: &Marker) -> Option<usize> {
@@ -186,9 +200,8 @@ pub unsafe extern "system" fn create_buffer(
             // The wider flags replace the others, and agree with them in their low half.
             let usage = chain::find::<vk::BufferUsageFlags2CreateInfoKHR>((*info).p_next)
                 .map_or((*info).usage, |wide| vk::BufferUsageFlags::from_raw(wide.usage.as_raw() as u32));
-            let buffer = Buffer { size: (*info).size, usage, bound: None };
             on_success(device.next.create_buffer?(handle, info, allocator, created), || {
-                device.update(|state| state.resources.buffers.insert(*created, buffer))
+                device.update(|state| state.resources.add_buffer(*created, (*info).size, usage))
             })
         })
     }

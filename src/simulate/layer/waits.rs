@@ -29,7 +29,7 @@ fn wait(device: &Device, timeout: u64, real_wait: impl Fn(u64) -> vk::Result) ->
     if real_wait(grace.as_nanos() as u64) == vk::Result::TIMEOUT {
         device.gave_up_waiting.store(true, Ordering::Relaxed);
     }
-    vk::Result::ERROR_DEVICE_LOST
+    device.answer(vk::Result::ERROR_DEVICE_LOST)
 }
 
 pub unsafe extern "system" fn fences(
@@ -53,7 +53,11 @@ pub unsafe extern "system" fn fence_status(handle: vk::Device, fence: vk::Fence)
     unsafe {
         call(handle, |device| {
             let result = device.next.fence_status?(handle, fence);
-            Some(if device.is_lost() { fences(handle, 1, &fence, vk::TRUE, 0) } else { result })
+            if !device.is_lost() {
+                return Some(result);
+            }
+            let _ = fences(handle, 1, &fence, vk::TRUE, 0);
+            Some(vk::Result::ERROR_DEVICE_LOST)
         })
     }
 }
