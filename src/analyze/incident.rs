@@ -89,7 +89,8 @@ impl Incident {
     pub fn is_answered(&self, facts: &Facts) -> bool {
         // KHR has no empty report: a driver with nothing to say returns none.
         let khr_only = facts.device.as_ref().is_some_and(|d| d.sources.khr_fault && !d.sources.ext_fault);
-        let query_failed = facts.gaps.iter().any(|gap| gap.what.contains("fault report"));
+        let query_failed =
+            facts.gaps.iter().any(|gap| gap.what.starts_with("the driver's account of the fault"));
         (khr_only && facts.loss.is_some() && !query_failed)
             || self.faults().any(|fault| match fault.origin {
                 FaultOrigin::Ext { count_result, fetch_result } => count_result >= 0 && fetch_result >= 0,

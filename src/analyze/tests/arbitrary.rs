@@ -1,6 +1,7 @@
 //! Facts that contradict each other still give a report. Values come from small pools, so that ids,
 //! handles and addresses often meet.
 
+use super::aborts::message;
 use super::builder::*;
 use super::output::assert_well_formed;
 use crate::format::model::*;
@@ -34,7 +35,7 @@ fn recording_ids() -> impl Strategy<Value = Vec<RecordingId>> {
 }
 
 fn command() -> impl Strategy<Value = Command> {
-    let call = (0..9u16, any::<bool>(), vec(number(), 0..4), vec((0..4u16, number()), 0..3)).prop_map(
+    let call = (0..12u16, any::<bool>(), vec(number(), 0..4), vec((0..4u16, number()), 0..3)).prop_map(
         |(command_type, marked, arguments, details)| Command::Call {
             command_type,
             marked,
@@ -53,6 +54,57 @@ fn command() -> impl Strategy<Value = Command> {
         2 => number().prop_map(push),
         1 => (small(), vec(any::<u8>(), 0..12)).prop_map(|(offset, data)| Command::PushConstants { offset, data }),
     ]
+}
+
+fn semaphores() -> impl Strategy<Value = Vec<SemaphoreValue>> {
+    vec(
+        (0..3u64, number()).prop_map(|(handle, value)| SemaphoreValue { semaphore: Handle(handle), value }),
+        0..3,
+    )
+}
+
+fn sync_value() -> impl Strategy<Value = SyncValue> {
+    (select(&[4, 5, 7, 11]), 0..5u64, number()).prop_map(|(kind, handle, value)| SyncValue {
+        object_type: ObjectType(kind),
+        handle: Handle(handle),
+        value,
+    })
+}
+
+fn abort_data() -> impl Strategy<Value = Vec<u8>> {
+    let pieces =
+        &["%", "%", "%.", "v", "3", "99", "l", "u", "d", "f", "g", "a", "e", "s", "c", "-", "0", "é", "\n"];
+    let pair = (vec(select(pieces), 0..6), vec(number().prop_map(u64::to_le_bytes), 0..3)).prop_map(
+        |(format, words)| message(&format.concat(), &words.iter().map(|word| &word[..]).collect::<Vec<_>>()),
+    );
+    vec(prop_oneof![4 => pair, 1 => vec(any::<u8>(), 0..20)], 0..3).prop_map(|pairs| pairs.concat())
+}
+
+prop_compose! {
+    fn fault()(
+        origin in prop_oneof![
+            4 => (0..128u32, 0..3u64).prop_map(|(flags, group)| FaultOrigin::Khr { flags, group }),
+            2 => (-1..5, -1..8, any::<bool>())
+                .prop_map(|(level, fault_type, unrecorded)| FaultOrigin::Sc { level, fault_type, unrecorded }),
+            1 => abort_data().prop_map(|messages| FaultOrigin::ShaderAbort { messages }),
+        ],
+        time in time(), description in text(), address in of((0..8, number())),
+        code in of((0..7u64, number())),
+    ) -> Fault {
+        let vendor = code.map(|(code, data)| VendorFault { code: 0x8086 << 48 | code, data, ..Default::default() });
+        let mut fault = Fault { time, origin, description, addresses: Vec::new(), vendor: Vec::from_iter(vendor) };
+        address.into_iter().for_each(|(kind, address)| _ = fault.at(kind, address));
+        fault
+    }
+}
+
+prop_compose! {
+    fn host_call()(
+        call in select(&["vkWaitSemaphores", "vkSignalSemaphore", "vkSetEvent", "\x1b"]), began in time(),
+        targets in vec(sync_value(), 0..5),
+    ) -> HostCall {
+        HostCall { call: call.into(), began, targets, ..Default::default() }
+    }
 }
 
 prop_compose! {
@@ -74,11 +126,13 @@ prop_compose! {
     fn submission()(
         id in number(), queue in 0..2u32, time in time(), labels in vec(text(), 0..3),
         recordings in recording_ids(), markers in vec(marker(), 0..5), signalled in of(time()),
-        result in of(select(&[0, 0, -1, DEVICE_LOST])),
+        result in of(select(&[0, 0, -1, DEVICE_LOST])), finished in weighted(0.2, time()),
+        waits in semaphores(), signals in semaphores(), fence in 0..5u64,
     ) -> Submission {
         let (id, queue_labels, open_labels) = (SubmissionId(id), labels.clone(), labels);
         Submission {
-            id, queue, time, queue_labels, open_labels, recordings, markers, signalled, result,
+            id, queue, time, queue_labels, open_labels, recordings, markers, signalled, result, finished,
+            waits, signals, fence: Handle(fence),
             ..Default::default()
         }
     }
@@ -93,7 +147,7 @@ prop_compose! {
 
 prop_compose! {
     fn object()(
-        id in 0..5u64, object_type in select(&[3, 8, 9, 9, 10, 14, 19, 1_000_482_000]), handle in 0..5u64,
+        id in 0..5u64, object_type in select(&[3, 5, 11, 8, 9, 9, 10, 14, 19, 1_000_482_000]), handle in 0..5u64,
         name in text(), created in time(), destroyed in of(time()), size in number(),
         parents in vec((0..5u64, number()), 0..3), ranges in vec(range(), 0..3),
     ) -> Object {
@@ -129,8 +183,40 @@ prop_compose! {
     }
 }
 
+prop_compose! {
+    /// The same with every trigger and source of faults.
+    fn wider_facts()(
+        mut facts in facts(), faults in vec(fault(), 0..3), keeps_ext in any::<bool>(),
+        trigger in select(&[
+            Trigger::DeviceLost, Trigger::RecoveredFault, Trigger::Watchdog, Trigger::ProcessDied, Trigger::Requested,
+        ]),
+        stalled_for in number(), exit in of((0..12).prop_map(Exit::Signal)), host_calls in vec(host_call(), 0..3),
+        probes in vec((time(), sync_value()).prop_map(|(time, state)| Probe { time, state }), 0..6),
+    ) -> Facts {
+        facts.faults.retain(|_| keeps_ext && trigger == Trigger::DeviceLost);
+        facts.faults.extend(faults);
+        facts.loss.take_if(|_| trigger != Trigger::DeviceLost);
+        let capture = facts.captured();
+        (capture.trigger, capture.progress.stalled_for, capture.process.exit) = (trigger, stalled_for, exit);
+        Facts { host_calls, probes, ..facts }
+    }
+}
+
 proptest! {
     #![proptest_config(Config { rng_seed: RngSeed::Fixed(1), failure_persistence: None, ..Config::default() })]
+
+    #[test]
+    fn any_abort_data_gives_short_messages(data in abort_data()) {
+        prop_assert!(crate::analyze::abort::messages(&data).0.iter().all(|message| message.len() < 2000));
+    }
+
+    #[test]
+    fn any_trigger_gives_a_well_formed_report(facts in wider_facts()) {
+        let report = facts.report();
+        assert_well_formed(&report);
+        prop_assert!(!report.verdict.evidence.is_empty());
+        prop_assert!(report.trigger == crate::report::Trigger::DeviceLost || !report.to_string().contains("device was lost"));
+    }
 
     #[test]
     fn any_facts_give_a_well_formed_report(facts in facts()) {

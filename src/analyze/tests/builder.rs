@@ -21,6 +21,9 @@ pub const FILL: u16 = 4;
 pub const BIND_VERTICES: u16 = 5;
 pub const BEGIN_PASS: u16 = 6;
 pub const END_PASS: u16 = 7;
+pub const SET_EVENT: u16 = 8;
+pub const WAIT_EVENTS: u16 = 9;
+pub const SET_CHECKPOINT: u16 = 10;
 
 pub fn ms(milliseconds: u64) -> Time {
     Time(milliseconds * 1_000_000)
@@ -29,6 +32,7 @@ pub fn ms(milliseconds: u64) -> Time {
 pub fn command_types() -> Vec<CommandType> {
     use CommandClass::*;
     let number = |name| (name, ValueType::Unsigned);
+    let bits = |name| (name, ValueType::Bits);
     let handle = |name, object_type| (name, ValueType::Handle(object_type));
     let types = [
         (
@@ -38,7 +42,17 @@ pub fn command_types() -> Vec<CommandType> {
             ["groupCountX", "groupCountY", "groupCountZ"].map(number).into(),
         ),
         (DRAW, "vkCmdDraw", Draw, vec![number("vertexCount")]),
-        (BARRIER, "vkCmdPipelineBarrier", Barrier, vec![]),
+        (
+            BARRIER,
+            "vkCmdPipelineBarrier",
+            Barrier,
+            vec![
+                bits("srcStageMask"),
+                bits("dstStageMask"),
+                number("bufferMemoryBarrierCount"),
+                handle("pBufferMemoryBarriers.buffer", ObjectType::BUFFER),
+            ],
+        ),
         (EXECUTE, "vkCmdExecuteCommands", Execute, vec![]),
         (FILL, "vkCmdFillBuffer", Transfer, vec![handle("dstBuffer", ObjectType::BUFFER), number("size")]),
         (
@@ -49,6 +63,9 @@ pub fn command_types() -> Vec<CommandType> {
         ),
         (BEGIN_PASS, "vkCmdBeginRendering", BeginPass, vec![handle("imageView", ObjectType::IMAGE_VIEW)]),
         (END_PASS, "vkCmdEndRendering", EndPass, vec![]),
+        (SET_EVENT, "vkCmdSetEvent", Barrier, vec![handle("event", ObjectType::EVENT)]),
+        (WAIT_EVENTS, "vkCmdWaitEvents", Barrier, vec![handle("pEvents", ObjectType::EVENT)]),
+        (SET_CHECKPOINT, "vkCmdSetCheckpointNV", Query, vec![bits("pCheckpointMarker")]),
     ];
     let parameter = |(name, value_type): (&str, _)| Parameter { name: name.into(), value_type };
     let command_type = |(id, name, class, parameters): (_, &str, _, Vec<_>)| CommandType {
@@ -173,6 +190,23 @@ impl Facts {
         self.device.as_mut().unwrap()
     }
 
+    pub fn captured(&mut self) -> &mut Capture {
+        self.capture.as_mut().unwrap()
+    }
+
+    /// The same, dumped for another reason after its work had stood still for `stall`.
+    pub fn without_loss(mut self, trigger: Trigger, stall: u64) -> Self {
+        (self.loss, self.faults) = Default::default();
+        (self.captured().trigger, self.captured().progress.stalled_for) = (trigger, ms(stall).0);
+        self
+    }
+
+    pub fn add_fault(&mut self, at: u64, origin: FaultOrigin) -> &mut Fault {
+        let (description, addresses, vendor) = Default::default();
+        self.faults.push(Fault { time: ms(at), origin, description, addresses, vendor });
+        self.faults.last_mut().unwrap()
+    }
+
     pub fn fault(&mut self, address_type: i32, address: u64, precision: u64) {
         self.faults[0].addresses.push(FaultAddress { address_type, address: GpuAddress(address), precision });
     }
@@ -250,6 +284,13 @@ impl Facts {
 
     pub fn report(&self) -> Report {
         crate::analyze(&Dump::from_facts(self.clone()), &Options::default())
+    }
+}
+
+impl Fault {
+    pub fn at(&mut self, address_type: i32, address: u64) -> &mut Self {
+        self.addresses.push(FaultAddress { address_type, address: GpuAddress(address), precision: 0x1000 });
+        self
     }
 }
 

@@ -1,9 +1,12 @@
 //! Tests of the analysis and its output, on facts built by hand.
 
+mod aborts;
 mod addresses;
 mod arbitrary;
 mod builder;
 mod commands;
 mod markers;
 mod output;
+mod sources;
+mod stalls;
 mod verdicts;

@@ -59,7 +59,7 @@ fn freed(name: Option<&str>) -> Facts {
 }
 
 #[track_caller]
-fn text(facts: &Facts) -> String {
+pub fn text(facts: &Facts) -> String {
     assert_well_formed(&facts.report());
     facts.report().to_string()
 }
