@@ -48,7 +48,16 @@ impl Case<'_, '_> {
             Verdict { evidence, ..verdict(ShaderAbort, High, summary, &[next]) }
         } else if self.vendor_records().any(|(_, meaning)| meaning == Some(Meaning::OutOfMemory)) {
             let next = "Use less memory. On a tiling GPU, split the render pass that has the most geometry.";
-            verdict(OutOfMemory, High, "The driver reported that the device ran out of memory.", &[next])
+            let evidence = vec!["Its fault report has the vendor's code for that.".into()];
+            Verdict {
+                evidence,
+                ..verdict(
+                    OutOfMemory,
+                    High,
+                    "The driver reported that the device ran out of memory.",
+                    &[next],
+                )
+            }
         } else if has_address(AddressType::InstructionPointerInvalid) {
             let next = "Check the first suspect's shaders with spirv-val. If they pass, suspect the driver.";
             verdict(InvalidInstruction, High, "The driver reported an invalid shader instruction.", &[next])

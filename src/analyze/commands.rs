@@ -87,7 +87,7 @@ impl<'a, 'w> Commands<'a, 'w> {
         clip(&own.map(|value| self.value(&value, step)).collect::<Vec<_>>().join(", "))
     }
 
-    /// Such as `compute_shader -> transfer, "Pool"`. A barrier's counts and flags say nothing to a reader.
+    /// Such as `compute -> transfer, "Pool"`. A barrier's counts and flags say nothing to a reader.
     fn barrier_arguments(self, step: &Step) -> String {
         let few = |mut items: Vec<String>, separator| {
             if items.len() > MOST_BARRIER_ITEMS {
@@ -98,7 +98,11 @@ impl<'a, 'w> Commands<'a, 'w> {
         };
         let masks =
             values(step).filter(|value| !value.indirect && value.parameter.name.ends_with("tageMask"));
-        let stages: Vec<_> = masks.map(|mask| few(names::pipeline_stages(mask.value), "|")).collect();
+        let stages: Vec<_> = masks
+            .map(|mask| {
+                few(names::pipeline_stages(mask.value), "|").replace("_shader", "").replace("_commands", "")
+            })
+            .collect();
         let handles = values(step).filter(|value| matches!(value.parameter.value_type, ValueType::Handle(_)));
         let is_event = |value: &Value| value.parameter.value_type == ValueType::Handle(ObjectType::EVENT);
         let (events, resources): (Vec<_>, Vec<_>) = handles.partition(is_event);

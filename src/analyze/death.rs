@@ -11,12 +11,18 @@ const SIGABRT: i32 = 6;
 const SIGKILL: i32 = 9;
 /// SIGILL, SIGBUS, SIGFPE and SIGSEGV: those that a bad instruction or address raises.
 const FAULT_SIGNALS: [i32; 4] = [4, 7, 8, 11];
+/// SIGHUP, SIGINT, SIGPIPE and SIGTERM: those that ask a process to stop.
+const STOP_SIGNALS: [i32; 4] = [1, 2, 13, 15];
 
 pub fn signal(facts: &Facts) -> Option<i32> {
     match facts.capture.as_ref()?.process.exit? {
         Exit::Signal(signal) => Some(signal),
         _ => None,
     }
+}
+
+pub fn crashed(facts: &Facts) -> bool {
+    signal(facts).is_some_and(|signal| !STOP_SIGNALS.contains(&signal))
 }
 
 /// Only a device that runs its commands inside the process can kill it.
@@ -29,8 +35,15 @@ impl Case<'_, '_> {
         let end = match self.facts.capture.as_ref().and_then(|capture| capture.process.exit) {
             Some(Exit::Signal(signal)) => format!("The process was killed by {}", names::signal(signal)),
             Some(Exit::Code(code)) => format!("The process exited with code {code}"),
-            _ => "The process ended, in a way that only its parent was told".into(),
+            _ => "The process ended, and only its parent was told how".into(),
         };
+        // A process that exits or is asked to stop has not crashed, so its stall is the failure.
+        let crashed = crashed(self.facts);
+        if self.incident.stall.is_some() && !crashed {
+            let mut stall = self.snapshot();
+            stall.summary += &format!(" {end}.");
+            return stall;
+        }
         let blames_work = work_may_have_killed(self.facts) && !self.ranking.accused.is_empty();
         let summary = match self.incident.stall {
             _ if blames_work => format!("{end} while a CPU device had work to run inside it."),
@@ -39,7 +52,7 @@ impl Case<'_, '_> {
             }
             None => format!("{end}."),
         };
-        let confidence = if signal(self.facts).is_some() { Confidence::High } else { Confidence::Low };
+        let confidence = if crashed { Confidence::High } else { Confidence::Low };
         let mut death = verdict(VerdictKind::ProcessCrash, confidence, summary, &[]);
         let Verdict { evidence, next_steps, .. } = &mut death;
         if blames_work {

@@ -1,6 +1,7 @@
 //! Decides what a dump is about, and which of the driver's reports belong to that.
 
 use super::address::ADDRESS_MASK;
+use super::death;
 use crate::format::model::*;
 use crate::report::AddressType;
 use std::collections::{HashMap, HashSet};
@@ -48,7 +49,10 @@ impl Incident {
         let occasion = occasion(facts);
         let stall = facts.capture.as_ref().and_then(|capture| {
             let stalled_for = capture.progress.stalled_for;
-            let matters = capture.trigger == Trigger::Watchdog || stalled_for >= SHORTEST_STALL;
+            // The agent dumps a process that did not crash only because its work was stalled.
+            let for_a_stall = capture.trigger == Trigger::Watchdog
+                || (occasion == Occasion::Death && stalled_for > 0 && !death::crashed(facts));
+            let matters = for_a_stall || stalled_for >= SHORTEST_STALL;
             (matters && matches!(occasion, Occasion::Snapshot | Occasion::Death)).then_some(stalled_for)
         });
         let mut incident = Self { occasion, records: Vec::new(), stall, time: failure_time(facts) };
@@ -93,7 +97,10 @@ impl Incident {
             facts.gaps.iter().any(|gap| gap.what.starts_with("the driver's account of the fault"));
         (khr_only && facts.loss.is_some() && !query_failed)
             || self.faults().any(|fault| match fault.origin {
-                FaultOrigin::Ext { count_result, fetch_result } => count_result >= 0 && fetch_result >= 0,
+                // VK_SUCCESS from the fetching call says that it left nothing out, however the counting went.
+                FaultOrigin::Ext { count_result, fetch_result } => {
+                    fetch_result == 0 || (count_result >= 0 && fetch_result >= 0)
+                }
                 _ => matches!(fault.origin, FaultOrigin::Khr { .. }),
             })
     }

@@ -31,7 +31,7 @@ mod walk;
 
 use crate::dump::Dump;
 use crate::format::model::{Facts, Gap};
-use crate::report::{Confidence, Missing, Report, SCHEMA_VERSION};
+use crate::report::{Confidence, Missing, Position, Report, SCHEMA_VERSION};
 use address::{AddressSpace, Moment};
 use blocks::Blocks;
 use incident::{Incident, Occasion};
@@ -107,6 +107,10 @@ pub fn analyze(dump: &Dump, options: &Options) -> Report {
     let suspects: Vec<_> =
         ranking.accused.iter().map(|accused| commands.suspect(accused, blamed.take())).collect();
     let (queues, trees_are_cut) = tree::queues(facts, commands, &ranking);
+    let mut missing = missing(dump, &incident, work.cut_short, trees_are_cut);
+    if caveats.reached_only && suspects.first().is_some_and(|first| first.position == Position::Pass) {
+        missing.push(Missing::new("progress inside the render pass", "this driver has no marker extension"));
+    }
     let (capture, device) = (facts.capture.as_ref(), facts.device.as_ref());
     let binary = &facts.vendor_binary;
     Report {
@@ -118,7 +122,7 @@ pub fn analyze(dump: &Dump, options: &Options) -> Report {
         more_suspects: ranking.total - suspects.len() as u64,
         suspects,
         faults: faults::describe(facts, &incident, &space, moment, explained),
-        missing: missing(dump, &incident, work.cut_short, trees_are_cut),
+        missing,
         loss: facts.loss.as_ref().map(system::loss),
         queues,
         queue_waits: blocks.describe(),

@@ -139,8 +139,12 @@ pub fn rank<'a>(
             && incident.occasion != Occasion::Death
             && caveats.stale_by.is_none()
             && (alone || stuck);
+        // NVIDIA's top checkpoint is often no further than its bottom one, so later work may have run too.
+        let sure = sure && (facts.checkpoints.is_empty() || fault.is_none() || rank.lead != Strength::None);
         first.confidence = match (step.state, step.event) {
-            _ if finished_user.is_some() => Confidence::Low,
+            _ if finished_user.is_some() || (incident.occasion == Occasion::Death && ties > 1) => {
+                Confidence::Low
+            }
             (_, Event::Action { .. }) if matches!(incident.occasion, Occasion::Fault(_)) => {
                 if alone && rank.role == Role::Work { Confidence::Medium } else { Confidence::Low }
             }

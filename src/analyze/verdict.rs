@@ -7,7 +7,7 @@ use super::incident::{self, Incident, Occasion};
 use super::objects::{result_name, title};
 use super::progress::{Caveats, is_cpu};
 use super::suspects::Ranking;
-use super::walk::{Event, Standing, Step};
+use super::walk::{Event, Run, Standing, Step};
 use super::{causes, death, names};
 use crate::format::model::*;
 use crate::report::units::{count, duration, nanoseconds};
@@ -85,6 +85,12 @@ impl Case<'_, '_> {
             && recovered.clone().filter(|r| r.belongs).count() == self.incident.faults().count()
         {
             verdict.summary += " The driver recovered from the fault.";
+            let is_open = |run: &Run| run.submission.finished.or(run.submission.signalled).is_none();
+            if self.commands.work.runs.iter().any(is_open) {
+                verdict.evidence.push(
+                    "However, the work had not been seen to finish, and a driver can take seconds to give up on it.".into(),
+                );
+            }
         }
         let repeats: u64 =
             records.iter().filter(|record| record.belongs).map(|record| record.count).max().unwrap_or(0);
@@ -118,7 +124,9 @@ impl Case<'_, '_> {
         }
         let wants_a_culprit = match self.incident.occasion {
             Occasion::Loss | Occasion::Fault(_) => !causes::lies_on_the_host(self.incident),
-            Occasion::Snapshot | Occasion::Death => !self.ranking.accused.is_empty(),
+            Occasion::Snapshot | Occasion::Death => {
+                !self.ranking.accused.is_empty() || verdict.evidence.is_empty()
+            }
         };
         if wants_a_culprit {
             verdict.evidence.push(self.progress());
@@ -159,7 +167,7 @@ impl Case<'_, '_> {
     fn progress(&self) -> String {
         let work = self.commands.work;
         let Some(first) = self.ranking.accused.first() else {
-            let waiting = |run: &super::walk::Run| {
+            let waiting = |run: &Run| {
                 let accepted = run.submission.result.is_none_or(|result| result >= 0);
                 accepted && work.steps[run.steps.clone()].iter().any(|step| step.state == State::NotStarted)
             };

@@ -5,18 +5,68 @@ use crate::report::units::{bytes, duration};
 use crate::report::*;
 
 const MOST_RECORDS: usize = 8;
+/// They take a line each.
+const MOST_SC_FAULTS: usize = 32;
 
 pub fn faults(page: &mut Page, report: &Report) {
-    // They keep their order, but a storm must not crowd out the reports that matter.
-    let mut shown: Vec<_> = report.faults.iter().enumerate().collect();
-    let is_fatal =
-        |fault: &Fault| fault.flags.iter().any(|flag| flag == "device_lost") || !fault.messages.is_empty();
-    shown.sort_by_key(|(_, fault)| (!fault.relevant, !is_fatal(fault), fault.recovered));
-    shown.truncate(MOST_RECORDS);
-    shown.sort_by_key(|&(place, _)| place);
+    let (sc, others): (Vec<_>, Vec<_>) =
+        report.faults.iter().partition(|fault| fault.source == FaultSource::Sc);
     let anchor = if report.suspects.is_empty() { "fault" } else { "submission" };
-    shown.into_iter().for_each(|(_, record)| fault(page, record, anchor));
-    page.more(report.faults.len(), MOST_RECORDS, "more fault report");
+    let runs: Vec<_> = others.chunk_by(|a, b| is_alike(a, b)).collect();
+    let mut hidden = others.len();
+    for run in foremost(&runs, MOST_RECORDS, |run| run[0]) {
+        fault(page, run[0], anchor);
+        if run.len() > 1 {
+            let more: u64 = run[1..].iter().map(|fault| fault.count).sum();
+            page.line("  ", &format!("and {more} more like it at other addresses; --json lists all"));
+        }
+        hidden -= run.len();
+    }
+    page.more(hidden, 0, "more fault report");
+    let lines: Vec<_> = foremost(&sc, MOST_SC_FAULTS, |fault| fault).into_iter().map(sc_fault).collect();
+    page.list("Fault reports (Vulkan SC)", &lines);
+    page.more(sc.len(), MOST_SC_FAULTS, "more fault report");
+}
+
+/// Up to `limit` items in their order, chosen so that a storm cannot crowd out the reports that matter.
+fn foremost<'a, T: Copy>(items: &[T], limit: usize, fault: impl Fn(T) -> &'a Fault) -> Vec<T> {
+    let mut places: Vec<usize> = (0..items.len()).collect();
+    places.sort_by_key(|&place| {
+        let fault = fault(items[place]);
+        let is_fatal = fault.flags.iter().any(|flag| flag == "device_lost")
+            || fault.level.as_deref() == Some("critical")
+            || !fault.messages.is_empty();
+        (!fault.relevant, !is_fatal)
+    });
+    places.truncate(limit);
+    places.sort_unstable();
+    places.into_iter().map(|place| items[place]).collect()
+}
+
+/// Whether two reports differ only in the data address, as those of one loop gone astray do.
+fn is_alike(a: &Fault, b: &Fault) -> bool {
+    let same = |(a, b): (&Address, &Address)| {
+        let is_data = matches!(a.address_type, AddressType::ReadInvalid | AddressType::WriteInvalid);
+        a.address_type == b.address_type && (is_data || a.address == b.address)
+    };
+    (a.source, a.relevant, &a.flags, &a.description, &a.vendor, a.addresses.len())
+        == (b.source, b.relevant, &b.flags, &b.description, &b.vendor, b.addresses.len())
+        && !a.addresses.is_empty()
+        && a.addresses.iter().zip(&b.addresses).all(same)
+}
+
+/// `title`, with how often and when the fault came.
+fn with_history(title: &str, fault: &Fault) -> String {
+    let times = if fault.count > 1 { format!("{} times", fault.count) } else { String::new() };
+    let age = if fault.relevant { String::new() } else { format!("{} earlier", duration(fault.time_ms)) };
+    join(", ", [title, &times, &age, if fault.recovered { "recovered from" } else { "" }])
+}
+
+fn sc_fault(fault: &Fault) -> String {
+    let [level, fault_type] =
+        [&fault.level, &fault.fault_type].map(|name| name.as_deref().unwrap_or_default().to_uppercase());
+    let unrecorded = if fault.unrecorded { "other faults went unrecorded" } else { "" };
+    join("; ", [&with_history(&format!("Level {level}, type {fault_type}"), fault), unrecorded])
 }
 
 fn source(source: FaultSource) -> &'static str {
@@ -34,10 +84,7 @@ fn fault(page: &mut Page, fault: &Fault, anchor: &str) {
         return page.list("Shader abort messages", &fault.messages);
     }
     let sources = join(" and ", [source(fault.source), fault.also_from.map(source).unwrap_or_default()]);
-    let times = if fault.count > 1 { format!("{} times", fault.count) } else { String::new() };
-    let age = if fault.relevant { String::new() } else { format!("{} earlier", duration(fault.time_ms)) };
-    let outcome = if fault.recovered { "recovered from" } else { "" };
-    page.heading(&join(", ", [&format!("Fault report ({sources})"), &times, &age, outcome]));
+    page.heading(&with_history(&format!("Fault report ({sources})"), fault));
     if !fault.description.is_empty() {
         page.line("  ", &format!("\"{}\"", fault.description.trim_end()));
     }
@@ -46,9 +93,7 @@ fn fault(page: &mut Page, fault: &Fault, anchor: &str) {
             if fault.flags.is_empty() { "none".into() } else { fault.flags.join(" | ").to_uppercase() };
         page.line("  ", &format!("Group {}, flags {}", group.0, flags.replace("0X", "0x")));
     }
-    if let Some((level, fault_type)) = fault.level.as_ref().zip(fault.fault_type.as_ref()) {
-        page.line("  ", &format!("Level {}, type {}", level.to_uppercase(), fault_type.to_uppercase()));
-    } else if fault.addresses.is_empty() && fault.vendor.is_empty() {
+    if fault.addresses.is_empty() && fault.vendor.is_empty() {
         page.line("  ", "No addresses and no vendor records.");
     }
     if fault.unrecorded {

@@ -88,6 +88,7 @@ fn a_hang_reads_the_same_through_every_source() {
         &[
             |facts| ext(facts).description = "No fault detected".into(),
             |facts| _ = (0..27).fold(ext(facts), |fault, n| fault.at(4, 0x7000_0000 + 16 * n)),
+            |facts| ext(facts).origin = FaultOrigin::Ext { count_result: DEVICE_LOST, fetch_result: 0 },
             |_| {},
             |facts| _ = khr(facts, LOST, flag::DEVICE_LOST | WATCHDOG_TIMEOUT, 1),
             banned,
@@ -170,6 +171,10 @@ fn a_storm_of_different_faults_does_not_hide_the_fatal_one() {
     (0..100).for_each(|page| _ = khr(&mut facts, 150, MEMORY_ADDRESS, 0).at(READ, page << 12));
     khr(&mut facts, LOST, flag::DEVICE_LOST | MEMORY_ADDRESS, 0).at(WRITE, POOL);
     assert_eq!(facts.report().conclusion(), (UseAfterFree, High));
+    assert!(
+        text(&facts).contains("DEVICE_LOST | MEMORY_ADDRESS") && text(&facts).contains("99 more like it")
+    );
+    facts.faults.iter_mut().for_each(|fault| fault.description = format!("{:?}", fault.addresses[0].address));
     assert!(text(&facts).contains("DEVICE_LOST | MEMORY_ADDRESS") && text(&facts).contains("93 more fault"));
 }
 
@@ -193,6 +198,7 @@ fn a_recovered_fault_without_an_address_is_no_hang() {
     let mut facts = khr_crash().without_loss(Trigger::RecoveredFault, 0);
     khr(&mut facts, 120, 0, 1);
     assert_eq!(facts.report().verdict.kind, Unknown);
+    facts.report().assert_says("had not been seen to finish");
 }
 
 fn sc(level: i32, fault_type: i32) -> Facts {
@@ -260,6 +266,6 @@ fn a_barrier_shows_its_stages_and_named_resources() {
     let details = vec![(3, 1), (3, 99)];
     let arguments = vec![0x800, 0x100a, 2];
     facts.run(vec![Command::Call { command_type: BARRIER, marked: true, arguments, details }], 1, 1);
-    let summary = r#"compute_shader -> draw_indirect|vertex_shader|..., "Pool""#;
+    let summary = r#"compute -> draw_indirect|vertex|..., "Pool""#;
     assert_eq!(facts.report().suspects[0].argument_summary, summary);
 }

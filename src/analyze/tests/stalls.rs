@@ -202,6 +202,16 @@ fn a_death_tells_of_stalled_work() {
 }
 
 #[test]
+fn a_stalled_process_that_exits_or_is_interrupted_has_not_crashed() {
+    for (exit, words) in [(Exit::Code(7), "exited with code 7"), (Exit::Signal(2), "killed by SIGINT")] {
+        let mut facts = waiting().0.without_loss(Trigger::ProcessDied, 5000);
+        facts.captured().process.exit = Some(exit);
+        assert_eq!(facts.report().verdict.kind, Deadlock);
+        facts.report().assert_says(words);
+    }
+}
+
+#[test]
 fn a_death_needs_no_device() {
     let facts = killed(Facts { capture: crash().capture, ..Facts::default() }, SIGABRT, 0);
     assert_eq!(facts.report().conclusion(), (ProcessCrash, High));
