@@ -15,6 +15,8 @@ pub struct Profile {
     pub khr: Option<Reports>,
     /// Vulkan SC's fault handling, with its `maxQueryFaultCount`.
     pub sc: Option<u32>,
+    /// The callback does not hear of the Vulkan SC faults that found no room either.
+    pub sc_drops_faults: bool,
     pub markers: Markers,
     pub binding_report: bool,
     /// `vkCreateDevice` fails if it is asked for any of the above.
@@ -75,7 +77,7 @@ pub enum Loss {
     AtOnce,
     /// Waits succeed until a later submission has failed.
     AtNextSubmission,
-    /// At once, as `VK_ERROR_UNKNOWN`. Only `vkGetFenceStatus` says `VK_ERROR_DEVICE_LOST`.
+    /// At once, as `VK_ERROR_UNKNOWN`. Only after that does `vkGetFenceStatus` say `VK_ERROR_DEVICE_LOST`.
     AsUnknown,
 }
 
@@ -134,6 +136,7 @@ pub const DEFAULT: Profile = Profile {
     ext: Some(Counting::Succeeds),
     khr: None,
     sc: None,
+    sc_drops_faults: false,
     markers: Markers::Buffer,
     binding_report: true,
     refuses_extensions: false,
@@ -177,6 +180,7 @@ pub static PROFILES: &[Profile] = &[
     },
     SC,
     Profile { name: "sc-small", sc: Some(8), ..SC },
+    Profile { name: "sc-lossy", sc: Some(8), sc_drops_faults: true, ..SC },
     Profile {
         name: "radv",
         vendor_id: Some(0x1002),

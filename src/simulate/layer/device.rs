@@ -16,7 +16,7 @@ use crate::simulate::profile::Loss;
 use crate::vulkan::generated::commands::COMMANDS;
 use crate::vulkan::loader::{Position, dispatch_key, typed};
 use ash::vk::{self, Handle};
-use std::collections::HashMap;
+use std::collections::{HashMap, HashSet};
 use std::ffi::CStr;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Arc, Mutex, OnceLock};
@@ -36,6 +36,8 @@ pub struct Device {
     pub fault: OnceLock<Fault>,
     /// The driver has noticed that fault.
     lost: AtomicBool,
+    /// Some call has answered the loss with `VK_ERROR_UNKNOWN`.
+    said_unknown: AtomicBool,
     pub reports: ReportQueue,
     pub sc_faults: FaultStore,
     /// A wait after the loss has run out of time, so later ones do not try.
@@ -50,6 +52,8 @@ pub struct State {
     pub checkpoints: HashMap<vk::Queue, Checkpoints>,
     /// The fault that comes again with every submission.
     pub storm: Option<Fault>,
+    /// Those created after the loss. No real work is left for them to wait for.
+    pub late_fences: HashSet<vk::Fence>,
     pub progress: Progress,
     pub resources: Resources,
     pub space: AddressSpace,
@@ -84,6 +88,11 @@ impl Device {
         self.lost.load(Ordering::Acquire)
     }
 
+    /// Whether `vkGetFenceStatus` shows the loss.
+    pub fn admits_loss(&self) -> bool {
+        self.is_lost() && (profile().loss != Loss::AsUnknown || self.said_unknown.load(Ordering::Acquire))
+    }
+
     pub fn lose(&self) {
         self.lost.store(true, Ordering::Release);
     }
@@ -92,7 +101,10 @@ impl Device {
     pub fn answer(&self, real: vk::Result) -> vk::Result {
         match profile().loss {
             _ if !self.is_lost() => real,
-            Loss::AsUnknown => vk::Result::ERROR_UNKNOWN,
+            Loss::AsUnknown => {
+                self.said_unknown.store(true, Ordering::Release);
+                vk::Result::ERROR_UNKNOWN
+            }
             Loss::AtOnce | Loss::AtNextSubmission => vk::Result::ERROR_DEVICE_LOST,
         }
     }
@@ -160,6 +172,7 @@ pub unsafe extern "system" fn create(
             instance,
             fault: OnceLock::new(),
             lost: AtomicBool::new(false),
+            said_unknown: AtomicBool::new(false),
             reports: ReportQueue::default(),
             gave_up_waiting: AtomicBool::new(false),
             state: Mutex::new(State { space: AddressSpace::new(profile().sign_extends), ..State::default() }),

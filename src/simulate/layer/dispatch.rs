@@ -111,6 +111,8 @@ commands!(DeviceCommands {
 
     queue_idle: vk::PFN_vkQueueWaitIdle = c"vkQueueWaitIdle" => waits::queue_idle;
     device_idle: vk::PFN_vkDeviceWaitIdle = c"vkDeviceWaitIdle" => waits::device_idle;
+    create_fence: vk::PFN_vkCreateFence = c"vkCreateFence" => waits::create_fence;
+    destroy_fence: vk::PFN_vkDestroyFence = c"vkDestroyFence";
     wait_fences: vk::PFN_vkWaitForFences = c"vkWaitForFences" => waits::fences;
     fence_status: vk::PFN_vkGetFenceStatus = c"vkGetFenceStatus" => waits::fence_status;
     wait_semaphores: vk::PFN_vkWaitSemaphores = c"vkWaitSemaphoresKHR" | c"vkWaitSemaphores" => waits::semaphores;

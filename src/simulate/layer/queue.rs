@@ -7,6 +7,7 @@
 use super::commands::label_text;
 use super::device::{Device, State, call, run};
 use super::process::{lock, plan, profile};
+use super::waits::settle;
 use crate::simulate::Scenario;
 use crate::simulate::gpu::fault::Fault;
 use crate::simulate::gpu::processor::{Batch, Processor};
@@ -61,7 +62,10 @@ fn submit_batches(
 ) -> vk::Result {
     if device.fault.get().is_some() {
         device.lose();
-        return device.answer(forward());
+        let result = forward();
+        // SAFETY: a submission has its queue to itself.
+        unsafe { settle(device, queue) };
+        return device.answer(result);
     }
     // The markers and the loss have to be in place before the real driver can signal anything.
     if let Some(fault) = device.update(|state| play(state, queue, batches)).flatten() {

@@ -37,26 +37,30 @@ impl FaultStore {
         Self { callback, stored: Mutex::default() }
     }
 
-    /// Stores the scenario's faults while there is room, and tells the callback of them all.
+    /// Stores the scenario's faults while there is room, and tells the callback.
     pub fn raise(&self, scenario: Scenario) {
         let Some(capacity) = profile().sc else { return };
         let levels = LESSER_LEVELS.into_iter().filter(|_| scenario == Scenario::ScFaults);
         let lesser = levels.flat_map(|level| TYPES.map(move |fault_type| (level, fault_type)));
-        let faults = Vec::from_iter(lesser.chain([(FAULT_LEVEL_CRITICAL, TYPE_PHYSICAL_DEVICE)]));
+        let mut faults = Vec::from_iter(lesser.chain([(FAULT_LEVEL_CRITICAL, TYPE_PHYSICAL_DEVICE)]));
 
         let mut stored = lock(&self.stored);
         stored.faults.extend(&faults);
         stored.unrecorded |= stored.faults.len() > capacity as usize;
         stored.faults.truncate(capacity as usize);
+        let dropped = stored.unrecorded && profile().sc_drops_faults;
         drop(stored);
 
+        if dropped {
+            faults.truncate(capacity as usize);
+        }
         let Some(callback) = self.callback else { return };
         for batch in faults.chunks(CALLBACK_CAPACITY) {
             let data =
                 |&(fault_level, fault_type)| FaultData { fault_level, fault_type, ..Default::default() };
             let batch = Vec::from_iter(batch.iter().map(data));
             // SAFETY: the program gave this function for the purpose, and is inside a Vulkan call.
-            unsafe { callback(vk::FALSE, batch.len() as u32, batch.as_ptr()) };
+            unsafe { callback(dropped.into(), batch.len() as u32, batch.as_ptr()) };
         }
     }
 }

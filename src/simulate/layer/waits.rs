@@ -6,6 +6,7 @@
 use super::device::{Device, call};
 use ash::vk;
 use std::ffi::c_void;
+use std::ptr::null;
 use std::sync::atomic::Ordering;
 use std::time::{Duration, Instant};
 
@@ -32,6 +33,44 @@ fn wait(device: &Device, timeout: u64, real_wait: impl Fn(u64) -> vk::Result) ->
     device.answer(vk::Result::ERROR_DEVICE_LOST)
 }
 
+/// Lets the real work on a lost device's queue finish. A failed submission is leave to destroy, too.
+///
+/// # Safety
+/// The caller has the queue to itself.
+pub unsafe fn settle(device: &Device, queue: vk::Queue) -> Option<()> {
+    let (next, handle, mut fence) = (&device.next, device.handle, vk::Fence::null());
+    let (submit, real_wait, destroy) = (next.submit?, next.wait_fences?, next.destroy_fence?);
+    // SAFETY: the caller's promise, and the fence is ours.
+    unsafe {
+        next.create_fence?(handle, &Default::default(), null(), &mut fence).result().ok()?;
+        if submit(queue, 0, null(), fence) == vk::Result::SUCCESS {
+            let _ = wait(device, 0, |timeout| real_wait(handle, 1, &fence, vk::TRUE, timeout));
+            // A pending fence may not be destroyed, so it stays.
+            real_wait(handle, 1, &fence, vk::TRUE, 0).result().ok()?;
+        }
+        destroy(handle, fence, null());
+    }
+    Some(())
+}
+
+pub unsafe extern "system" fn create_fence(
+    handle: vk::Device,
+    info: *const vk::FenceCreateInfo,
+    allocator: *const vk::AllocationCallbacks,
+    created: *mut vk::Fence,
+) -> vk::Result {
+    // SAFETY: valid usage.
+    unsafe {
+        call(handle, |device| {
+            let result = device.next.create_fence?(handle, info, allocator, created);
+            if result == vk::Result::SUCCESS && device.is_lost() {
+                device.update(|state| state.late_fences.insert(*created));
+            }
+            Some(result)
+        })
+    }
+}
+
 pub unsafe extern "system" fn fences(
     handle: vk::Device,
     count: u32,
@@ -53,10 +92,12 @@ pub unsafe extern "system" fn fence_status(handle: vk::Device, fence: vk::Fence)
     unsafe {
         call(handle, |device| {
             let result = device.next.fence_status?(handle, fence);
-            if !device.is_lost() {
+            if !device.admits_loss() {
                 return Some(result);
             }
-            let _ = fences(handle, 1, &fence, vk::TRUE, 0);
+            if device.update(|state| state.late_fences.contains(&fence)) != Some(true) {
+                let _ = fences(handle, 1, &fence, vk::TRUE, 0);
+            }
             Some(vk::Result::ERROR_DEVICE_LOST)
         })
     }
