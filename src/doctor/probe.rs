@@ -1,6 +1,6 @@
 //! Asks the loader and the drivers, and saves what it knows before each call that might not return.
 
-use crate::vulkan::field_text;
+use crate::vulkan::{field_text, newer};
 use ash::vk;
 use serde::{Deserialize, Serialize};
 use std::ffi::CStr;
@@ -34,7 +34,11 @@ pub struct Gpu {
     pub api_version: u32,
     pub device_error: Option<String>,
     pub fault_info: bool,
+    pub fault_reports: bool,
+    pub masked_faults: bool,
+    pub shader_abort: bool,
     pub vendor_binary: bool,
+    pub checkpoints: bool,
     pub buffer_markers: bool,
     pub coherent_memory: bool,
     pub binding_report: bool,
@@ -164,6 +168,11 @@ fn loader_path(entry: &ash::Entry) -> Option<String> {
     (!name.is_empty()).then(|| String::from_utf8_lossy(name).into_owned())
 }
 
+// SAFETY: the registry lets it extend `VkPhysicalDeviceFeatures2`.
+unsafe impl vk::ExtendsPhysicalDeviceFeatures2 for newer::FaultFeatures {}
+// SAFETY: as above.
+unsafe impl vk::ExtendsPhysicalDeviceFeatures2 for newer::ShaderAbortFeatures {}
+
 fn describe(instance: &ash::Instance, instance_version: u32, gpu: vk::PhysicalDevice) -> Gpu {
     // SAFETY: the GPU is the instance's.
     let (properties, extensions) = unsafe {
@@ -175,6 +184,8 @@ fn describe(instance: &ash::Instance, instance_version: u32, gpu: vk::PhysicalDe
     let version = instance_version.min(properties.api_version);
 
     let mut fault = vk::PhysicalDeviceFaultFeaturesEXT::default();
+    let mut reports = newer::FaultFeatures::default();
+    let mut abort = newer::ShaderAbortFeatures::default();
     let mut coherent = vk::PhysicalDeviceCoherentMemoryFeaturesAMD::default();
     let mut report = vk::PhysicalDeviceAddressBindingReportFeaturesEXT::default();
     let mut addresses = vk::PhysicalDeviceBufferDeviceAddressFeatures::default();
@@ -189,6 +200,8 @@ fn describe(instance: &ash::Instance, instance_version: u32, gpu: vk::PhysicalDe
             }
         };
         query(&mut fault, has(vk::EXT_DEVICE_FAULT_NAME));
+        query(&mut reports, has(newer::KHR_DEVICE_FAULT));
+        query(&mut abort, has(newer::KHR_SHADER_ABORT));
         query(&mut coherent, has(vk::AMD_DEVICE_COHERENT_MEMORY_NAME));
         query(&mut report, has(vk::EXT_DEVICE_ADDRESS_BINDING_REPORT_NAME));
         query(&mut addresses, is_1_2 || has(vk::KHR_BUFFER_DEVICE_ADDRESS_NAME));
@@ -206,7 +219,11 @@ fn describe(instance: &ash::Instance, instance_version: u32, gpu: vk::PhysicalDe
         api_version: properties.api_version,
         device_error: None,
         fault_info: fault.device_fault == vk::TRUE,
-        vendor_binary: fault.device_fault_vendor_binary == vk::TRUE,
+        fault_reports: reports.device_fault == vk::TRUE,
+        masked_faults: reports.device_fault_report_masked == vk::TRUE,
+        shader_abort: abort.shader_abort == vk::TRUE,
+        vendor_binary: (fault.device_fault_vendor_binary | reports.device_fault_vendor_binary) == vk::TRUE,
+        checkpoints: has(vk::NV_DEVICE_DIAGNOSTIC_CHECKPOINTS_NAME),
         buffer_markers: has(vk::AMD_BUFFER_MARKER_NAME),
         coherent_memory: coherent.device_coherent_memory == vk::TRUE,
         binding_report: report.report_address_binding == vk::TRUE,

@@ -14,10 +14,21 @@ struct Capability {
     detail: &'static str,
 }
 
-fn capabilities(gpu: &Gpu) -> [Capability; 6] {
+fn capabilities(gpu: &Gpu) -> [Capability; 8] {
     let row = |what, (answer, detail)| Capability { what, answer, detail };
     let either = |has, yes, no| if has { ("yes", yes) } else { ("no", no) };
-    let resources = match (gpu.fault_info, gpu.binding_report, gpu.buffer_addresses) {
+    let fault_address = match (gpu.fault_info, gpu.fault_reports) {
+        (true, true) => ("yes", "VK_EXT_device_fault and VK_KHR_device_fault"),
+        (true, false) => ("yes", "VK_EXT_device_fault"),
+        (false, true) => ("yes", "VK_KHR_device_fault"),
+        (false, false) => ("no", "needs VK_EXT_device_fault or VK_KHR_device_fault"),
+    };
+    let running_command = match (gpu.checkpoints, gpu.buffer_markers) {
+        (true, _) => ("yes", "VK_NV_device_diagnostic_checkpoints"),
+        (_, true) => ("yes", "VK_AMD_buffer_marker"),
+        _ => ("some", "exact outside render passes, else the pass"),
+    };
+    let resources = match (gpu.fault_info || gpu.fault_reports, gpu.binding_report, gpu.buffer_addresses) {
         (false, ..) => ("no", "needs the fault address"),
         (_, true, _) => ("yes", "VK_EXT_device_address_binding_report"),
         (_, _, true) => ("some", "only buffers whose address the program asks for"),
@@ -27,21 +38,25 @@ fn capabilities(gpu: &Gpu) -> [Capability; 6] {
         true => "run the program with RADV_DEBUG=hang",
         false => "the driver offers none",
     };
-    let uncached = match (gpu.buffer_markers, gpu.coherent_memory) {
-        (false, _) => ("no", "needs the markers"),
-        (_, coherent) => {
-            either(coherent, "VK_AMD_device_coherent_memory", "the last markers may be lost in a fault")
-        }
+    let uncached = match gpu.checkpoints {
+        true => ("yes", "the driver keeps the checkpoints"),
+        false => either(
+            gpu.coherent_memory,
+            "VK_AMD_device_coherent_memory",
+            "the last markers may be lost in a fault",
+        ),
     };
     [
         row("Submitted work", ("yes", "commands, labels and pipelines")),
-        row(
-            "Running command",
-            either(gpu.buffer_markers, "VK_AMD_buffer_marker", "needs VK_AMD_buffer_marker"),
-        ),
+        row("Running command", running_command),
         row("Uncached markers", uncached),
-        row("Fault address", either(gpu.fault_info, "VK_EXT_device_fault", "needs VK_EXT_device_fault")),
+        row("Fault address", fault_address),
         row("Resource at fault", resources),
+        row(
+            "Recovered faults",
+            either(gpu.masked_faults, "VK_KHR_device_fault", "needs deviceFaultReportMasked"),
+        ),
+        row("Abort messages", either(gpu.shader_abort, "VK_KHR_shader_abort", "needs VK_KHR_shader_abort")),
         row("Vendor crash dump", either(gpu.vendor_binary, "deviceFaultVendorBinary", vendor_binary)),
     ]
 }
