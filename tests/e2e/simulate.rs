@@ -86,6 +86,32 @@ fn a_label_that_never_comes_is_answered_with_the_real_ones() {
 }
 
 #[test]
+fn a_profile_that_cannot_report_the_scenario_is_a_wrong_call() {
+    let run = Sandbox::new().run(&Program::shell("echo ran").captured(&["--simulate", "storm:nvidia"]));
+    run.assert_stderr_has("nvidia cannot report storm; choose from khr");
+    assert!(!run.status.success() && run.stdout.is_empty());
+}
+
+#[test]
+fn the_doctor_finds_what_each_kind_of_driver_offers() {
+    let capabilities = ["fault_info", "fault_reports", "masked_faults", "shader_abort", "checkpoints"];
+    for (simulation, expected) in [
+        ("hang:khr", &["fault_reports", "masked_faults", "shader_abort"][..]),
+        ("hang:radv", &["fault_info", "fault_reports"]),
+        ("hang:nvidia", &["fault_info", "checkpoints"]),
+    ] {
+        let sandbox = Sandbox::new();
+        let probe =
+            Driver::System.program(env!("CARGO_BIN_EXE_vkfault").as_ref()).args(["doctor-probe", "found"]);
+        sandbox.run(&probe.captured(&["--simulate", simulation])).assert_exit(0);
+        let found: serde_json::Value =
+            serde_json::from_slice(&std::fs::read(sandbox.path("found")).unwrap()).unwrap();
+        let offered = capabilities.into_iter().filter(|&name| found["gpus"][0][name] == true);
+        assert_eq!(Vec::from_iter(offered), expected);
+    }
+}
+
+#[test]
 fn the_driver_beneath_sees_only_valid_calls() {
     for driver in [Driver::Lavapipe, Driver::System] {
         let program = driver.validate(driver.testapp("fault command=draw"));

@@ -1,6 +1,6 @@
 //! A device, the objects that live as long as it does, and their names.
 
-use std::ffi::{CStr, CString};
+use std::ffi::{CStr, CString, c_void};
 use std::sync::Mutex;
 
 use ash::prelude::VkResult;
@@ -36,14 +36,25 @@ pub struct Device<'a> {
 impl<'a> Device<'a> {
     /// A device with buffer addresses and vertex shader stores.
     pub fn new(instance: &'a Instance, options: DeviceOptions) -> VkResult<Self> {
-        let mut extensions = Vec::new();
+        Self::with_extras(instance, options, &[], std::ptr::null())
+    }
+
+    /// The same with more extensions, and with `chain` at the end of its own.
+    pub fn with_extras(
+        instance: &'a Instance,
+        options: DeviceOptions,
+        extensions: &[&CStr],
+        chain: *const c_void,
+    ) -> VkResult<Self> {
+        let mut extensions = extensions.to_vec();
         let mut addresses =
             vk::PhysicalDeviceBufferDeviceAddressFeatures::default().buffer_device_address(true);
         let mut submit2 = vk::PhysicalDeviceSynchronization2Features::default().synchronization2(true);
         let mut objects = vk::PhysicalDeviceShaderObjectFeaturesEXT::default().shader_object(true);
         let mut rendering = vk::PhysicalDeviceDynamicRenderingFeatures::default().dynamic_rendering(true);
         let features = Self::core_features();
-        let mut info = vk::DeviceCreateInfo::default().enabled_features(&features).push_next(&mut addresses);
+        let info = vk::DeviceCreateInfo { p_next: chain, ..Default::default() };
+        let mut info = info.enabled_features(&features).push_next(&mut addresses);
         if options.submit2 {
             extensions.push(khr::synchronization2::NAME);
             info = info.push_next(&mut submit2);
