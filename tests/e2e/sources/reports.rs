@@ -48,9 +48,8 @@ fn a_repeating_driver_gives_one_report_and_costs_no_core() {
         let sandbox = Sandbox::new();
         let run = sandbox.run(&simulated("paced pause=1500", &format!("{scenario}:radv")));
         run.assert_exit(EXIT_DEVICE_LOST).assert_stdout_has("the first wait succeeded\nthe process rested");
-        let reports = Vec::from_iter(sandbox.files().iter().map(|dump| sandbox.report(dump)));
-        let loss =
-            reports.iter().find(|report| report["trigger"] == "device_lost").expect("no dump of the loss");
+        let loss = sandbox.only_report();
+        assert_eq!(loss["trigger"], "device_lost");
         loss.assert_verdict(verdict).assert_first_suspect("vkCmdDispatch", GUILTY_LABELS, GUILTY_PIPELINE);
         assert_eq!(loss.addresses().len(), addresses);
     }
