@@ -1,6 +1,7 @@
 //! The verdict on a live program: a hang, a deadlock, or nothing wrong.
 
 use super::blocks::{Ahead, Block};
+use super::incident::Occasion;
 use super::verdict::{Case, verdict};
 use crate::report::units::{count, nanoseconds};
 use crate::report::{Confidence, State, Verdict, VerdictKind};
@@ -51,21 +52,27 @@ impl Case<'_, '_> {
         let summary = match root {
             Some(_) => format!("{waiter} waits for {awaited}, and no pending work will signal it."),
             None if self.is_behind_itself(cause) => {
-                format!("{waiter} waits for {awaited}, and only work behind that wait will signal it.")
+                let id = cause.signaller.map_or(0, |signaller| signaller.id.0);
+                format!(
+                    "{waiter} waits for {awaited}, and only work behind that wait will signal it: submission {id}."
+                )
             }
             None => format!("Queues wait on each other. {waiter} waits for {awaited}."),
         };
         let mut evidence = vec![format!("No work advanced for {}.", nanoseconds(stall))];
-        if root.is_none() || blocks.len() > 1 {
+        if blocks.len() > 1 {
             evidence.extend(self.waits());
         }
         let is_host_blocked = self.host_waits.iter().any(|wait| wait.thread == cause.submission.thread);
         let mut confidence =
             if is_host_blocked || root.is_none() { Confidence::High } else { Confidence::Medium };
-        evidence.push(String::from(if is_host_blocked {
-            "The host could still signal it, but the thread that submitted the work is blocked in a wait itself."
-        } else {
-            "The host could still signal it, so the program may only be late."
+        evidence.push(String::from(match () {
+            () if self.incident.occasion == Occasion::Death => "The host could have signalled it, but ended first.",
+            () if is_host_blocked => {
+                "The host could still signal it, but the thread that submitted the work is blocked in a wait itself."
+            }
+            () if root.is_none() => "The host could still signal it, but the submitted work alone can never go on.",
+            () => "The host could still signal it, so the program may only be late.",
         }));
         let doubts = [
             (

@@ -1,6 +1,7 @@
 //! Ranks the unfinished commands.
 
 use super::address::{AddressSpace, Moment, Site};
+use super::death;
 use super::incident::{Incident, Occasion};
 use super::leads::{Lead, Strength, Tracker};
 use super::objects::Objects;
@@ -135,16 +136,13 @@ pub fn rank<'a>(
             && (incident.stall.is_some() || incident.is_answered(facts));
         let stuck = no_fault && !caveats.reached_only && ties == 1 && rank.standing == Standing::Front;
         // Any thread may have crashed a process.
-        let sure = rank.role == Role::Work
-            && incident.occasion != Occasion::Death
-            && caveats.stale_by.is_none()
-            && (alone || stuck);
+        let explains_a_crash = incident.occasion == Occasion::Death && death::work_may_have_killed(facts);
+        let sure =
+            rank.role == Role::Work && !explains_a_crash && caveats.stale_by.is_none() && (alone || stuck);
         // NVIDIA's top checkpoint is often no further than its bottom one, so later work may have run too.
         let sure = sure && (facts.checkpoints.is_empty() || fault.is_none() || rank.lead != Strength::None);
         first.confidence = match (step.state, step.event) {
-            _ if finished_user.is_some() || (incident.occasion == Occasion::Death && ties > 1) => {
-                Confidence::Low
-            }
+            _ if finished_user.is_some() || (explains_a_crash && ties > 1) => Confidence::Low,
             (_, Event::Action { .. }) if matches!(incident.occasion, Occasion::Fault(_)) => {
                 if alone && rank.role == Role::Work { Confidence::Medium } else { Confidence::Low }
             }

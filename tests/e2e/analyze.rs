@@ -28,7 +28,11 @@ fn real_reports_fit_the_stored_schema() {
     let validator = jsonschema::validator_for(&schema).unwrap();
     let secondary = crashed(Driver::Radv, "fault bug=hang command=draw shape=secondary", &[]);
     let simulated = crashed(Driver::System, "fault", &["--simulate", "out-of-bounds"]);
-    for sandbox in [freed(), secondary, simulated] {
+    let sources = ["hang:anv", "null-pointer:nvidia", "shader-abort", "sc-faults"]
+        .map(|simulation| crashed(Driver::System, "fault", &["--simulate", simulation]));
+    let died = Sandbox::new();
+    died.run(&Driver::System.testapp("fault bug=near-null").captured(&[])).assert_exit(128 + libc::SIGSEGV);
+    for sandbox in [freed(), secondary, simulated, died].into_iter().chain(sources) {
         validator.validate(&sandbox.only_report()).unwrap();
     }
 }
