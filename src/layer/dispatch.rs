@@ -1,7 +1,7 @@
 //! Resolves command names to hooks. A command that the layer does not need goes straight to the next layer.
 
 use super::device::{self, Device};
-use super::faults::{checkpoints, khr, sc};
+use super::faults::{checkpoints, khr, sc, unasked};
 use super::instance::{self, Instance};
 use super::objects::{names, programs, resources};
 use super::record::{actions, lifecycle, state};
@@ -94,6 +94,8 @@ written_hooks! {
     vkDestroyEvent => sync::destroy_event,
     vkSetEvent | vkResetEvent => sync::change_event,
 
+    vkGetDeviceFaultInfoEXT => unasked::get_info,
+    vkGetDeviceFaultDebugInfoKHR => unasked::get_debug_info,
     vkGetDeviceFaultReportsKHR => khr::get_reports,
     vkGetQueueCheckpointDataNV => checkpoints::get_data,
     vkGetQueueCheckpointData2NV => checkpoints::get_data2,

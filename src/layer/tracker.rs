@@ -2,6 +2,7 @@
 
 use super::device::Description;
 use super::device::driver::Driver;
+use super::faults::unasked::UnaskedBinary;
 use super::faults::{khr, sc};
 use super::markers::MarkerMemory;
 use super::objects::{Objects, bindings};
@@ -34,6 +35,7 @@ pub struct Tracker {
     pub reports: khr::Reports,
     pub sc_faults: Option<Arc<sc::Faults>>,
     pub program_reads_reports: bool,
+    pub unasked_binary: UnaskedBinary,
     pub has_shader_abort: bool,
     pub has_synchronization2: bool,
     /// Held exclusively while the layer asks about the program's fences, semaphores and events.
@@ -118,6 +120,7 @@ impl Tracker {
             reports: khr::Reports::default(),
             sc_faults: description.sc_faults,
             program_reads_reports: description.program_reads_reports,
+            unasked_binary: description.unasked_binary,
             has_shader_abort: description.has_shader_abort,
             has_synchronization2: description.has_synchronization2,
             probing: RwLock::default(),

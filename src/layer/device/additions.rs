@@ -219,6 +219,13 @@ impl Additions {
         unsafe { chain::find(head) }.is_some_and(|features| get(features) != vk::FALSE)
     }
 
+    /// Whether a feature is on only because of the layer.
+    pub fn is_added<T: vk::TaggedStructure>(&mut self, get: impl Fn(&T) -> vk::Bool32) -> bool {
+        // SAFETY: the chain is valid, by the promise made to `plan`.
+        let asked = unsafe { chain::find(self.asked_chain) };
+        self.feature(&get) && asked.is_none_or(|features| get(features) == vk::FALSE)
+    }
+
     /// The program's request with the additions, valid until `self` changes. `None` if there are none.
     pub fn create_info<'a>(&mut self, asked: &vk::DeviceCreateInfo<'a>) -> Option<vk::DeviceCreateInfo<'a>> {
         self.all_names = self.asked.iter().chain(&self.extensions).map(|name| name.as_ptr()).collect();

@@ -5,6 +5,7 @@ use super::additions::{AMD, Additions, BindingFeatures, CoherentFeatures, FaultF
 use crate::format::model::{self, Gap, MarkerMethod, MarkerMode, Sources};
 use crate::journal::clock;
 use crate::layer::faults::sc;
+use crate::layer::faults::unasked::UnaskedBinary;
 use crate::layer::instance::Instance;
 use crate::vulkan::newer::{self, KHR_DEVICE_FAULT, KHR_SHADER_ABORT, ShaderAbortFeatures};
 use crate::vulkan::{array, field_text};
@@ -19,6 +20,7 @@ pub struct Description {
     pub imports_host_memory: bool,
     /// The program enabled `VK_KHR_device_fault` itself.
     pub program_reads_reports: bool,
+    pub unasked_binary: UnaskedBinary,
     pub has_shader_abort: bool,
     pub has_synchronization2: bool,
     pub sc_faults: Option<Arc<sc::Faults>>,
@@ -68,6 +70,10 @@ impl Additions {
     pub unsafe fn describe(mut self, instance: &Instance, info: &vk::DeviceCreateInfo) -> Description {
         let (mut sources, marker_method) = (self.sources(), self.marker_method());
         sources.binding_report &= instance.listener.is_started();
+        let unasked_binary = UnaskedBinary {
+            ext: self.is_added(|on: &FaultFeatures| on.device_fault_vendor_binary),
+            khr: self.is_added(|on: &newer::FaultFeatures| on.device_fault_vendor_binary),
+        };
         let has_shader_abort =
             self.has(KHR_SHADER_ABORT) && self.feature(|on: &ShaderAbortFeatures| on.shader_abort);
         if !sources.sc_fault
@@ -126,6 +132,7 @@ impl Additions {
             facts,
             imports_host_memory,
             program_reads_reports: self.program_reads_reports,
+            unasked_binary,
             has_shader_abort,
             has_synchronization2,
             sc_faults: self.sc_faults,

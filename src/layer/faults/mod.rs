@@ -4,6 +4,7 @@ pub mod checkpoints;
 mod ext;
 pub mod khr;
 pub mod sc;
+pub mod unasked;
 
 use super::contained;
 use super::tracker::Tracker;
