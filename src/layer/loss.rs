@@ -47,6 +47,7 @@ impl Gate {
         } else {
             drop(self.saved.wait_timeout_while(stage, LONGEST_WAIT, |stage| *stage == Stage::Saving));
         }
+        // Also after a wait in vain, so that a stuck driver does not slow every later call.
         *lock(&self.stage) = Stage::Done;
         self.saved.notify_all();
     }

@@ -1,5 +1,10 @@
 //! Facts about the Vulkan API and the loader's layer interface, for both layers and for the agent.
 
+#[cfg(not(all(target_pointer_width = "64", target_endian = "little")))]
+compile_error!(
+    "capture needs a 64-bit little-endian target; `default-features = false` gives the analysis alone"
+);
+
 pub mod chain;
 pub mod commands;
 pub mod generated;

@@ -3,6 +3,7 @@
 use super::{Key, Objects, bindings, blank, key};
 use crate::format::model::{Handle, Object, ObjectDetail, ShaderHash, Stage};
 use crate::layer::device::Device;
+use crate::layer::dispatch::name_of;
 use crate::layer::tracker::Tracker;
 use crate::layer::{handle, text};
 use crate::vulkan::{array, chain, string_bytes};
@@ -278,10 +279,8 @@ pub unsafe extern "system" fn advance_deferred<const SLOT: usize>(
     unsafe {
         let device = Device::of(owner);
         let result = device.next::<vk::PFN_vkDeferredOperationJoinKHR>(SLOT)(owner, operation);
-        if !matches!(
-            result,
-            vk::Result::NOT_READY | vk::Result::THREAD_DONE_KHR | vk::Result::THREAD_IDLE_KHR
-        ) {
+        let is_join = name_of(SLOT) == "vkDeferredOperationJoinKHR";
+        if result == vk::Result::SUCCESS || (!is_join && result != vk::Result::NOT_READY) {
             device.track(|tracker| {
                 let mut objects = tracker.objects();
                 if let Some((created, programs)) = objects.programs.deferred.remove(&operation) {
