@@ -339,9 +339,16 @@ fn names_a_lingering_daemon_and_can_be_stopped() {
 
 #[test]
 fn a_wrong_call_starts_nothing() {
-    for options in
-        [["--journal-size", "1"], ["--journal-size", "5000"], ["--markers", "all"], ["--simulate", "x"]]
-    {
+    for options in [
+        ["--journal-size", "1"],
+        ["--journal-size", "5000"],
+        ["--markers", "all"],
+        ["--simulate", "x"],
+        ["--watchdog", "-1"],
+        ["--watchdog", "nan"],
+        ["--watchdog", "1e99"],
+        ["--watchdog", "5s"],
+    ] {
         let run = Sandbox::new().run(&Program::shell("echo started").captured(&options));
         run.assert_exit(2).assert_stderr_has(options[0]);
         assert_eq!(run.stdout, "");
@@ -351,4 +358,22 @@ fn a_wrong_call_starts_nothing() {
 #[test]
 fn the_smallest_journal_holds_a_small_crash() {
     assert_blames_the_freed_pool(&crate::report_on(&faulting_program(), &["--journal-size", "2"]));
+}
+
+#[test]
+fn sigusr1_dumps_each_live_device_and_spares_the_program() {
+    for driver in Driver::LAVAPIPES {
+        let sandbox = Sandbox::new();
+        let mut running = sandbox.start(&driver.testapp("hold devices=2").captured(&[]));
+        running.wait_until_ready();
+        running.signal(libc::SIGUSR1);
+        running.wait_until("both were dumped", |running| running.stderr().contains("crash-2.vkfault"));
+        running.finish().assert_exit(0);
+        assert_eq!(sandbox.files(), ["crash-2.vkfault", "crash.vkfault"]);
+        for dump in sandbox.files() {
+            let report = sandbox.report(&dump);
+            assert_eq!(report.assert_verdict("unknown")["trigger"], "requested");
+            assert_eq!(report["process"]["running"], true);
+        }
+    }
 }

@@ -28,6 +28,8 @@ pub(super) fn checkout() -> &'static Path {
 
 impl Driver {
     pub const ALL: [Self; 5] = [Self::Radv, Self::Turnip, Self::Nvk, Self::Lavapipe, Self::System];
+    /// Those that really run shaders and really wait.
+    pub const LAVAPIPES: [Self; 2] = [Self::Lavapipe, Self::System];
 
     /// The test program, with arguments separated by spaces.
     pub fn testapp(self, arguments: &str) -> Program {

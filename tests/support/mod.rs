@@ -10,6 +10,6 @@ mod xvfb;
 pub use driver::{Driver, rig};
 pub use program::Program;
 pub use report::Report;
-pub use sandbox::{Finished, Sandbox};
+pub use sandbox::{Finished, Running, Sandbox};
 pub use testapp::{EXIT_DEVICE_LOST, HEALTHY_SUM};
 pub use xvfb::Xvfb;

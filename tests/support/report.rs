@@ -34,6 +34,17 @@ impl Report {
         self
     }
 
+    /// Checks that the summary and the evidence hold each word.
+    #[track_caller]
+    pub fn assert_verdict_has(&self, words: &[&str]) -> &Self {
+        let text = format!("{} {}", self["verdict"]["summary"], self["verdict"]["evidence"]);
+        for word in words {
+            let mut found = text.split(|character: char| !character.is_alphanumeric());
+            assert!(found.any(|found| found == *word), "the verdict lacks {word:?}: {text}");
+        }
+        self
+    }
+
     #[track_caller]
     pub fn assert_first_suspect(&self, command: &str, labels: &[&str], pipeline: &str) -> &Self {
         let suspect = &self["suspects"][0];

@@ -3,6 +3,7 @@
 //! Every command and its output is printed, which `cargo test` shows when the test fails.
 
 use std::fs::{self, File};
+use std::io::Write;
 use std::os::unix::process::CommandExt;
 use std::path::{Path, PathBuf};
 use std::process::{Child, Command, ExitStatus, Stdio};
@@ -140,6 +141,27 @@ impl Running {
         }
     }
 
+    /// Waits for the line `ready PID`, and gives the pid.
+    #[track_caller]
+    pub fn wait_until_ready(&mut self) -> i32 {
+        let pid = |running: &Self| running.stdout().split_once("ready ")?.1.split_once('\n')?.0.parse().ok();
+        self.wait_until("it was ready", |running| pid(running).is_some());
+        pid(self).unwrap()
+    }
+
+    /// Writes a line to standard input.
+    pub fn send(&mut self, line: &str) {
+        writeln!(self.child.stdin.as_ref().unwrap(), "{line}").unwrap();
+    }
+
+    /// Signals the descendant that said it was ready.
+    #[track_caller]
+    pub fn signal_program(&mut self, signal: i32) {
+        let pid = self.wait_until_ready();
+        // SAFETY: `kill` touches no memory.
+        assert_eq!(unsafe { libc::kill(pid, signal) }, 0);
+    }
+
     /// Signals the process alone, as `kill` does.
     pub fn signal(&self, signal: i32) {
         // SAFETY: `kill` touches no memory.
@@ -156,6 +178,12 @@ impl Running {
     #[track_caller]
     pub fn finish(mut self) -> Finished {
         drop(self.child.stdin.take());
+        self.wait_for_end()
+    }
+
+    /// Waits for the end with standard input open.
+    #[track_caller]
+    pub fn wait_for_end(mut self) -> Finished {
         while self.is_running() {
             self.pause("the process ended");
         }
