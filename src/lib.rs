@@ -17,6 +17,8 @@ mod doctor;
 #[cfg(not(vkfault_layer_only))]
 mod dump;
 mod format;
+#[cfg(not(vkfault_layer_only))]
+mod import;
 #[cfg(any(feature = "cli", feature = "layer"))]
 mod journal;
 #[cfg(feature = "layer")]
@@ -27,6 +29,8 @@ mod render;
 pub mod report;
 #[cfg(any(feature = "cli", feature = "layer"))]
 mod simulate;
+#[cfg(not(vkfault_layer_only))]
+mod symbolize;
 #[cfg(not(vkfault_layer_only))]
 mod vendor;
 #[cfg(any(feature = "cli", feature = "layer"))]

@@ -14,6 +14,7 @@ mod commands;
 mod death;
 mod faults;
 mod incident;
+mod kernel;
 mod leads;
 mod names;
 mod objects;
@@ -113,7 +114,9 @@ pub fn analyze(dump: &Dump, options: &Options) -> Report {
     }
     let (capture, device) = (facts.capture.as_ref(), facts.device.as_ref());
     let binary = &facts.vendor_binary;
-    Report {
+    let mut report = Report {
+        instructions: Vec::new(),
+        kernel_log: None,
         schema_version: SCHEMA_VERSION,
         simulated: system::is_simulated(facts),
         trigger: system::trigger(facts),
@@ -132,7 +135,9 @@ pub fn analyze(dump: &Dump, options: &Options) -> Report {
         application: device.map(|device| system::application(&device.application)),
         process: capture.map(|capture| system::process(&capture.process)),
         capture: capture.map(system::capture),
-    }
+    };
+    kernel::add(&mut report, facts);
+    report
 }
 
 /// Whether pending commands can have a part in the failure, and are not just its context.

@@ -1,9 +1,11 @@
 //! Writes a report out. Nothing here draws a conclusion.
 
 mod faults;
+mod kernel;
 mod page;
 mod text;
 mod tree;
+mod vendor;
 
 pub(crate) use page::escape;
 pub(crate) use text::{headline, text};

@@ -1,8 +1,8 @@
 //! The text report: the answer first, then what it rests on.
 
 use super::page::{Page, escape, join};
-use super::{faults, tree};
-use crate::report::units::{bytes, count, duration};
+use super::{faults, kernel, tree, vendor};
+use crate::report::units::{count, duration};
 use crate::report::*;
 use anstyle::AnsiColor;
 
@@ -45,8 +45,9 @@ pub fn text(report: &Report, colour: bool) -> String {
     tree::queues(&mut page, report);
     tree::checkpoints(&mut page, &report.queues);
     if let Some(binary) = &report.vendor_binary {
-        vendor_binary(&mut page, binary);
+        vendor::vendor_binary(&mut page, binary);
     }
+    kernel::kernel_log(&mut page, report);
     let missing: Vec<_> =
         report.missing.iter().map(|missing| format!("{}: {}", missing.what, missing.why)).collect();
     page.list("Missing from this report", &missing);
@@ -150,23 +151,7 @@ fn host_waits(page: &mut Page, waits: &[HostWait]) {
     page.more(waits.len(), MOST_THREADS, "more thread");
 }
 
-fn vendor_binary(page: &mut Page, binary: &VendorBinary) {
-    page.heading("Vendor binary");
-    page.field("Size", &bytes(binary.size.0));
-    if let Some(header) = &binary.header {
-        let VendorHeader { vendor, vendor_id, device_id, driver_version, .. } = header;
-        page.field(
-            "Header",
-            &format!("version {}, {}", header.header_version, bytes(header.header_size.into())),
-        );
-        page.field("Device", &format!("{vendor} {vendor_id:04x}:{device_id:04x}, driver {driver_version}"));
-        page.field("Cache", &header.pipeline_cache_uuid);
-        page.field("App", &application(&header.application));
-    }
-    binary.warnings.iter().for_each(|warning| page.field("Warning", warning));
-}
-
-fn application(application: &Application) -> String {
+pub fn application(application: &Application) -> String {
     // Programs choose their own encoding, but a number this large is nearly always Vulkan's.
     let versioned = |name: &str, version: u32| match version {
         _ if name.is_empty() => String::new(),

@@ -5,13 +5,19 @@
 //! character. Escape them for wherever they are shown.
 
 mod fault;
+mod kernel;
+mod source;
 mod system;
 pub(crate) mod units;
+mod vendor;
 mod waits;
 mod work;
 
 pub use fault::*;
+pub use kernel::*;
+pub use source::*;
 pub use system::*;
+pub use vendor::*;
 pub use waits::*;
 pub use work::*;
 
@@ -41,6 +47,10 @@ pub struct Report {
     pub more_suspects: u64,
     /// What the driver reported, in the order that it did. Each fault is listed once.
     pub faults: Vec<Fault>,
+    /// Where shaders were, by the driver's account: those at fault first, then the most crowded.
+    pub instructions: Vec<InstructionSite>,
+    /// What the GPU driver wrote to the kernel's log.
+    pub kernel_log: Option<KernelLog>,
     /// What could not be collected, read or analysed.
     pub missing: Vec<Missing>,
     /// The call that first showed the device lost.

@@ -1,6 +1,6 @@
 //! The work that the GPU had not finished, and the suspects in it.
 
-use super::{Confidence, Hex};
+use super::{Confidence, Hex, Location};
 use schemars::JsonSchema;
 use serde::Serialize;
 
@@ -100,33 +100,6 @@ pub struct Shader {
     pub entry_point: String,
     /// The XXH3-128 hash of its SPIR-V; null if the program gave none.
     pub hash: Option<String>,
-}
-
-/// A place in a shader's source.
-#[derive(Clone, Debug, PartialEq, Serialize, JsonSchema)]
-#[non_exhaustive]
-pub struct Location {
-    /// The source file, as the shader's debug info names it.
-    pub file: Option<String>,
-    /// The line, from 1.
-    pub line: Option<u32>,
-    /// The function.
-    pub function: Option<String>,
-    /// How the place was found.
-    pub method: LocationMethod,
-}
-
-/// How a place in a shader was found.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, JsonSchema)]
-#[serde(rename_all = "snake_case")]
-#[non_exhaustive]
-pub enum LocationMethod {
-    /// From an instruction address that the driver gave.
-    InstructionAddress,
-    /// From the trail that a rewritten shader left.
-    ShaderTrace,
-    /// Inferred from the kind of fault.
-    Candidate,
 }
 
 /// A queue that was given work.

@@ -5,12 +5,16 @@ mod support;
 
 mod agent;
 mod analyze;
+mod code_objects;
 mod death;
 mod demo;
 mod faults;
+mod kernel;
 mod markers;
+mod radv;
 mod recording;
 mod rig;
+mod shaders;
 mod simulate;
 mod sources;
 mod transparency;

@@ -5,6 +5,7 @@
 
 mod command;
 mod device;
+mod evidence;
 mod fault;
 mod object;
 mod process;
@@ -12,6 +13,7 @@ mod work;
 
 pub use command::*;
 pub use device::*;
+pub use evidence::*;
 pub use fault::*;
 pub use object::*;
 pub use process::*;
@@ -35,6 +37,10 @@ pub struct Facts {
     pub command_types: Vec<CommandType>,
     pub recordings: Vec<Recording>,
     pub objects: Vec<Object>,
+    pub kernel_log: Option<KernelLog>,
+    /// The modules of the pipelines that recent work used.
+    pub shaders: Vec<Shader>,
+    pub code_objects: Vec<CodeObject>,
     /// As the driver returned it, header included. Empty if there is none.
     pub vendor_binary: Vec<u8>,
 }

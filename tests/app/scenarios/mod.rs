@@ -6,6 +6,7 @@ mod fault;
 mod features;
 mod labels;
 mod observe;
+mod shader;
 mod sources;
 mod stalls;
 mod transfers;
@@ -17,7 +18,7 @@ use crate::args::Args;
 type Scenario = fn(&mut Args) -> VkResult<()>;
 
 pub fn all() -> impl Iterator<Item = &'static (&'static str, Scenario)> {
-    [BASIC, sources::ALL, stalls::ALL].into_iter().flatten()
+    [BASIC, shader::ALL, sources::ALL, stalls::ALL].into_iter().flatten()
 }
 
 const BASIC: &[(&str, Scenario)] = &[

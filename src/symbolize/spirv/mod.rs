@@ -1,0 +1,1 @@
+//! SPIR-V modules and their debug info.

@@ -1,0 +1,1 @@
+//! Instruction addresses in AMDGPU code objects.

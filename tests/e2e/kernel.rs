@@ -1,0 +1,1 @@
+//! Kernel logs, and the other inputs that are no dumps.

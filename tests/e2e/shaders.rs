@@ -1,0 +1,1 @@
+//! Shaders in the dump, and the lines that are candidates for a fault.
