@@ -36,16 +36,20 @@ use crate::report::{Confidence, Missing, Position, Report, SCHEMA_VERSION};
 use address::{AddressSpace, Moment};
 use blocks::Blocks;
 use incident::{Incident, Occasion};
+use std::path::PathBuf;
 use std::rc::Rc;
 
 /// Settings for [`analyze`].
 #[derive(Clone, Debug, Default)]
 #[non_exhaustive]
-pub struct Options {}
+pub struct Options {
+    /// Folders to search for unstripped shaders, code objects and source files. They are matched by content,
+    /// and these are the only files that the analysis reads.
+    pub symbols: Vec<PathBuf>,
+}
 
 /// Explains a dump. Whatever the dump lacks, the report lists under `missing`.
 pub fn analyze(dump: &Dump, options: &Options) -> Report {
-    let Options {} = options;
     let facts = &dump.facts;
     let objects = objects::Objects::new(&facts.objects);
     let space = AddressSpace::new(facts, &objects);
