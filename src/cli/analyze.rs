@@ -23,6 +23,9 @@ pub struct Arguments {
     /// Short for --format json
     #[arg(long, conflicts_with = "format")]
     json: bool,
+    /// Search DIR for unstripped shaders, code objects and source files; may be repeated
+    #[arg(long, value_name = "DIR")]
+    symbols: Vec<PathBuf>,
     /// Write the report to FILE instead of standard output
     #[arg(short, long, value_name = "FILE")]
     output: Option<PathBuf>,
@@ -56,7 +59,11 @@ pub fn print_text(report: &Report) {
 fn analyze(arguments: &Arguments) -> Result<(), String> {
     let input = Some(&*arguments.input).filter(|path| !is_standard_stream(path));
     let output = arguments.output.as_deref().filter(|path| !is_standard_stream(path));
-    let report = crate::analyze(&read(input)?, &Options::default());
+    for folder in &arguments.symbols {
+        folder.read_dir().map_err(|error| format!("--symbols {}: {error}", folder.display()))?;
+    }
+    let options = Options { symbols: arguments.symbols.clone() };
+    let report = crate::analyze(&read(input)?, &options);
     let text = match if arguments.json { Format::Json } else { arguments.format } {
         Format::Text => render::text(&report, output.is_none()),
         Format::Json => render::json(&report),
