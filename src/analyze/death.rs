@@ -37,9 +37,10 @@ impl Case<'_, '_> {
             Some(Exit::Code(code)) => format!("The process exited with code {code}"),
             _ => "The process ended, and only its parent was told how".into(),
         };
-        // A process that exits or is asked to stop has not crashed, so its stall is the failure.
+        // A process that exits or is asked to stop has not crashed, so its stall is the failure. SIGKILL is
+        // how people end a program that no longer answers.
         let crashed = crashed(self.facts);
-        if self.incident.stall.is_some() && !crashed {
+        if self.incident.stall.is_some() && (!crashed || signal(self.facts) == Some(SIGKILL)) {
             let mut stall = self.snapshot();
             stall.summary += &format!(" {end}.");
             return stall;

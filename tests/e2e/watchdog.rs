@@ -104,7 +104,7 @@ fn a_file_that_took_the_dumps_name_is_not_removed() {
 #[test]
 fn the_end_of_a_stalled_program_replaces_the_watchdogs_dump() {
     for driver in Driver::LAVAPIPES {
-        for (signal, verdict) in [(libc::SIGKILL, "process_crash"), (libc::SIGINT, "deadlock")] {
+        for signal in [libc::SIGKILL, libc::SIGINT] {
             let sandbox = Sandbox::new();
             let mut running = stalled(&sandbox, driver, "");
             // The report on a crash leaves out a stall of less than a second.
@@ -113,7 +113,7 @@ fn the_end_of_a_stalled_program_replaces_the_watchdogs_dump() {
             running.wait_for_end().assert_exit(128 + signal).assert_stderr_has("updated crash.vkfault");
             let report = sandbox.only_report();
             assert_eq!(report["trigger"], "process_died");
-            report.assert_verdict(verdict).assert_verdict_has(&["UploadDone", "77", "41"]);
+            report.assert_verdict("deadlock").assert_verdict_has(&["UploadDone", "77", "41"]);
             assert_eq!(report["process"]["signal"], signal);
         }
     }

@@ -195,10 +195,19 @@ fn work_in_flight_is_only_context_for_other_deaths() {
 
 #[test]
 fn a_death_tells_of_stalled_work() {
-    let report = killed(busy(2), SIGKILL, 5000).report();
+    let report = killed(busy(2), SIGABRT, 5000).report();
     assert_eq!((report.verdict.kind, report.ranking()[0]), (ProcessCrash, "2"));
-    report.assert_says("SIGKILL, after its submitted work had stood still for 5.0 s");
-    killed(waiting().0, SIGKILL, 5000).report().assert_says("\"Upload\" to reach 7");
+    report.assert_says("SIGABRT, after its submitted work had stood still for 5.0 s");
+    killed(waiting().0, SIGABRT, 5000).report().assert_says("\"Upload\" to reach 7");
+}
+
+#[test]
+fn sigkill_of_a_stalled_process_is_no_crash() {
+    for (facts, kind) in [(busy(2), Hang), (waiting().0, Deadlock)] {
+        let report = killed(facts, SIGKILL, 5000).report();
+        assert_eq!(report.verdict.kind, kind);
+        report.assert_says("killed by SIGKILL");
+    }
 }
 
 #[test]
