@@ -1,9 +1,11 @@
 //! The driver's own crash dump in the text report.
 
-use super::page::Page;
+use super::page::{Page, join};
 use super::text::application;
-use crate::report::units::bytes;
+use crate::report::units::{bytes, count, nanoseconds};
 use crate::report::*;
+
+const MOST_ROWS: usize = 8;
 
 pub fn vendor_binary(page: &mut Page, binary: &VendorBinary) {
     page.heading("Vendor binary");
@@ -19,4 +21,91 @@ pub fn vendor_binary(page: &mut Page, binary: &VendorBinary) {
         page.field("App", &application(&header.application));
     }
     binary.warnings.iter().for_each(|warning| page.field("Warning", warning));
+    let size = bytes(binary.size.0.saturating_sub(binary.payload_offset.0));
+    let payload = |what: &str| format!("{what}, {size} from offset {}", binary.payload_offset.0);
+    match &binary.payload {
+        VendorPayload::Empty => page.field("Payload", "none; the driver gave the header alone"),
+        VendorPayload::Radv(report) => {
+            page.field("Payload", &payload("RADV's hang report"));
+            radv(page, report);
+        }
+        VendorPayload::NvidiaAftermath { advice } => {
+            page.field("Payload", &payload("an Nsight Aftermath dump"));
+            page.field("", advice);
+        }
+        VendorPayload::Unknown { preview } => {
+            page.field("Payload", &payload("an unknown format"));
+            preview.lines().take(MOST_ROWS).for_each(|line| page.field("", line));
+        }
+    }
+}
+
+fn radv(page: &mut Page, report: &RadvReport) {
+    let names: Vec<_> = report.sections.iter().map(|section| &*section.name).collect();
+    page.field("Sections", &names.join(", "));
+    for RadvSection { name, preview, .. } in &report.sections {
+        if let Some(first) = preview.as_ref().and_then(|preview| preview.lines().next()) {
+            page.field("Unknown", &format!("{name}: {first}"));
+        }
+    }
+    if let Some(fault) = &report.page_fault {
+        page_fault(page, fault);
+    }
+    if let Some(RadvTracePoint { id, next_packet }) = &report.last_trace_point {
+        let next = next_packet.as_ref().map(|packet| format!("{packet} follows it")).unwrap_or_default();
+        page.field("Trace", &join("; ", [&format!("point {id} was the last reached"), &next]));
+    }
+    match report.wave_count {
+        0 => page.field("Waves", "none listed; RADV needs the umr tool to find them"),
+        waves => {
+            page.field("Waves", &waves.to_string());
+            let rows = report.waves.iter().take(MOST_ROWS).map(|waves| {
+                let instruction = waves.instruction.clone().unwrap_or_default();
+                [format!("{:#x}", waves.address.0), waves.count.to_string(), instruction]
+            });
+            page.table(4, ["Address", "Waves", "Instruction"], rows);
+            page.more(report.waves.len(), MOST_ROWS, "more row");
+        }
+    }
+    history(page, report);
+}
+
+fn page_fault(page: &mut Page, fault: &RadvPageFault) {
+    let client = fault.client.as_deref().unwrap_or_default();
+    page.field("Fault", &join(", from ", [&format!("page {:#x}", fault.page.0), client]));
+    if let (Some(register), Some(status)) = (&fault.register, fault.status) {
+        page.field("Status", &format!("{register} {status:#010x}"));
+    }
+    for RegisterField { name, value, meaning } in &fault.fields {
+        if let Some(meaning) = meaning {
+            page.field("", &format!("{name} {value}: {meaning}"));
+        }
+    }
+}
+
+fn history(page: &mut Page, report: &RadvReport) {
+    let events = &report.allocations_at_fault;
+    let total = count(report.allocation_count, "memory event");
+    let Some(last) = events.last() else {
+        let none = if report.page_fault.is_some() { "none at the faulting page" } else { "" };
+        if report.allocation_count > 0 {
+            page.field("History", &join(", ", [&total, none]));
+        }
+        return;
+    };
+    page.field("History", &format!("{total}; the latest at the faulting page:"));
+    let rows = events[events.len().saturating_sub(MOST_ROWS)..].iter().map(|event| {
+        let what = match (&event.object_type, event.released) {
+            (None, false) => "allocated".into(),
+            (None, true) => "freed".into(),
+            (Some(object), released) => {
+                let object = object.trim_start_matches("VK_OBJECT_TYPE_").replace('_', " ").to_lowercase();
+                format!("{object} {}", if released { "unbound" } else { "bound" })
+            }
+        };
+        let before = Some(last.time.0.saturating_sub(event.time.0)).filter(|&before| before > 0);
+        let size = bytes(event.end.0.saturating_sub(event.start.0));
+        [what, format!("{:#x}", event.start.0), size, before.map(nanoseconds).unwrap_or_default()]
+    });
+    page.table(4, ["Event", "Address", "Size", "Before the last"], rows);
 }
