@@ -1,1 +1,107 @@
 //! SPIR-V modules and their debug info.
+//!
+//! `binary` splits a module into instructions, and `debug` gives each its line and scope. `twin` and `fit`
+//! judge by content whether another module or a source file belongs to it. `candidates` and `loops` find the
+//! instructions that can cause a kind of fault. Modules come from dumps, so nothing assumes a valid one.
+
+mod binary;
+mod candidates;
+mod compiler;
+mod debug;
+mod fit;
+mod loops;
+mod operands;
+mod source;
+#[cfg(test)]
+mod tests;
+mod twin;
+
+use std::collections::HashSet;
+
+use super::Place;
+use binary::Binary;
+pub use binary::Error;
+pub use candidates::Suspicion;
+use compiler::Compiler;
+use debug::DebugInfo;
+
+/// A SPIR-V module, with what is known about its source.
+#[derive(Clone, Debug)]
+pub struct Module {
+    binary: Binary,
+    debug: DebugInfo,
+}
+
+impl Module {
+    /// Reads a module of either byte order.
+    pub fn parse(code: &[u8]) -> Result<Module, Error> {
+        let binary = Binary::parse(code)?;
+        let debug = DebugInfo::read(&binary);
+        Ok(Module { binary, debug })
+    }
+
+    /// The instruction at a byte offset, or `None` if no instruction of a function starts there.
+    pub fn place(&self, offset: u32) -> Option<Place> {
+        let instruction = self.binary.at_offset(offset)?;
+        let function = self.binary.function_of(instruction.index)?;
+        let mut frames = self.debug.frames(instruction.index, function);
+        if let Some(outermost) = frames.last_mut() {
+            outermost.function.get_or_insert_with(|| format!("%{}", self.binary.functions[function].id));
+        }
+        Some(Place {
+            frames,
+            excerpt: self.debug.excerpt(instruction.index),
+            instruction: Some(operands::disassemble(&self.binary, instruction)),
+        })
+    }
+
+    /// The offsets of the instructions that an entry point can reach and that can cause this kind of fault,
+    /// each with the reason: most likely first, and one for each line. `stage` is a `VkShaderStageFlagBits`.
+    pub fn candidates(
+        &self,
+        entry_point: &str,
+        stage: u32,
+        suspicion: Suspicion,
+    ) -> Vec<(u32, &'static str)> {
+        let mut lines = HashSet::new();
+        candidates::find(self, entry_point, stage, suspicion)
+            .into_iter()
+            .filter(|&(index, _)| {
+                self.debug.position(index).is_none_or(|at| lines.insert((at.file, at.line)))
+            })
+            .map(|(index, reason)| (self.binary.instruction(index).offset, reason))
+            .collect()
+    }
+
+    /// Takes the debug info of `other`, if that has the same code and tells more. Offsets stay this module's.
+    pub fn adopt(&mut self, other: &Module) -> bool {
+        if other.debug.detail() <= self.debug.detail() {
+            return false;
+        }
+        let Some(pairs) = twin::pair(self, other) else { return false };
+        self.debug = other.debug.moved(&pairs);
+        true
+    }
+
+    /// Takes `text` for each source file that the debug info names without its text, and that `text` fits.
+    pub fn offer_source(&mut self, text: &str) -> bool {
+        self.lacks_source() && fit::offer(&mut self.debug.files, text)
+    }
+
+    /// Whether no instruction has a line.
+    pub fn lacks_lines(&self) -> bool {
+        self.debug.files.iter().all(|file| !file.has_code())
+    }
+
+    /// Whether there are no lines, or some are in a file whose text is not known.
+    pub fn lacks_source(&self) -> bool {
+        self.lacks_lines() || self.debug.files.iter().any(debug::File::lacks_text)
+    }
+
+    /// How to get the lines or the source that are lacking, with the compiler that made the module.
+    pub fn advice(&self) -> Option<String> {
+        let gain = if self.lacks_lines() { "source lines" } else { "the source text" };
+        let means = Compiler::of(&self.binary).debug_option();
+        self.lacks_source().then(|| format!("For {gain}, compile the shader with {means}."))
+    }
+}
