@@ -53,9 +53,10 @@ impl Gate {
     }
 }
 
-/// Handles a `VK_ERROR_DEVICE_LOST` or a `VK_ERROR_UNKNOWN`.
-pub fn notice(tracker: &Tracker, call: &str, result: vk::Result) {
-    if tracker.is_inherited() {
+/// Saves the crash if the result of a call shows one.
+pub fn notice_error(tracker: &Tracker, call: &str, result: vk::Result) {
+    if !matches!(result, vk::Result::ERROR_DEVICE_LOST | vk::Result::ERROR_UNKNOWN) || tracker.is_inherited()
+    {
         return;
     }
     if result == vk::Result::ERROR_DEVICE_LOST || tracker.loss.has_opened() || is_lost(tracker) {

@@ -3,7 +3,7 @@
 use super::faults::khr;
 use super::tracker::Tracker;
 use super::work::sync;
-use super::{lock, os};
+use super::{contained, lock, os};
 use crate::journal::layout::Field;
 use std::sync::atomic::{AtomicPtr, Ordering};
 use std::sync::mpsc::{self, RecvTimeoutError, Sender};
@@ -36,6 +36,8 @@ fn monitors() -> &'static Mutex<Vec<Monitor>> {
 }
 
 pub fn start(tracker: &Arc<Tracker>) {
+    // Exit handlers run last to first, so this one comes before those of the device's driver and layers.
+    os::on_exit(on_exit);
     let (running, stopped) = mpsc::channel();
     let watched = tracker.clone();
     let watch = move || {
@@ -84,8 +86,12 @@ pub fn stop(tracker: &Arc<Tracker>) {
     found.into_iter().for_each(Monitor::stop);
 }
 
-/// For the process's exit.
-pub fn stop_all() {
+/// The driver's own exit handlers may run next, so no thread of ours may call it any more.
+extern "C" fn on_exit() {
+    contained(stop_all);
+}
+
+fn stop_all() {
     let all = std::mem::take(&mut *lock(monitors()));
     for monitor in all {
         let tracker = monitor.tracker.clone();

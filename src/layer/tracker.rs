@@ -3,7 +3,7 @@
 use super::device::Description;
 use super::device::driver::Driver;
 use super::faults::unasked::UnaskedBinary;
-use super::faults::{khr, sc};
+use super::faults::{code, khr, sc};
 use super::markers::MarkerMemory;
 use super::objects::{Objects, bindings};
 use super::session::Session;
@@ -16,7 +16,7 @@ use crate::journal::write::{Journal, Log, Mapping, Pool};
 use ash::vk;
 use std::collections::HashSet;
 use std::sync::atomic::{AtomicBool, AtomicU32, Ordering::Relaxed};
-use std::sync::{Arc, Mutex, MutexGuard, RwLock};
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError, RwLock, RwLockReadGuard};
 
 /// No thread calls the driver while it holds the lock of a log, since the driver may call back.
 pub struct Tracker {
@@ -33,12 +33,13 @@ pub struct Tracker {
     pub chunks: Arc<Pool>,
     pub loss: loss::Gate,
     pub reports: khr::Reports,
+    pub code: Mutex<code::Wanted>,
     pub sc_faults: Option<Arc<sc::Faults>>,
     pub program_reads_reports: bool,
     pub unasked_binary: UnaskedBinary,
     pub has_shader_abort: bool,
     pub has_synchronization2: bool,
-    /// Held exclusively while the layer asks about the program's fences, semaphores and events.
+    /// Held exclusively while the layer asks about the program's fences, semaphores, events or pipelines.
     pub probing: RwLock<()>,
     recordings: AtomicU32,
     facts: Mutex<Facts>,
@@ -117,6 +118,7 @@ impl Tracker {
             mapping: journal.mapping,
             chunks: journal.chunks,
             loss: loss::Gate::default(),
+            code: Mutex::default(),
             reports: khr::Reports::default(),
             sc_faults: description.sc_faults,
             program_reads_reports: description.program_reads_reports,
@@ -156,6 +158,10 @@ impl Tracker {
 
     pub fn objects(&self) -> MutexGuard<'_, Objects> {
         lock(&self.objects)
+    }
+
+    pub fn keep_from_probing(&self) -> RwLockReadGuard<'_, ()> {
+        self.probing.read().unwrap_or_else(PoisonError::into_inner)
     }
 
     pub fn set_state(&self, state: State) {

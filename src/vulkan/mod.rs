@@ -16,12 +16,12 @@ use std::ffi::{CStr, c_char, c_void};
 /// Any pointer parameter of a generated hook. Hooks pass it on, so its type does not matter.
 pub type Pointer = *const c_void;
 
-/// A Vulkan array, which may be null if it is empty or optional.
+/// A Vulkan array, which may be null if it is optional, and anything if it is empty.
 ///
 /// # Safety
-/// `first` is null or points to `count` values that outlive the slice.
+/// `count` is 0, or `first` is null or points to `count` values that outlive the slice.
 pub unsafe fn array<'a, T>(first: *const T, count: u32) -> &'a [T] {
-    if first.is_null() {
+    if first.is_null() || count == 0 {
         return &[];
     }
     // SAFETY: the caller's promise.

@@ -17,6 +17,7 @@ use std::sync::Mutex;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::time::{Duration, Instant};
 
+const QUERY: &str = "vkGetDeviceFaultReportsKHR";
 const BATCH: usize = 32;
 /// A storm must not keep a thread in the driver.
 const MOST_CALLS: usize = 128;
@@ -102,7 +103,7 @@ fn ask(
     (reports, result)
 }
 
-/// Saves the reports that have come. Gives the result of the query if it shows the device lost.
+/// Saves the reports that have come, and gives the result of the last query.
 pub fn drain(tracker: &Tracker) -> Option<vk::Result> {
     let query = tracker.driver.fault_reports.filter(|_| tracker.sources.khr_fault)?;
     let mut latest = lock(&tracker.reports.asking);
@@ -115,7 +116,10 @@ pub fn drain(tracker: &Tracker) -> Option<vk::Result> {
     if is_lost || tracker.loss.has_opened() {
         faults.for_each(|fault| super::save(tracker, &fault));
     } else if !reports.is_empty() {
-        super::save_without_loss(tracker, faults, true);
+        let faults: Vec<_> = faults.collect();
+        super::code::note(tracker, &faults);
+        super::code::collect(tracker);
+        super::save_without_loss(tracker, faults.into_iter(), true);
     }
     if tracker.program_reads_reports {
         let mut backlog = lock(&tracker.reports.backlog);
@@ -125,13 +129,20 @@ pub fn drain(tracker: &Tracker) -> Option<vk::Result> {
             backlog[0].0.flags |= khr_flag::OVERFLOW;
         }
     }
-    is_lost.then_some(if is_flagged { vk::Result::SUCCESS } else { result })
+    Some(result)
 }
 
 /// Drains the reports, and saves the crash if they show one.
-pub fn poll(tracker: &Tracker) {
-    if let Some(result) = drain(tracker) {
-        loss::save_once(tracker, "vkGetDeviceFaultReportsKHR", result);
+pub fn poll(tracker: &Tracker) -> Option<vk::Result> {
+    let result = drain(tracker)?;
+    loss::notice_error(tracker, QUERY, result);
+    heed_flag(tracker);
+    Some(result)
+}
+
+fn heed_flag(tracker: &Tracker) {
+    if tracker.reports.flagged.load(Relaxed) {
+        loss::save_once(tracker, QUERY, vk::Result::SUCCESS);
     }
 }
 
@@ -219,9 +230,14 @@ pub unsafe extern "system" fn get_reports<const SLOT: usize>(
         let wait = |tracker: &Tracker| {
             let (start, timeout) = (Instant::now(), Duration::from_nanos(timeout));
             loop {
-                poll(tracker);
+                let polled = poll(tracker);
                 if let Some(result) = replay(tracker, &mut *count, infos) {
+                    // Another thread may have just taken the report of the loss from the driver.
+                    heed_flag(tracker);
                     return result;
+                }
+                if let Some(error) = polled.filter(|result| result.as_raw() < 0) {
+                    return error;
                 }
                 let Some(left) = timeout.checked_sub(start.elapsed()).filter(|left| !left.is_zero()) else {
                     *count = 0;

@@ -143,7 +143,7 @@ pub unsafe extern "system" fn begin<const SLOT: usize>(
             buffer.tracker.while_recording(|_| {
                 *lock(&buffer.sealed) = None;
                 *buffer.recorder.get() =
-                    (result == vk::Result::SUCCESS).then(|| Recorder::begin(buffer, handle, info.flags));
+                    (result == vk::Result::SUCCESS).then(|| Recorder::begin(buffer, handle, info));
             });
         }
         result

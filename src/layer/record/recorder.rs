@@ -38,22 +38,25 @@ struct Labels {
 }
 
 impl Recorder {
-    pub fn begin(
+    /// # Safety
+    /// `info` is valid for the command buffer.
+    pub unsafe fn begin(
         buffer: &CommandBuffer,
         handle: vk::CommandBuffer,
-        usage: vk::CommandBufferUsageFlags,
+        info: &vk::CommandBufferBeginInfo,
     ) -> Self {
+        let usage = info.flags;
         let tracker = &buffer.tracker;
         let id = tracker.next_recording();
-        let continues_pass =
-            buffer.secondary && usage.contains(vk::CommandBufferUsageFlags::RENDER_PASS_CONTINUE);
+        // SAFETY: the caller's promise. A primary's inheritance pointer may be anything.
+        let scope = if buffer.secondary { unsafe { Scope::inherited(info) } } else { Scope::default() };
         let mut recorder = Self {
             stream: Stream::new(&tracker.chunks, id),
             marking: buffer.takes_markers.then(|| Marking::new(tracker, handle, id, usage)).flatten(),
             may_mark: false,
             wants_mark: true,
             marks_every_action: tracker.marker_mode == MarkerMode::Commands,
-            scope: if continues_pass { Scope::inside_pass() } else { Scope::default() },
+            scope,
             id,
             summary: Summary {
                 command_buffer: handle.as_raw(),

@@ -72,8 +72,20 @@ pub struct Scope {
 }
 
 impl Scope {
-    pub fn inside_pass() -> Self {
-        Self { pass: Pass::Inline, ..Self::default() }
+    /// What a secondary command buffer inherits.
+    ///
+    /// # Safety
+    /// `info` is valid for one.
+    pub unsafe fn inherited(info: &vk::CommandBufferBeginInfo) -> Self {
+        let continues_pass = info.flags.contains(vk::CommandBufferUsageFlags::RENDER_PASS_CONTINUE);
+        // SAFETY: the caller's promise.
+        let is_counted = unsafe { info.p_inheritance_info.as_ref() }
+            .is_some_and(|from| !from.pipeline_statistics.is_empty());
+        Self {
+            pass: if continues_pass { Pass::Inline } else { Pass::Outside },
+            queries: is_counted.into(),
+            ..Self::default()
+        }
     }
 
     pub fn allows_vendor_marker(&self) -> bool {

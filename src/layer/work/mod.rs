@@ -26,7 +26,7 @@ use std::time::Duration;
 
 /// Beyond this many on a queue, those in the middle are let go: the guilty one is early, or else late.
 const MOST_PENDING: usize = 1024;
-/// A driver that has signalled this many more submissions was not lost to an earlier one, whatever its markers say.
+/// A driver that accepts work and has signalled this many more submissions was not lost to an earlier one, whatever its markers say.
 const MOST_SIGNALLED: usize = 64;
 const DEEPEST_LABEL: usize = 32;
 /// These keep a submission within a log record.
@@ -118,6 +118,12 @@ impl Work {
         let queue = self.queue_index(queue).filter(|_| !self.frozen)?;
         let (time, thread, first) = (clock::now(), os::thread_id(), self.last_submission + 1);
         self.retire(queue, time);
+        // Time spent behind work that may be long complete says nothing about this work.
+        if self.queues[queue].still_for > Duration::ZERO
+            && !self.queues[queue].unsignalled().any(|batch| self.is_known_incomplete(batch))
+        {
+            self.queues[queue].still_for = Duration::ZERO;
+        }
         for Batch { mut waits, mut signals, mut recordings } in batches {
             for list in [&mut waits, &mut signals] {
                 self.dropped_some |= list.len() > MOST_SEMAPHORES;
@@ -180,6 +186,11 @@ impl Work {
         let pending = &mut self.queues[ticket.queue].pending;
         let first = pending.partition_point(|batch| batch.record.id.0 < ticket.ids.start);
         for mut batch in pending.split_off(first) {
+            // Another thread's, on a queue that synchronizes itself.
+            if !ticket.ids.contains(&batch.record.id.0) {
+                pending.push_back(batch);
+                continue;
+            }
             batch.record.result = Some(result.as_raw());
             ran_commands |= result == vk::Result::SUCCESS && !batch.record.recordings.is_empty();
             if batch.record.kind == SubmissionKind::Present || is_refusal {
@@ -215,8 +226,12 @@ impl Work {
                     later_finished = true;
                     true
                 }
-                Verdict::Unfinished => later_signalled >= MOST_SIGNALLED,
-                Verdict::CannotTell => later_finished || batch.is_vouched_for(),
+                Verdict::Unfinished => later_signalled >= MOST_SIGNALLED && batch.is_vouched_for(),
+                // Sparse binding is not ordered with the rest of its queue.
+                Verdict::CannotTell => {
+                    (later_finished && batch.record.kind == SubmissionKind::Commands)
+                        || batch.is_vouched_for()
+                }
             };
             later_signalled += usize::from(batch.record.signalled.is_some());
             if advanced {
@@ -279,18 +294,19 @@ impl Work {
         waited_for: &mut Vec<(SemaphoreValue, SubmissionId)>,
     ) {
         for queue in &mut self.queues {
-            let Some(last) = queue
-                .pending
-                .iter()
-                .rposition(|batch| batch.record.signalled.is_none() && is_shown(&batch.record))
-            else {
-                continue;
-            };
-            queue.still_for = Duration::ZERO;
-            for batch in queue.pending.range_mut(..=last).filter(|batch| batch.record.signalled.is_none()) {
-                batch.record.signalled = Some(now);
-                waited_for.extend(batch.record.waits.iter().map(|&wait| (wait, batch.record.id)));
-                self.log.pin(batch.record.id.0, &batch.record);
+            for kind in [SubmissionKind::Commands, SubmissionKind::SparseBinding] {
+                let is_open = |batch: &Pending| batch.record.signalled.is_none() && batch.record.kind == kind;
+                let Some(last) =
+                    queue.pending.iter().rposition(|batch| is_open(batch) && is_shown(&batch.record))
+                else {
+                    continue;
+                };
+                queue.still_for = Duration::ZERO;
+                for batch in queue.pending.range_mut(..=last).filter(|batch| is_open(batch)) {
+                    batch.record.signalled = Some(now);
+                    waited_for.extend(batch.record.waits.iter().map(|&wait| (wait, batch.record.id)));
+                    self.log.pin(batch.record.id.0, &batch.record);
+                }
             }
         }
     }

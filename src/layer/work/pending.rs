@@ -131,7 +131,7 @@ impl Pending {
             Verdict::Unfinished
         } else if reading.shared || !last.has_end_marker() {
             Verdict::CannotTell
-        } else if method == MarkerMethod::Transfer && self.record.signalled.is_none() {
+        } else if method == MarkerMethod::Transfer {
             // A fill shows only that the GPU came that far.
             Verdict::CannotTell
         } else {

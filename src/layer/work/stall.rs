@@ -116,7 +116,7 @@ impl Work {
         earlier.into_values().for_each(|(_, id)| self.log.erase::<Probe>(id));
     }
 
-    fn is_known_incomplete(&self, batch: &Pending) -> bool {
+    pub(super) fn is_known_incomplete(&self, batch: &Pending) -> bool {
         let probe = |object_type, handle| self.stall.probes.get(&(object_type, handle)).map(|probe| probe.0);
         let is_ahead = |entry: &SemaphoreValue| {
             probe(ObjectType::SEMAPHORE, entry.semaphore).is_some_and(|value| value < entry.value)

@@ -11,7 +11,6 @@ use crate::layer::tracker::Tracker;
 use crate::layer::{loss, os};
 use crate::vulkan::{array, chain};
 use ash::vk::{self, Handle};
-use std::sync::PoisonError;
 
 /// Asks the driver about the objects that stalled work depends on.
 pub fn probe(tracker: &Tracker) {
@@ -21,7 +20,8 @@ pub fn probe(tracker: &Tracker) {
     }
     let Ok(exclusive) = tracker.probing.try_write() else { return };
     let now = clock::now();
-    let objects = tracker.work().objects_to_probe(now);
+    // Once recording has stopped, the hooks no longer say which objects are gone.
+    let objects = tracker.while_recording(|tracker| tracker.work().objects_to_probe(now)).unwrap_or_default();
     // SAFETY: every hook that ends or changes one of these objects waits for `exclusive`.
     let answers = objects.into_iter().map(|object| unsafe { ask(tracker, object) });
     let states: Result<Vec<_>, _> = answers.filter_map(Result::transpose).collect();
@@ -82,7 +82,7 @@ unsafe fn undisturbed<Next: Copy, R>(
     // SAFETY: the caller's promise.
     let device = unsafe { Device::of(owner) };
     let tracker = device.tracker.as_ref().filter(|tracker| !tracker.is_inherited());
-    let _shared = tracker.map(|tracker| tracker.probing.read().unwrap_or_else(PoisonError::into_inner));
+    let _shared = tracker.map(|tracker| tracker.keep_from_probing());
     device.track(note);
     // SAFETY: the caller's promise.
     call(unsafe { device.next(slot) })

@@ -1,7 +1,7 @@
 //! The hooks through which the host waits for work, or learns that it is complete.
 
 use super::{Work, satisfies};
-use crate::format::model::{Handle, HostCall, ObjectType, SemaphoreValue, Submission, SyncValue};
+use crate::format::model::{Handle, HostCall, ObjectType, SemaphoreValue, Submission, SyncValue, Time};
 use crate::journal::clock;
 use crate::layer::device::Device;
 use crate::layer::dispatch::name_of;
@@ -26,14 +26,19 @@ impl Work {
 
     /// Takes in that a fence, a timeline semaphore, a queue or the device has reached a state.
     pub(super) fn reached(&mut self, state: SyncValue) {
+        self.reached_for(state, Time(u64::MAX));
+    }
+
+    /// The same, where a wait for idle speaks only for what was submitted before it `began`.
+    fn reached_for(&mut self, state: SyncValue, began: Time) {
         let queue = self.queues.iter().position(|queue| queue.handle == state.handle);
         self.signalled(|work: &Submission| match state.object_type {
             ObjectType::FENCE => work.fence == state.handle && work.fence != Handle::default(),
             ObjectType::SEMAPHORE => {
                 satisfies(work, SemaphoreValue { semaphore: state.handle, value: state.value }, None)
             }
-            ObjectType::QUEUE => queue == Some(work.queue as usize),
-            other => other == ObjectType::DEVICE,
+            ObjectType::QUEUE => queue == Some(work.queue as usize) && work.time <= began,
+            other => other == ObjectType::DEVICE && work.time <= began,
         });
     }
 }
@@ -80,10 +85,12 @@ unsafe fn follow<Next: Copy>(
     if is_reached || logged.is_some() {
         device.track(|tracker| {
             let mut work = tracker.work();
+            let mut began = Time(u64::MAX);
             if let Some((id, record)) = logged.and_then(|id| work.blocked.remove_entry(&id)) {
+                began = record.began;
                 work.log.add(id, &HostCall { ended: Some((clock::now(), result.as_raw())), ..record });
             }
-            wait.targets.filter(|_| is_reached).for_each(|state| work.reached(state));
+            wait.targets.filter(|_| is_reached).for_each(|state| work.reached_for(state, began));
         });
     }
     device.checked(name_of(slot), result)
