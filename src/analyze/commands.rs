@@ -6,11 +6,12 @@ use super::objects::{self, Objects, clip};
 use super::suspects::Accused;
 use super::walk::{Event, Program, ScopeKind, Standing, Step, Value, Work};
 use crate::format::model::*;
-use crate::report::{Argument, Hex, Position, Shader, State, Suspect};
+use crate::report::{Argument, Constant, Hex, Position, Shader, State, Suspect};
 
 const MOST_ARGUMENTS: usize = 32;
 /// Of a barrier, in its short form.
 const MOST_BARRIER_ITEMS: usize = 2;
+const MOST_CONSTANTS: usize = 64;
 const MOST_LABELS: usize = 32;
 const MOST_SHADERS: usize = 64;
 
@@ -30,6 +31,10 @@ pub fn name(step: &Step) -> String {
 
 pub fn queue_labels(submission: &Submission) -> Vec<String> {
     submission.queue_labels.iter().take(MOST_LABELS).map(|label| clip(label)).collect()
+}
+
+fn constant((id, bytes): &(u32, Vec<u8>)) -> Constant {
+    Constant { id: *id, value: Hex(bytes.iter().rev().fold(0, |value, &byte| value << 8 | u64::from(byte))) }
 }
 
 fn values<'a>(step: &Step<'a>) -> impl Iterator<Item = Value<'a>> {
@@ -210,19 +215,26 @@ impl<'a, 'w> Commands<'a, 'w> {
         }
     }
 
-    fn shaders(self, step: &Step) -> Vec<Shader> {
-        let with_libraries =
-            self.programs(step).into_iter().flat_map(|program| self.objects.lineage(program));
-        let stages = with_libraries.flat_map(|object| {
-            let stages = match &object.detail {
-                ObjectDetail::Program { stages } => &stages[..],
-                _ => &[],
-            };
-            stages.iter().map(move |stage| (object, stage))
-        });
-        let mut stages: Vec<_> = stages.take(MOST_SHADERS).collect();
+    pub fn programs_and_libraries(self, step: &Step) -> Vec<&'a Object> {
+        self.programs(step).into_iter().flat_map(|program| self.objects.lineage(program)).collect()
+    }
+
+    /// Its shaders, each with the pipeline, library or shader object that it belongs to.
+    pub fn stages(self, step: &Step) -> Vec<(&'a Object, &'a Stage)> {
+        let with_libraries = self.programs_and_libraries(step).into_iter();
+        let stages =
+            with_libraries.flat_map(|object| object.stages().iter().map(move |stage| (object, stage)));
+        let all: Vec<_> = stages.take(MOST_SHADERS).collect();
+        // A pipeline repeats the stages of its libraries.
+        let is_first = |&(index, (_, stage)): &(usize, &(&Object, &Stage))| {
+            all[..index].iter().all(|earlier| earlier.1 != *stage)
+        };
+        let mut stages: Vec<_> = all.iter().enumerate().filter(is_first).map(|(_, found)| *found).collect();
         stages.sort_by_key(|(_, stage)| stage.stage);
-        stages.dedup_by_key(|(_, stage)| *stage);
+        stages
+    }
+
+    fn shaders(self, step: &Step) -> Vec<Shader> {
         let describe = |(object, stage): (&Object, &Stage)| Shader {
             stage: objects::stage_name(stage.stage),
             name: match object.object_type {
@@ -231,8 +243,9 @@ impl<'a, 'w> Commands<'a, 'w> {
             },
             entry_point: clip(&stage.entry_point),
             hash: stage.shader.map(|hash| hash.to_string()),
+            specialization: stage.specialization.iter().take(MOST_CONSTANTS).map(constant).collect(),
         };
-        stages.into_iter().map(describe).collect()
+        self.stages(step).into_iter().map(describe).collect()
     }
 
     pub fn labels(self, step: &Step) -> Vec<String> {

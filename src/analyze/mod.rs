@@ -1,9 +1,9 @@
-//! Turns a dump's facts into a report, with no I/O.
+//! Turns a dump's facts into a report. It reads no file but those under [`Options::symbols`].
 //!
 //! `incident` decides what the dump is about. `walk` lays the unfinished work out as steps, `progress` gives
 //! each a state, and `blocks` finds the waits that hold it up. `address` finds the resources around a fault,
 //! `leads` ties commands to them, and `suspects` ranks the commands. `verdict` draws the conclusion, with
-//! `access`, `causes`, `stall` or `death`. The other files put all this into the report's terms.
+//! `access`, `causes`, `stall` or `death`. `locate` finds the shader lines. The other files put all this into the report's terms.
 
 mod abort;
 mod access;
@@ -16,6 +16,7 @@ mod faults;
 mod incident;
 mod kernel;
 mod leads;
+mod locate;
 mod names;
 mod objects;
 mod progress;
@@ -70,8 +71,16 @@ pub fn analyze(dump: &Dump, options: &Options) -> Report {
     let commands = commands::Commands { work: &work, objects: &objects };
 
     let access = incident.main_access();
-    let ranking =
-        suspects::rank(&work, facts, &incident, &objects, access.map(|address| (address, &space)), &caveats);
+    let pointers = locate::Pointers::new(facts, &incident);
+    let ranking = suspects::rank(
+        &work,
+        facts,
+        &incident,
+        &objects,
+        &pointers,
+        access.map(|address| (address, &space)),
+        &caveats,
+    );
     let first = ranking.accused.first();
     let moment = first.map_or_else(|| Moment::at(incident.time), |first| Moment::of(first.submission, facts));
     let site = access.map(|address| {
@@ -140,6 +149,15 @@ pub fn analyze(dump: &Dump, options: &Options) -> Report {
         process: capture.map(|capture| system::process(&capture.process)),
         capture: capture.map(system::capture),
     };
+    locate::Search {
+        facts,
+        incident: &incident,
+        commands,
+        ranking: &ranking,
+        pointers: &pointers,
+        symbols: &options.symbols,
+    }
+    .add_to(&mut report);
     kernel::add(&mut report, facts);
     report
 }

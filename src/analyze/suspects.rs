@@ -1,9 +1,11 @@
 //! Ranks the unfinished commands.
 
 use super::address::{AddressSpace, Moment, Site};
+use super::commands::Commands;
 use super::death;
 use super::incident::{Incident, Occasion};
 use super::leads::{Lead, Strength, Tracker};
+use super::locate::Pointers;
 use super::objects::Objects;
 use super::progress::{Caveats, is_work};
 use super::walk::{Event, Run, Standing, Step, Work};
@@ -20,6 +22,8 @@ const MOST_SITES: usize = 16;
 /// Lower is more suspect.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 struct Rank {
+    /// The driver placed the failure in code that this command does not run.
+    elsewhere: bool,
     lead: Strength,
     doubtful: bool,
     role: Role,
@@ -61,6 +65,7 @@ pub fn rank<'a>(
     facts: &Facts,
     incident: &Incident,
     objects: &Objects<'a>,
+    pointers: &Pointers,
     fault: Option<(&FaultAddress, &AddressSpace<'a>)>,
     caveats: &Caveats,
 ) -> Ranking<'a> {
@@ -69,6 +74,7 @@ pub fn rank<'a>(
     runs.sort_by_key(|run| run.submission.id);
     let mut accused: Vec<Accused> = Vec::new();
     let mut counts: BTreeMap<Rank, u64> = BTreeMap::new();
+    let guilty = pointers.guilty_programs(fault.is_none());
     let mut site = None;
     let mut finished_user = None;
     for (position, run) in runs.into_iter().enumerate() {
@@ -111,7 +117,12 @@ pub fn rank<'a>(
                 continue;
             }
             let lead = site.iter().flat_map(|site| leads.iter().map(|lead| lead.strength(site))).min();
-            let rank = Rank::new(step, lead.unwrap_or(Strength::None));
+            let elsewhere = !guilty.is_empty()
+                && !Commands { work, objects }
+                    .programs_and_libraries(step)
+                    .iter()
+                    .any(|program| guilty.contains(&program.id));
+            let rank = Rank::new(step, lead.unwrap_or(Strength::None), elsewhere);
             *counts.entry(rank).or_default() += 1;
             // Steps come in order, so a new one goes after its equals.
             let place = accused.partition_point(|other| other.rank <= rank);
@@ -128,7 +139,9 @@ pub fn rank<'a>(
         finished_user.filter(|_| accused.first().is_some_and(|first| first.rank.lead == Strength::None));
     if let Some(first) = accused.first_mut() {
         let (step, rank) = (&work.steps[first.step], first.rank);
-        let rivals = counts.iter().filter(|(other, _)| other.lead == rank.lead && other.role == Role::Work);
+        let rivals = counts.iter().filter(|(other, _)| {
+            (other.elsewhere, other.lead) == (rank.elsewhere, rank.lead) && other.role == Role::Work
+        });
         let alone = rivals.map(|(_, count)| count).sum::<u64>() == 1;
         // Work that hangs is the first not to finish, but any work in flight can make a bad access.
         let no_fault = fault.is_none()
@@ -140,9 +153,15 @@ pub fn rank<'a>(
         let sure =
             rank.role == Role::Work && !explains_a_crash && caveats.stale_by.is_none() && (alone || stuck);
         // NVIDIA's top checkpoint is often no further than its bottom one, so later work may have run too.
-        let sure = sure && (facts.checkpoints.is_empty() || fault.is_none() || rank.lead != Strength::None);
+        let sure = sure
+            && (facts.checkpoints.is_empty()
+                || fault.is_none()
+                || rank.lead != Strength::None
+                || !guilty.is_empty());
         first.confidence = match (step.state, step.event) {
-            _ if finished_user.is_some() || (explains_a_crash && ties > 1) => Confidence::Low,
+            _ if finished_user.is_some() || rank.elsewhere || (explains_a_crash && ties > 1) => {
+                Confidence::Low
+            }
             (_, Event::Action { .. }) if matches!(incident.occasion, Occasion::Fault(_)) => {
                 if alone && rank.role == Role::Work { Confidence::Medium } else { Confidence::Low }
             }
@@ -158,12 +177,12 @@ pub fn rank<'a>(
 }
 
 impl Rank {
-    fn new(step: &Step, lead: Strength) -> Self {
+    fn new(step: &Step, lead: Strength, elsewhere: bool) -> Self {
         let role = match step.class() {
             Some(CommandClass::Barrier) => Role::Barrier,
             Some(class) if is_work(class) => Role::Work,
             _ => Role::Bookkeeping,
         };
-        Self { lead, doubtful: step.standing == Standing::Doubtful, role, standing: step.standing }
+        Self { elsewhere, lead, doubtful: step.standing == Standing::Doubtful, role, standing: step.standing }
     }
 }

@@ -1,10 +1,12 @@
 //! Gathers a dump's facts: the journal's, the files beside it, and what only the agent knows.
 
-use super::os;
+use super::{kernel, os};
 use crate::format::codec;
-use crate::format::model::{Capture, Facts, Gap, Process, Progress, Trigger};
+use crate::format::model::{Capture, Facts, Gap, Process, Progress, Shader, ShaderHash, Trigger};
 use crate::journal::session::{Entry, Folder, Greeting, Settings};
 use crate::journal::{clock, read};
+use crate::vendor::radv;
+use ash::vk;
 use std::fs::{self, File};
 use std::io::{self, Read};
 use std::path::Path;
@@ -14,6 +16,7 @@ use std::time::SystemTime;
 const GREETING_LIMIT: u64 = 16 << 20;
 /// Leaves room for the rest within what a reader accepts.
 const VENDOR_BINARY_LIMIT: u64 = 512 << 20;
+const CODE_LIMIT: u64 = 64 << 20;
 
 /// Removes the greeting, so that the next under this pid is known to be another program's.
 pub fn take_greeting(folder: &Folder, pid: u32) -> Option<Greeting> {
@@ -57,7 +60,42 @@ pub fn facts(
             }
         }
     }
+    radv::scrub(&mut facts.vendor_binary);
+    add_code(folder, journal, &mut facts);
+    add_kernel_log(&mut facts);
     Ok(facts)
+}
+
+fn add_kernel_log(facts: &mut Facts) {
+    let (Some(capture), Some(device)) = (&facts.capture, &facts.device) else { return };
+    // The kernel knows nothing of a simulated fault, or of a device that is the CPU.
+    if capture.simulation.is_some() || device.device_type == vk::PhysicalDeviceType::CPU.as_raw() {
+        return;
+    }
+    match kernel::collect(device.created, &capture.process) {
+        Ok(log) => facts.kernel_log = Some(log),
+        Err(gap) => facts.gaps.push(gap),
+    }
+}
+
+fn add_code(folder: &Folder, journal: &Path, facts: &mut Facts) {
+    let (mut room, mut lost) = (CODE_LIMIT, 0);
+    for hash in read::shaders_in_use(facts) {
+        match read_at_most(&folder.shader(hash), room) {
+            Ok(code) if ShaderHash::of(&code) == hash => {
+                room -= code.len() as u64;
+                facts.shaders.push(Shader { hash, code });
+            }
+            _ => lost += 1,
+        }
+    }
+    if lost > 0 {
+        let why =
+            format!("they were not stored, or do not fit the {} MiB that a dump keeps", CODE_LIMIT >> 20);
+        facts.gaps.push(Gap::new(format!("{lost} shader(s) of recent work"), why));
+    }
+    let stored = read_at_most(&folder.code_objects(journal), CODE_LIMIT).ok();
+    facts.code_objects = stored.and_then(|bytes| codec::decode(&bytes).ok()).unwrap_or_default().0;
 }
 
 fn read_at_most(path: &Path, limit: u64) -> io::Result<Vec<u8>> {

@@ -4,7 +4,9 @@
 //! the agent stays until the program and its descendants have ended.
 
 mod collect;
+mod diagnostics;
 mod family;
+mod kernel;
 mod layers;
 mod library;
 mod os;
@@ -51,6 +53,8 @@ pub struct Options {
     pub markers: MarkerMode,
     /// In bytes, for each device.
     pub journal_size: u64,
+    /// Turns on the drivers' own costly aids.
+    pub driver_diagnostics: bool,
     /// For how long submitted work may stand still before it gets a dump; `None` for ever.
     pub watchdog: Option<Duration>,
     /// Leaves unsaid what the [`Outcome`] holds. Trouble is still told.
@@ -65,6 +69,7 @@ impl Default for Options {
             simulation: None,
             markers: MarkerMode::default(),
             journal_size: DEFAULT_JOURNAL_SIZE,
+            driver_diagnostics: false,
             watchdog: Some(DEFAULT_WATCHDOG),
             quiet: false,
         }
@@ -118,12 +123,16 @@ pub fn run(options: &Options) -> Result<Outcome, Error> {
     let settings = Settings {
         markers: options.markers,
         journal_size: options.journal_size,
+        driver_diagnostics: options.driver_diagnostics,
         simulation: options.simulation.as_ref().map(Simulation::to_string),
     };
     let session = Session::create(&settings).map_err(Error::Session)?;
     let library = library::unpack(&session).map_err(Error::Layer)?;
     let mut command = Command::new(program);
     command.args(arguments);
+    if options.driver_diagnostics {
+        diagnostics::enable(&mut command);
+    }
     layers::enable(&mut command, session.folder(), &library, settings.simulation.as_deref())
         .map_err(Error::Session)?;
     let mut family = Family::start(&supervisor, command, options.quiet)

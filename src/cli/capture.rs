@@ -38,9 +38,13 @@ pub struct Arguments {
     #[arg(value_parser = seconds, allow_negative_numbers = true)]
     watchdog: f64,
 
-    /// Pretend a fault, without harm to the GPU: use-after-free, out-of-bounds or hang, in an early frame
-    /// or inside the debug label LABEL
-    #[arg(long, value_name = "SCENARIO[@LABEL]")]
+    /// Turn on the driver's own aids, which are slow: RADV's hang report, NVIDIA's diagnostics
+    #[arg(long)]
+    driver_diagnostics: bool,
+
+    /// Pretend a fault such as use-after-free, out-of-bounds or hang, without harm to the GPU: as the driver
+    /// PROFILE would report it, in an early frame or inside the debug label LABEL
+    #[arg(long, value_name = "SCENARIO[:PROFILE][@LABEL]")]
     simulate: Option<Simulation>,
 
     /// The most memory that each device's history may take, in MiB
@@ -81,6 +85,7 @@ pub fn run(arguments: Arguments) -> ExitCode {
         },
         journal_size: arguments.journal_size * MIB,
         watchdog: (arguments.watchdog > 0.0).then(|| Duration::from_secs_f64(arguments.watchdog)),
+        driver_diagnostics: arguments.driver_diagnostics,
         quiet: false,
     };
     ExitCode::from(match capture::run(&options) {

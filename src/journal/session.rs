@@ -9,10 +9,11 @@ pub const FOLDER_VARIABLE: &str = "VKFAULT_SESSION";
 
 pub const DEFAULT_JOURNAL_SIZE: u64 = 64 << 20;
 
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub struct Settings {
     pub markers: MarkerMode,
     pub journal_size: u64,
+    pub driver_diagnostics: bool,
     pub simulation: Option<String>,
 }
 
@@ -83,6 +84,11 @@ impl Folder {
 
     pub fn shader(&self, hash: ShaderHash) -> PathBuf {
         self.spool().join(format!("{hash}.spv"))
+    }
+
+    /// Holds a journal's list of code objects.
+    pub fn code_objects(&self, journal: &Path) -> PathBuf {
+        self.spool().join(journal.with_extension("code").file_name().unwrap_or_default())
     }
 
     /// Where a journal's vendor binary goes: the spool, or beside the journal if the disk is full.

@@ -16,12 +16,14 @@ pub fn pid_namespace() -> u64 {
     std::fs::metadata("/proc/self/ns/pid").map_or(0, |link| link.ino())
 }
 
-pub fn on_exit_and_fork(exit: extern "C" fn(), forked_child: extern "C" fn()) {
-    // SAFETY: the library is linked with `-z nodelete`, so both functions stay mapped.
-    unsafe {
-        libc::atexit(exit);
-        libc::pthread_atfork(None, None, Some(forked_child));
-    }
+pub fn on_exit(handler: extern "C" fn()) {
+    // SAFETY: the library is linked with `-z nodelete`, so the function stays mapped.
+    unsafe { libc::atexit(handler) };
+}
+
+pub fn in_forked_child(handler: extern "C" fn()) {
+    // SAFETY: as above.
+    unsafe { libc::pthread_atfork(None, None, Some(handler)) };
 }
 
 /// Starts a thread that takes none of the signals meant for the program.

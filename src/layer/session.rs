@@ -1,6 +1,6 @@
-//! This process's part in the capture: its settings, its greeting, and its exit or fork.
+//! This process's part in the capture: its settings, its greeting, and its forks.
 
-use super::{contained, device, monitor, os};
+use super::{device, monitor, os};
 use crate::format::codec;
 use crate::format::model::Process;
 use crate::journal::clock;
@@ -39,7 +39,7 @@ impl Session {
     fn open() -> Option<Self> {
         let folder = Folder(std::env::var_os(FOLDER_VARIABLE)?.into());
         let settings = codec::decode(&std::fs::read(folder.settings()).ok()?).ok()?.0;
-        os::on_exit_and_fork(on_exit, in_forked_child);
+        os::in_forked_child(in_forked_child);
         Some(Self { folder, settings })
     }
 
@@ -86,11 +86,6 @@ fn this_process(pid: u32) -> Process {
             .collect(),
         exit: None,
     }
-}
-
-/// The driver's own exit handlers may run next, so no thread of ours may call it any more.
-extern "C" fn on_exit() {
-    contained(monitor::stop_all);
 }
 
 /// The child has neither the journals' mappings nor the monitors.

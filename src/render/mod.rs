@@ -3,6 +3,7 @@
 mod faults;
 mod kernel;
 mod page;
+mod source;
 mod text;
 mod tree;
 mod vendor;

@@ -1,7 +1,7 @@
 //! The text report: the answer first, then what it rests on.
 
 use super::page::{Page, escape, join};
-use super::{faults, kernel, tree, vendor};
+use super::{faults, kernel, source, tree, vendor};
 use crate::report::units::{count, duration};
 use crate::report::*;
 use anstyle::AnsiColor;
@@ -39,6 +39,8 @@ pub fn text(report: &Report, colour: bool) -> String {
     }
     page.list("Evidence", &report.verdict.evidence);
     page.list("What to try", &report.verdict.next_steps);
+    source::candidates(&mut page, report);
+    source::instructions(&mut page, &report.instructions);
     other_suspects(&mut page, report);
     faults::faults(&mut page, report);
     host_waits(&mut page, &report.host_waits);
@@ -115,11 +117,7 @@ fn first_suspect(page: &mut Page, suspect: &Suspect) {
         page.field(if index == 0 { "Shader" } else { "" }, &text);
     }
     page.more(suspect.shaders.len(), MOST_SHADERS, "more shader");
-    if let Some(location) = suspect.locations.first() {
-        let line = location.line.map(|line| line.to_string()).unwrap_or_default();
-        let place = join(":", [location.file.as_deref().unwrap_or_default(), &line]);
-        page.field("Source", &join(" in ", [&place, location.function.as_deref().unwrap_or_default()]));
-    }
+    source::first_location(page, suspect);
 }
 
 fn other_suspects(page: &mut Page, report: &Report) {

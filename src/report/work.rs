@@ -100,6 +100,18 @@ pub struct Shader {
     pub entry_point: String,
     /// The XXH3-128 hash of its SPIR-V; null if the program gave none.
     pub hash: Option<String>,
+    /// The specialization constants that the program set.
+    pub specialization: Vec<Constant>,
+}
+
+/// A specialization constant.
+#[derive(Clone, Debug, PartialEq, Serialize, JsonSchema)]
+#[non_exhaustive]
+pub struct Constant {
+    /// Its `constant_id`.
+    pub id: u32,
+    /// Its bits.
+    pub value: Hex,
 }
 
 /// A queue that was given work.

@@ -1,6 +1,7 @@
 //! From a place in compiled code to a place in the source.
 
 pub mod elf;
+pub mod folders;
 pub mod spirv;
 
 /// One function in a chain of inlined calls.

@@ -280,7 +280,12 @@ impl Device {
 
     /// Frees the journal's memory.
     fn remove(&self, run: &Run) {
-        for path in run.folder.vendor_binary(&self.path).iter().chain([&self.path]) {
+        for path in run
+            .folder
+            .vendor_binary(&self.path)
+            .iter()
+            .chain([&run.folder.code_objects(&self.path), &self.path])
+        {
             let _ = fs::remove_file(path);
         }
     }

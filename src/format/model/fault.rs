@@ -59,6 +59,13 @@ pub struct FaultAddress {
     pub precision: u64,
 }
 
+impl FaultAddress {
+    /// It is one of the three `INSTRUCTION_POINTER` types.
+    pub fn is_instruction(&self) -> bool {
+        (4..=6).contains(&self.address_type)
+    }
+}
+
 /// `VkDeviceFaultVendorInfoKHR`.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 pub struct VendorFault {

@@ -51,6 +51,16 @@ pub struct Object {
     pub detail: ObjectDetail,
 }
 
+impl Object {
+    /// Empty unless it is a pipeline or a shader object.
+    pub fn stages(&self) -> &[Stage] {
+        match &self.detail {
+            ObjectDetail::Program { stages } => stages,
+            _ => &[],
+        }
+    }
+}
+
 #[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub struct Parent {
     pub id: ObjectId,
@@ -70,6 +80,17 @@ pub struct AddressRange {
     pub reported: bool,
 }
 
+impl AddressRange {
+    /// Compares 48 bits, since only some sources sign-extend.
+    pub fn offset_of(&self, address: GpuAddress) -> Option<u64> {
+        Some(address.0.wrapping_sub(self.base.0) & ((1 << 48) - 1)).filter(|&offset| offset < self.size)
+    }
+
+    pub fn contains(&self, address: GpuAddress) -> bool {
+        self.offset_of(address).is_some()
+    }
+}
+
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub enum ObjectDetail {
     #[default]
@@ -85,7 +106,7 @@ pub enum ObjectDetail {
     Image { flags: u32, usage: u32, format: i32, extent: [u32; 3], levels: u32, layers: u32 },
     /// A `shared` one was exported or imported, so something outside this device may signal it.
     Semaphore { timeline: bool, initial_value: u64, shared: bool },
-    /// A pipeline or a shader object.
+    /// A pipeline or a shader object. A pipeline repeats the stages of its libraries, as far as they fit.
     Program { stages: Vec<Stage> },
 }
 

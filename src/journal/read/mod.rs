@@ -2,7 +2,10 @@
 //! does to it can fault the agent.
 
 mod log;
+mod programs;
 mod recordings;
+
+pub use programs::shaders_in_use;
 
 use super::clock;
 use super::layout::{BLOCK_WORDS, FIELD_COUNT, Field, Layout, MAGIC, State};
@@ -10,7 +13,7 @@ use super::log::Risk;
 use super::stream::{BOTTOM_WORD, TOP_WORD};
 use crate::format::model::*;
 use log::Records;
-use std::collections::{BTreeSet, HashMap, HashSet};
+use std::collections::{HashMap, HashSet};
 use std::fs::File;
 use std::io;
 use std::ops::Range;
@@ -87,7 +90,6 @@ pub fn facts(source: &(impl Source + ?Sized)) -> io::Result<(Facts, Progress)> {
     let blocks = recordings::read(source, layout.chunks.clone(), &mut facts)?;
     let objects = Records::read(source, layout.objects.clone())?;
     facts.objects = objects.all();
-    drop_unused_programs(&mut facts);
 
     let about = Records::read(source, layout.facts.clone())?;
     facts.device = about.all().pop();
@@ -96,6 +98,8 @@ pub fn facts(source: &(impl Source + ?Sized)) -> io::Result<(Facts, Progress)> {
     facts.checkpoints = about.all();
     facts.gaps.extend(about.all::<Gap>());
     facts.gaps.extend(about.all::<Risk>().into_iter().filter_map(|risk| risk.0));
+
+    programs::drop_unused(&mut facts);
 
     let mut progress = Progress::default();
     if header.state().is_some() {
@@ -121,30 +125,6 @@ fn recent<T>(all: Vec<T>, open: impl Fn(&T) -> bool) -> Vec<T> {
         .filter(|(index, item)| *index >= first_recent || open(item))
         .map(|pair| pair.1)
         .collect()
-}
-
-/// A game has tens of thousands of pipelines, and only those that recent work bound can matter.
-fn drop_unused_programs(facts: &mut Facts) {
-    let commands = facts.recordings.iter().flat_map(|recording| &recording.commands);
-    let bound: HashSet<Handle> = commands
-        .filter_map(|command| match command {
-            Command::BindPipeline { pipeline: handle, .. } | Command::BindShader { shader: handle, .. } => {
-                Some(*handle)
-            }
-            _ => None,
-        })
-        .collect();
-    let is_program = |object: &Object| matches!(object.detail, ObjectDetail::Program { .. });
-    let mut used = BTreeSet::new();
-    // A library is older than what links it, so one pass from the newest finds libraries of libraries.
-    for object in facts.objects.iter().rev().filter(|object| is_program(object)) {
-        if bound.contains(&object.handle) || used.contains(&object.id) {
-            used.insert(object.id);
-            used.extend(object.parents.iter().map(|parent| parent.id));
-        }
-    }
-    let hit = |object: &Object| !object.ranges.is_empty();
-    facts.objects.retain(|object| !is_program(object) || used.contains(&object.id) || hit(object));
 }
 
 /// Brings the readings up to date from the markers that the GPU wrote into the journal itself.

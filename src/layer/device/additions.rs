@@ -66,6 +66,13 @@ impl Additions {
             additions.add_ext_fault();
             additions.add_khr_fault();
             additions.add_binding_report(instance);
+            // Its code objects are of use only with the addresses that they were loaded at.
+            if additions.has(ext::device_address_binding_report::NAME) {
+                additions.add(amd::shader_info::NAME);
+            }
+            if settings.driver_diagnostics {
+                additions.add_diagnostics();
+            }
             if settings.markers != MarkerMode::Off {
                 additions.add_markers();
             }
@@ -155,6 +162,24 @@ impl Additions {
             Ok(()) => self
                 .add_with(name, |features: &mut BindingFeatures| features.report_address_binding = vk::TRUE),
             Err(why) => self.gaps.push(Gap::new("objects' address ranges from the driver", why)),
+        }
+    }
+
+    /// Shader error reporting stays off, since it turns errors that a program survives into losses.
+    fn add_diagnostics(&mut self) {
+        use vk::DeviceDiagnosticsConfigFlagsNV as Flags;
+        let name = nv::device_diagnostics_config::NAME;
+        if self.physical.offers(name) {
+            self.add_with(name, |features: &mut vk::PhysicalDeviceDiagnosticsConfigFeaturesNV| {
+                features.diagnostics_config = vk::TRUE
+            });
+        }
+        if self.has(name) {
+            self.add_with(name, |config: &mut vk::DeviceDiagnosticsConfigCreateInfoNV| {
+                config.flags |= Flags::ENABLE_SHADER_DEBUG_INFO
+                    | Flags::ENABLE_RESOURCE_TRACKING
+                    | Flags::ENABLE_AUTOMATIC_CHECKPOINTS;
+            });
         }
     }
 

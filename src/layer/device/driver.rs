@@ -35,6 +35,7 @@ driver! {
     fault_reports: newer::GetDeviceFaultReports = c"vkGetDeviceFaultReportsKHR",
     fault_debug_info: newer::GetDeviceFaultDebugInfo = c"vkGetDeviceFaultDebugInfoKHR",
     fault_data: newer::GetFaultData = c"vkGetFaultData",
+    shader_info: vk::PFN_vkGetShaderInfoAMD = c"vkGetShaderInfoAMD",
     set_checkpoint: vk::PFN_vkCmdSetCheckpointNV = c"vkCmdSetCheckpointNV",
     checkpoint_data: unsafe extern "system" fn(vk::Queue, *mut u32, *mut vk::CheckpointDataNV<'static>) = c"vkGetQueueCheckpointDataNV",
     checkpoint_data2: unsafe extern "system" fn(vk::Queue, *mut u32, *mut vk::CheckpointData2NV<'static>) = c"vkGetQueueCheckpointData2NV",

@@ -81,9 +81,7 @@ impl Device {
     #[inline]
     pub fn checked(&self, call: &'static str, result: vk::Result) -> vk::Result {
         if let Some(tracker) = &self.tracker {
-            if matches!(result, vk::Result::ERROR_DEVICE_LOST | vk::Result::ERROR_UNKNOWN) {
-                contained(|| loss::notice(tracker, call, result));
-            }
+            contained(|| loss::notice_error(tracker, call, result));
             if let Some(faults) = &tracker.sc_faults {
                 tracker.while_recording(|tracker| faults.drain(tracker));
             }

@@ -1,6 +1,7 @@
 //! Asks the driver what went wrong, through each interface that it has.
 
 pub mod checkpoints;
+pub mod code;
 mod ext;
 pub mod khr;
 pub mod sc;
@@ -34,6 +35,7 @@ pub fn collect(tracker: &Tracker) {
     }
     let has_binary = contained(|| ext::collect(tracker)) == Some(true);
     contained(|| khr::collect_debug_info(tracker, tracker.sources.vendor_binary && !has_binary));
+    contained(|| code::collect(tracker));
 }
 
 fn bare(origin: FaultOrigin) -> Fault {
@@ -93,6 +95,7 @@ fn room<T: Clone + Default>(count: u64) -> Option<Vec<T>> {
 }
 
 fn save(tracker: &Tracker, fault: &Fault) {
+    code::note(tracker, std::slice::from_ref(fault));
     let (mut addresses, mut vendor) =
         (fault.addresses.chunks(ENTRIES_IN_A_RECORD), fault.vendor.chunks(ENTRIES_IN_A_RECORD));
     let mut facts = tracker.facts();

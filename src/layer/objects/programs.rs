@@ -1,14 +1,17 @@
 //! The hooks for shader modules, pipelines and shader objects.
 
 use super::{Key, Objects, bindings, blank, key};
-use crate::format::model::{Handle, Object, ObjectDetail, ShaderHash, Stage};
+use crate::format::model::{
+    GpuAddress, Handle, Object, ObjectDetail, ObjectId, ObjectType, ShaderHash, Stage,
+};
+use crate::journal::write::write_new_file;
 use crate::layer::device::Device;
 use crate::layer::dispatch::name_of;
 use crate::layer::tracker::Tracker;
 use crate::layer::{handle, text};
 use crate::vulkan::{array, chain, string_bytes};
 use ash::vk::{self, GraphicsPipelineLibraryFlagsEXT as Parts, Handle as _};
-use std::collections::HashMap;
+use std::collections::{BTreeSet, HashMap};
 use std::ffi::c_char;
 
 /// A pipeline has to fit a log record, and a ray tracing pipeline can have thousands of stages.
@@ -46,11 +49,21 @@ struct Program {
     libraries: Vec<vk::Pipeline>,
 }
 
+/// Spools a module, once for each content, since the program may free it long before a crash.
+///
 /// # Safety
 /// `code` points to `size` bytes.
-unsafe fn take_code(code: *const u8, size: usize) -> Option<ShaderHash> {
+unsafe fn take_code(tracker: &Tracker, code: *const u8, size: usize) -> Option<ShaderHash> {
     // SAFETY: the caller's promise.
-    Some(ShaderHash::of(unsafe { array(code, size.try_into().ok()?) }))
+    let code = unsafe { array(code, size.try_into().ok()?) };
+    let hash = ShaderHash::of(code);
+    let path = tracker.session.folder.shader(hash);
+    if !path.exists()
+        && let Err(error) = write_new_file(&path, code)
+    {
+        tracker.facts().gap("the code of some shaders", &format!("it could not be stored: {error}"));
+    }
+    Some(hash)
 }
 
 /// # Safety
@@ -81,6 +94,10 @@ unsafe fn stage(
     }
 }
 
+fn constants(stages: &[Stage]) -> usize {
+    stages.iter().map(|stage| stage.specialization.len()).sum()
+}
+
 impl Program {
     /// # Safety
     /// The structs are valid.
@@ -94,7 +111,7 @@ impl Program {
             let describe = |info: &vk::PipelineShaderStageCreateInfo| {
                 let inline = || Module {
                     hash: chain::find::<vk::ShaderModuleCreateInfo>(info.p_next)
-                        .and_then(|code| take_code(code.p_code.cast(), code.code_size)),
+                        .and_then(|code| take_code(tracker, code.p_code.cast(), code.code_size)),
                     name: chain::find::<vk::DebugUtilsObjectNameInfoEXT>(info.p_next)
                         .map_or_else(String::new, |name| text(string_bytes(name.p_object_name))),
                 };
@@ -103,7 +120,7 @@ impl Program {
             };
             let mut stages: Vec<_> = infos.iter().take(MOST_STAGES).map(describe).collect();
             let libraries = libraries.map_or(&[][..], |info| array(info.p_libraries, info.library_count));
-            let constants: usize = stages.iter().map(|stage| stage.specialization.len()).sum();
+            let constants = constants(&stages);
             if constants > MOST_CONSTANTS {
                 stages.iter_mut().for_each(|stage| stage.specialization.clear());
             }
@@ -119,10 +136,25 @@ impl Program {
 }
 
 impl Objects {
+    /// The live pipeline whose code the driver placed at an address, with the stages that it is known to have.
+    pub fn pipeline_at(&self, address: GpuAddress) -> Option<(ObjectId, Handle, BTreeSet<u32>)> {
+        let mut pipelines = self.live.values().filter(|object| object.object_type == ObjectType::PIPELINE);
+        let found = pipelines.find(|pipeline| pipeline.ranges.iter().any(|range| range.contains(address)))?;
+        Some((found.id, found.handle, found.stages().iter().map(|stage| stage.stage).collect()))
+    }
+
     /// A call can fail for some programs and still make the others.
     fn create_programs<H: vk::Handle + Copy>(&mut self, handles: &[H], programs: Vec<Program>) -> Vec<Key> {
         let made = handles.iter().zip(programs).filter(|(handle, _)| !handle.is_null());
-        made.map(|(&handle, Program { stages, libraries })| {
+        made.map(|(&handle, Program { mut stages, libraries })| {
+            // A library may be destroyed, and gone from the log, long before the pipeline fails.
+            for library in libraries.iter().filter_map(|&library| self.live.get(&key(library))) {
+                if stages.len() + library.stages().len() <= MOST_STAGES
+                    && constants(&stages) + constants(library.stages()) <= MOST_CONSTANTS
+                {
+                    stages.extend_from_slice(library.stages());
+                }
+            }
             let parents = libraries.into_iter().filter_map(|library| self.parent(key(library), 0)).collect();
             self.create(Object { parents, detail: ObjectDetail::Program { stages }, ..blank(handle) });
             key(handle)
@@ -163,8 +195,10 @@ pub unsafe extern "system" fn create_module<const SLOT: usize>(
         let result = device.next::<vk::PFN_vkCreateShaderModule>(SLOT)(owner, info, allocator, created);
         if result == vk::Result::SUCCESS {
             device.track(|tracker| {
-                let module =
-                    Module { hash: take_code(info.p_code.cast(), info.code_size), name: String::new() };
+                let module = Module {
+                    hash: take_code(tracker, info.p_code.cast(), info.code_size),
+                    name: String::new(),
+                };
                 tracker.objects().programs.modules.insert(handle(*created), module);
             });
         }
@@ -307,9 +341,9 @@ pub unsafe extern "system" fn create_shaders<const SLOT: usize>(
         let device = Device::of(owner);
         let call =
             || device.next::<vk::PFN_vkCreateShadersEXT>(SLOT)(owner, count, infos, allocator, created);
-        create(device, array(infos, count), created, call, |_, info| {
+        create(device, array(infos, count), created, call, |tracker, info| {
             let is_spirv = info.code_type == vk::ShaderCodeTypeEXT::SPIRV;
-            let hash = is_spirv.then(|| take_code(info.p_code.cast(), info.code_size)).flatten();
+            let hash = is_spirv.then(|| take_code(tracker, info.p_code.cast(), info.code_size)).flatten();
             let module = Module { hash, name: String::new() };
             Program {
                 stages: vec![stage(info.stage, module, info.p_name, info.p_specialization_info)],

@@ -195,12 +195,26 @@ pub unsafe extern "system" fn destroy<const SLOT: usize>(
     // SAFETY: valid use, and every such command has this signature.
     unsafe {
         let device = Device::of(owner);
+        // The layer asks about pipelines after a loss, when nothing else is recorded any more.
+        let asked_about = device
+            .tracker
+            .as_ref()
+            .filter(|tracker| object_type == ObjectType::PIPELINE && !tracker.is_inherited());
+        let _shared = asked_about.map(|tracker| tracker.keep_from_probing());
         // First, because another thread may be given the same handle as soon as the driver has it back.
         device.track(|tracker| tracker.objects().destroy(object_type, Handle(object)));
+        asked_about.inspect(|tracker| drop(tracker.objects().live.remove(&(object_type, Handle(object)))));
         let ((), mut bindings) = bindings::collect(|| device.next::<Next>(SLOT)(owner, object, allocator));
-        bindings.retain(|binding| binding.key.0 != object_type);
         if !bindings.is_empty() {
-            device.track(|tracker| tracker.objects().apply(bindings, &[]));
+            device.track(|tracker| {
+                let mut objects = tracker.objects();
+                // Its own ranges ended with it, and its handle may be another object's by now.
+                bindings.retain(|binding| {
+                    binding.key.0 != object_type
+                        || objects.reported.contains_key(&(binding.key, binding.base))
+                });
+                objects.apply(bindings, &[]);
+            });
         }
     }
 }

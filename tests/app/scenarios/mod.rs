@@ -6,6 +6,7 @@ mod fault;
 mod features;
 mod labels;
 mod observe;
+mod origins;
 mod shader;
 mod sources;
 mod stalls;
@@ -32,6 +33,7 @@ const BASIC: &[(&str, Scenario)] = &[
     ("invalid-call", observe::invalid_call),
     ("labels", labels::run),
     ("observe", observe::run),
+    ("origin", origins::run),
     ("queues", concurrency::queues),
     ("recreate", aftermath::recreate),
     ("retry", aftermath::retry),
