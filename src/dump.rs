@@ -2,11 +2,12 @@
 
 use crate::format::model::{Facts, Gap};
 use crate::format::{self, Container, Error};
+use crate::import;
 use std::fs::File;
 use std::io::{self, Read, Write};
 use std::path::Path;
 
-/// The contents of a `.vkfault` file.
+/// The contents of a `.vkfault` file, or what another tool wrote about a crash.
 ///
 /// A cut or damaged file gives a dump of all that is intact, and its report says what was lost.
 pub struct Dump {
@@ -18,22 +19,38 @@ pub struct Dump {
 }
 
 impl Dump {
-    /// Reads the dump at `path`.
+    /// Reads the dump at `path`. It may also be a raw vendor binary, a `radv_dumps` folder or a kernel log,
+    /// which are told apart by their content.
     ///
     /// # Errors
     ///
-    /// If the file cannot be read, is no dump, has a newer format version, has nothing intact, or passes
+    /// If the file cannot be read, is none of these, has a newer format version, has nothing intact, or passes
     /// a limit on size.
     pub fn open(path: impl AsRef<Path>) -> Result<Self, Error> {
-        Self::read(File::open(path).map_err(Error::Io)?)
+        let path = path.as_ref();
+        if path.is_dir() { import::folder(path) } else { Self::read(File::open(path).map_err(Error::Io)?) }
     }
 
-    /// Reads a dump from a stream, to its end. The stream needs no buffering.
+    /// Reads a dump, a vendor binary or a kernel log from a stream, to its end. It needs no buffering.
     ///
     /// # Errors
     ///
     /// As for [`Dump::open`].
     pub fn read(input: impl Read) -> Result<Self, Error> {
+        import::stream(input)
+    }
+
+    /// Adds the output of `dmesg` or `journalctl -k`. The analysis ignores the faults of other processes.
+    ///
+    /// # Errors
+    ///
+    /// If the log cannot be read, is no kernel log, or is larger than 64 MiB.
+    pub fn add_kernel_log(&mut self, log: impl Read) -> Result<(), Error> {
+        import::add_kernel_log(&mut self.facts, log)
+    }
+
+    /// Reads a `.vkfault` file, and refuses anything else.
+    pub(crate) fn read_native(input: impl Read) -> Result<Self, Error> {
         let (facts, container) = format::read(input)?;
         let damage = [container.losses.as_slice(), &container.skipped].concat();
         Ok(Self { facts, damage, container })

@@ -2,6 +2,7 @@
 
 use super::address::{Candidate, FaultRange, Fit, Level, Site};
 use super::incident::address_type;
+use super::kernel::is_import;
 use super::leads::Lead;
 use super::objects::{self, title};
 use super::verdict::Case;
@@ -28,6 +29,7 @@ pub fn judge<'a>(case: &Case<'a, '_>, fault: &FaultAddress, site: &Site<'a>) -> 
     let (subject, access) = match address_type(fault) {
         AddressType::WriteInvalid => ("The GPU wrote to", "write"),
         AddressType::ReadInvalid => ("The GPU read from", "read"),
+        AddressType::AccessInvalid => ("The GPU accessed", "access"),
         _ => ("The GPU tried to run code at", "instruction fetch"),
     };
     let leads = case.ranking.accused.first().map_or(&[][..], |first| &first.leads);
@@ -41,6 +43,7 @@ pub fn judge<'a>(case: &Case<'a, '_>, fault: &FaultAddress, site: &Site<'a>) -> 
         }
         Some((index, candidate)) => this.out_of_bounds(index, candidate),
         None if site.range.address < NULL_REACH => this.null(),
+        None if is_import(case.facts) => this.unplaced(),
         None => this.nowhere(),
     };
     let FaultRange { address, lower, upper } = FaultRange::new(fault);
@@ -48,7 +51,13 @@ pub fn judge<'a>(case: &Case<'a, '_>, fault: &FaultAddress, site: &Site<'a>) -> 
         0 => format!("at {address:#x}"),
         width => format!("in the {} at {lower:#x}", bytes(width.saturating_add(1))),
     };
-    verdict.evidence.insert(0, format!("The driver reported an invalid {access} {place}."));
+    let account = case.incident.account_of(fault);
+    let witness =
+        account.map_or("The driver reported".into(), |account| format!("{} has", account.witness()));
+    verdict.evidence.insert(0, format!("{witness} an invalid {access} {place}."));
+    if let Some(account) = account {
+        case.weigh_account(&mut verdict, account);
+    }
     (verdict, blamed)
 }
 
@@ -274,6 +283,17 @@ impl<'a> Access<'a, '_> {
                     .into(),
                 validate(),
             ],
+        }
+    }
+
+    /// With no resources to go by.
+    fn unplaced(&self) -> Verdict {
+        Verdict {
+            kind: VerdictKind::InvalidAccess,
+            confidence: Confidence::Medium,
+            summary: format!("{} {:#x}, and that caused a page fault.", self.subject, self.fault.address.0),
+            evidence: Vec::new(),
+            next_steps: vec![validate()],
         }
     }
 

@@ -9,8 +9,8 @@ use crate::format::model::*;
 use crate::report::{AddressType, Confidence, State, Verdict, VerdictKind};
 use crate::vendor::codes::{self, Meaning};
 
-const VALIDATE: &str = "Run with the Khronos validation layer, synchronization validation included.";
-const KERNEL_LOG: &str = "Read the kernel's log (journalctl -k) for the GPU driver's own account.";
+pub const VALIDATE: &str = "Run with the Khronos validation layer, synchronization validation included.";
+pub const KERNEL_LOG: &str = "Read the kernel's log (journalctl -k) for the GPU driver's own account.";
 const SC_COMMAND_BUFFER_FULL: i32 = 5;
 const SC_INVALID_API_USAGE: i32 = 6;
 

@@ -2,10 +2,12 @@
 
 use super::address::{AddressSpace, FaultRange, Fit, Moment, Site};
 use super::incident::{self, Incident, Record, address_type, is_access};
+use super::kernel::accounts::{Account, Whose};
 use super::{abort, names};
 use crate::format::model::*;
 use crate::report::{self, AddressType, FaultSource, Hex, Relation};
 use crate::vendor::codes;
+use crate::vendor::kernel::Owner;
 
 /// Each takes a pass over all resources. NVIDIA reports up to 27 addresses.
 pub const MOST_LOCATED: usize = 64;
@@ -58,21 +60,18 @@ pub fn describe(
     let describe = |record: &Record| {
         let fault = &record.fault;
         let mut described = report::Fault {
-            source: FaultSource::Khr,
             also_from: record.also_ext.then_some(FaultSource::Ext),
             count: record.count,
             relevant: record.belongs,
+            meaning: codes::explain_description(facts.device.as_ref(), &fault.description),
             recovered: record.is_recovered(incident.occasion),
             time_ms: Moment::at(incident.time).until(fault.time),
             flags: names::fault_flags(incident::flags(fault)),
-            group: None,
-            level: None,
-            fault_type: None,
             unrecorded: incident::follows_dropped_faults(fault),
-            messages: Vec::new(),
             description: fault.description.clone(),
             addresses: fault.addresses.iter().map(|found| address(found, record.belongs)).collect(),
             vendor: fault.vendor.iter().map(vendor).collect(),
+            ..blank(FaultSource::Khr)
         };
         match fault.origin {
             FaultOrigin::Ext { .. } => described.source = FaultSource::Ext,
@@ -86,7 +85,54 @@ pub fn describe(
         }
         described
     };
-    incident.records.iter().map(describe).collect()
+    let mut faults: Vec<_> = incident.records.iter().map(describe).collect();
+    for account in &incident.accounts {
+        if let Some(twin) = account.twin.map(|twin| &mut faults[twin]) {
+            twin.also_from = twin.also_from.or(Some(account.source));
+            twin.process = twin.process.take().or(process(account));
+            continue;
+        }
+        faults.push(report::Fault {
+            also_from: account.also_kernel.then_some(FaultSource::Kernel),
+            count: account.count,
+            relevant: account.belongs,
+            foreign: account.whose == Whose::Other,
+            process: process(account),
+            time_ms: account.time.map_or(0.0, |time| Moment::at(incident.time).until(time)),
+            description: account.description.clone(),
+            meaning: Some(account.meaning.clone()).filter(|meaning| !meaning.is_empty()),
+            addresses: account.address.iter().map(|found| address(found, account.belongs)).collect(),
+            ..blank(account.source)
+        });
+    }
+    faults
+}
+
+fn process(account: &Account) -> Option<report::FaultProcess> {
+    account.owner.clone().map(|Owner { name, pid, thread }| report::FaultProcess { name, pid, thread })
+}
+
+fn blank(source: FaultSource) -> report::Fault {
+    report::Fault {
+        source,
+        also_from: None,
+        count: 1,
+        relevant: false,
+        foreign: false,
+        process: None,
+        recovered: false,
+        time_ms: 0.0,
+        flags: Vec::new(),
+        group: None,
+        level: None,
+        fault_type: None,
+        unrecorded: false,
+        messages: Vec::new(),
+        description: String::new(),
+        meaning: None,
+        addresses: Vec::new(),
+        vendor: Vec::new(),
+    }
 }
 
 /// The blamed candidate, then those that overlap the range, and the nearest on each side.

@@ -2,6 +2,7 @@
 
 use super::address::ADDRESS_MASK;
 use super::death;
+use super::kernel::accounts::{self, Account};
 use crate::format::model::*;
 use crate::report::AddressType;
 use std::collections::{HashMap, HashSet};
@@ -12,6 +13,8 @@ const SHORTLY_BEFORE: u64 = 1_000_000_000;
 const POLL_DELAY: u64 = 50_000_000;
 /// Healthy work pauses too. Unless the watchdog fired, a shorter pause is not called a stall.
 const SHORTEST_STALL: u64 = 1_000_000_000;
+/// The type of an address from a log that does not say whether it was read or written. Vulkan has none.
+pub const ANY_ACCESS: i32 = i32::MIN;
 pub const SC_CRITICAL: i32 = 1;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -38,6 +41,8 @@ pub struct Incident {
     pub occasion: Occasion,
     /// In the driver's order.
     pub records: Vec<Record>,
+    /// The faults in the vendor binary and the kernel's log.
+    pub accounts: Vec<Account>,
     /// For how many nanoseconds work had stood still, if that is long enough to matter.
     pub stall: Option<u64>,
     /// When the failure was seen.
@@ -55,15 +60,27 @@ impl Incident {
             let matters = for_a_stall || stalled_for >= SHORTEST_STALL;
             (matters && matches!(occasion, Occasion::Snapshot | Occasion::Death)).then_some(stalled_for)
         });
-        let mut incident = Self { occasion, records: Vec::new(), stall, time: failure_time(facts) };
+        let mut incident =
+            Self { occasion, records: Vec::new(), accounts: Vec::new(), stall, time: failure_time(facts) };
         incident.records = incident.fold(facts);
         incident.merge_ext();
+        incident.accounts = accounts::gather(facts, &incident);
         incident
     }
 
     /// The faults that the verdict may rest on.
     pub fn faults(&self) -> impl DoubleEndedIterator<Item = &Fault> + Clone {
         self.records.iter().filter(|record| record.belongs).map(|record| &record.fault)
+    }
+
+    /// Those from outside Vulkan that it may rest on too, and that the driver did not report.
+    pub fn accounts(&self) -> impl Iterator<Item = &Account> {
+        self.accounts.iter().filter(|account| account.belongs && account.twin.is_none())
+    }
+
+    /// The account that `address` is part of, if it is not the driver's.
+    pub fn account_of(&self, address: &FaultAddress) -> Option<&Account> {
+        self.accounts().find(|account| account.address.as_ref().is_some_and(|own| std::ptr::eq(own, address)))
     }
 
     pub fn has_flag(&self, flag: u32) -> bool {
@@ -78,7 +95,7 @@ impl Incident {
     }
 
     /// The failed access that the verdict is about: that of the report that lost the device, or else the
-    /// first, since later ones may only follow from it.
+    /// first, since later ones may only follow from it. The vendor binary and the kernel come after the driver.
     pub fn main_access(&self) -> Option<&FaultAddress> {
         let fatal = |fault: &Fault| match fault.origin {
             FaultOrigin::Khr { flags, .. } => flags & khr_flag::DEVICE_LOST != 0,
@@ -86,7 +103,11 @@ impl Incident {
         };
         let accesses = self.faults().filter_map(|f| Some((f, f.addresses.iter().find(|a| is_access(a))?)));
         let main = accesses.min_by_key(|(fault, _)| !fatal(fault));
-        main.map(|(_, address)| address).filter(|_| self.abort_messages().is_none())
+        let logged = || {
+            let accounts = self.accounts().filter(|account| account.address.is_some());
+            accounts.min_by_key(|account| account.whose)?.address.as_ref()
+        };
+        main.map(|(_, address)| address).or_else(logged).filter(|_| self.abort_messages().is_none())
     }
 
     /// Whether the driver was asked about a loss and did answer, if only with nothing.
@@ -300,6 +321,7 @@ pub fn address_type(address: &FaultAddress) -> AddressType {
         4 => AddressType::InstructionPointerUnknown,
         5 => AddressType::InstructionPointerInvalid,
         6 => AddressType::InstructionPointerFault,
+        ANY_ACCESS => AddressType::AccessInvalid,
         _ => AddressType::Other,
     }
 }
@@ -307,6 +329,9 @@ pub fn address_type(address: &FaultAddress) -> AddressType {
 pub fn is_access(address: &FaultAddress) -> bool {
     matches!(
         address_type(address),
-        AddressType::ReadInvalid | AddressType::WriteInvalid | AddressType::ExecuteInvalid
+        AddressType::ReadInvalid
+            | AddressType::WriteInvalid
+            | AddressType::AccessInvalid
+            | AddressType::ExecuteInvalid
     )
 }

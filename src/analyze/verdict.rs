@@ -4,6 +4,7 @@ use super::address::Moment;
 use super::blocks::Blocks;
 use super::commands::Commands;
 use super::incident::{self, Incident, Occasion};
+use super::kernel::is_import;
 use super::objects::{result_name, title};
 use super::progress::{Caveats, is_cpu};
 use super::suspects::Ranking;
@@ -44,10 +45,13 @@ const FIND_WAIT: &str =
 
 impl Case<'_, '_> {
     pub fn without_access(&self) -> Verdict {
-        self.reported_cause().unwrap_or_else(|| match self.incident.occasion {
-            Occasion::Loss | Occasion::Fault(_) => self.unexplained(),
-            Occasion::Snapshot => self.snapshot(),
-            Occasion::Death => self.death(),
+        self.reported_cause().or_else(|| self.logged_cause()).unwrap_or_else(|| {
+            match self.incident.occasion {
+                _ if is_import(self.facts) => self.unexplained_import(),
+                Occasion::Loss | Occasion::Fault(_) => self.unexplained(),
+                Occasion::Snapshot => self.snapshot(),
+                Occasion::Death => self.death(),
+            }
         })
     }
 
@@ -110,6 +114,7 @@ impl Case<'_, '_> {
         if records.iter().any(|record| incident::follows_dropped_faults(&record.fault)) {
             verdict.evidence.push("Earlier faults were lost: the driver had no room to keep them.".into());
         }
+        self.add_accounts(verdict);
     }
 
     /// Adds what the markers show, and lowers the confidence where they show little.
@@ -171,7 +176,9 @@ impl Case<'_, '_> {
                 let accepted = run.submission.result.is_none_or(|result| result >= 0);
                 accepted && work.steps[run.steps.clone()].iter().any(|step| step.state == State::NotStarted)
             };
-            return String::from(if self.facts.submissions.is_empty() {
+            return String::from(if is_import(self.facts) {
+                "The input tells nothing of commands or resources, so none can be blamed."
+            } else if self.facts.submissions.is_empty() {
                 "The dump holds no submissions, so no command can be blamed."
             } else if work.runs.iter().any(waiting) {
                 "No command was running: the pending ones had not started. None can be blamed."

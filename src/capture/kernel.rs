@@ -109,15 +109,17 @@ fn of_this_run(
     let names_a_process = |text: &str| ["pid", "rocess", "comm="].iter().any(|word| text.contains(word));
     let mut keep: Vec<_> =
         lines.iter().map(|line| is_recent(line.time) && !names_a_process(&line.text)).collect();
-    for event in kernel::events(&lines) {
+    let is_own = |owner: &Owner| {
+        let by_name = (in_container || owner.pid.is_none()) && owner.is_named(&process.name);
+        by_name || owner.pid == Some(process.pid) || has_its_pid(owner)
+    };
+    let events = kernel::events(&lines);
+    for (index, event) in events.iter().enumerate() {
         let is_wanted = match &event.finding.owner {
             // The log's clock drifts from the monotonic one, so a pid counts for more than a time.
             Some(owner) if has_its_pid(owner) && owner.is_named(&process.name) => true,
-            Some(owner) => {
-                let by_name = (in_container || owner.pid.is_none()) && owner.is_named(&process.name);
-                is_recent(event.time) && (by_name || owner.pid == Some(process.pid) || has_its_pid(owner))
-            }
-            None => is_recent(event.time),
+            Some(owner) => is_recent(event.time) && is_own(owner),
+            None => is_recent(event.time) && kernel::likely_owner(&events, index).is_none_or(is_own),
         };
         event.lines.iter().for_each(|&line| keep[line] = is_wanted);
     }

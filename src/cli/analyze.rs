@@ -1,8 +1,9 @@
 //! `vkfault analyze`: explains one dump.
 
 use crate::render::{self, escape};
-use crate::{Dump, Options, Report};
+use crate::{Dump, Error, Options, Report};
 use clap::ValueEnum;
+use std::fs::File;
 use std::io::{self, IsTerminal, Write};
 use std::os::unix::fs::MetadataExt;
 use std::path::{Path, PathBuf};
@@ -13,9 +14,11 @@ use std::process::ExitCode;
 #[command(after_help = "\
 Examples:
   vkfault analyze crash.vkfault
-  vkfault analyze --json crash.vkfault | jq .verdict")]
+  vkfault analyze --json crash.vkfault | jq .verdict
+  sudo dmesg | vkfault analyze crash.vkfault --kernel-log -
+  journalctl -k | vkfault analyze -")]
 pub struct Arguments {
-    /// The dump, or - for standard input
+    /// A dump, a vendor binary, a radv_dumps folder or a kernel log; - for standard input
     input: PathBuf,
     /// The form of the report
     #[arg(long, value_enum, default_value_t = Format::Text)]
@@ -26,6 +29,9 @@ pub struct Arguments {
     /// Search DIR for unstripped shaders, code objects and source files; may be repeated
     #[arg(long, value_name = "DIR")]
     symbols: Vec<PathBuf>,
+    /// Add the output of dmesg or journalctl -k to the dump; - for standard input
+    #[arg(long, value_name = "FILE")]
+    kernel_log: Option<PathBuf>,
     /// Write the report to FILE instead of standard output
     #[arg(short, long, value_name = "FILE")]
     output: Option<PathBuf>,
@@ -63,14 +69,26 @@ fn analyze(arguments: &Arguments) -> Result<(), String> {
         folder.read_dir().map_err(|error| format!("--symbols {}: {error}", folder.display()))?;
     }
     let options = Options { symbols: arguments.symbols.clone() };
-    let report = crate::analyze(&read(input)?, &options);
+    let log = arguments.kernel_log.as_deref().map(|path| Some(path).filter(|path| !is_standard_stream(path)));
+    if log == Some(None) && input.is_none() {
+        return Err("standard input cannot give both the dump and the kernel log".into());
+    }
+    let mut dump = read(input)?;
+    if let Some(log) = log {
+        add_kernel_log(&mut dump, log)?;
+    }
+    let report = crate::analyze(&dump, &options);
     let text = match if arguments.json { Format::Json } else { arguments.format } {
         Format::Text => render::text(&report, output.is_none()),
         Format::Json => render::json(&report),
     };
     let Some(output) = output else { return print(&text) };
-    if is_same_file(input.unwrap_or(Path::new("/dev/stdin")), output) {
-        return Err(format!("{}: the report would overwrite the dump; name another file", output.display()));
+    if log
+        .into_iter()
+        .chain([input])
+        .any(|path| is_same_file(path.unwrap_or(Path::new("/dev/stdin")), output))
+    {
+        return Err(format!("{}: the report would overwrite its input; name another file", output.display()));
     }
     std::fs::write(output, text).map_err(|error| format!("cannot write {}: {error}", output.display()))
 }
@@ -87,9 +105,21 @@ fn is_same_file(a: &Path, b: &Path) -> bool {
 fn read(input: Option<&Path>) -> Result<Dump, String> {
     match input {
         Some(path) => Dump::open(path).map_err(|error| format!("{}: {error}", path.display())),
-        None if io::stdin().is_terminal() => Err("standard input is a terminal; pipe a dump into it".into()),
-        None => Dump::read(io::stdin().lock()).map_err(|error| format!("standard input: {error}")),
+        None => Dump::read(piped("a dump")?).map_err(|error| format!("standard input: {error}")),
     }
+}
+
+fn add_kernel_log(dump: &mut Dump, log: Option<&Path>) -> Result<(), String> {
+    let added = match log {
+        Some(path) => File::open(path).map_err(Error::Io).and_then(|file| dump.add_kernel_log(file)),
+        None => dump.add_kernel_log(piped("the log")?),
+    };
+    added.map_err(|error| format!("--kernel-log {}: {error}", log.unwrap_or(Path::new("-")).display()))
+}
+
+fn piped(what: &str) -> Result<io::Stdin, String> {
+    let stdin = Some(io::stdin()).filter(|stdin| !stdin.is_terminal());
+    stdin.ok_or_else(|| format!("standard input is a terminal; pipe {what} into it"))
 }
 
 /// anstream drops the colour where it is not wanted.

@@ -51,6 +51,7 @@ fn is_alike(a: &Fault, b: &Fault) -> bool {
     };
     (a.source, a.relevant, &a.flags, &a.description, &a.vendor, a.addresses.len())
         == (b.source, b.relevant, &b.flags, &b.description, &b.vendor, b.addresses.len())
+        && a.process == b.process
         && !a.addresses.is_empty()
         && a.addresses.iter().zip(&b.addresses).all(same)
 }
@@ -58,7 +59,12 @@ fn is_alike(a: &Fault, b: &Fault) -> bool {
 /// `title`, with how often and when the fault came.
 fn with_history(title: &str, fault: &Fault) -> String {
     let times = if fault.count > 1 { format!("{} times", fault.count) } else { String::new() };
-    let age = if fault.relevant { String::new() } else { format!("{} earlier", duration(fault.time_ms)) };
+    let age = match fault {
+        Fault { relevant: true, .. } => String::new(),
+        Fault { foreign: true, .. } => "of another process or GPU".into(),
+        Fault { source: FaultSource::Kernel, time_ms: 0.0, .. } => "at an unknown time".into(),
+        _ => format!("{} earlier", duration(fault.time_ms)),
+    };
     join(", ", [title, &times, &age, if fault.recovered { "recovered from" } else { "" }])
 }
 
@@ -88,12 +94,18 @@ fn fault(page: &mut Page, fault: &Fault, anchor: &str) {
     if !fault.description.is_empty() {
         page.line("  ", &format!("\"{}\"", fault.description.trim_end()));
     }
+    page.field("Meaning", fault.meaning.as_deref().unwrap_or_default());
+    if let Some(FaultProcess { name, pid, thread }) = &fault.process {
+        let pid = pid.map(|pid| format!("pid {pid}")).unwrap_or_default();
+        let thread = thread.as_ref().map(|name| format!("thread {name}")).unwrap_or_default();
+        page.field("Process", &join(", ", [name.as_deref().unwrap_or_default(), &pid, &thread]));
+    }
     if let Some(group) = fault.group {
         let flags =
             if fault.flags.is_empty() { "none".into() } else { fault.flags.join(" | ").to_uppercase() };
         page.line("  ", &format!("Group {}, flags {}", group.0, flags.replace("0X", "0x")));
     }
-    if fault.addresses.is_empty() && fault.vendor.is_empty() {
+    if fault.addresses.is_empty() && fault.vendor.is_empty() && fault.source != FaultSource::Kernel {
         page.line("  ", "No addresses and no vendor records.");
     }
     if fault.unrecorded {
@@ -113,6 +125,7 @@ fn address(page: &mut Page, address: &Address, anchor: &str) {
         AddressType::None => return,
         AddressType::ReadInvalid => "Invalid read",
         AddressType::WriteInvalid => "Invalid write",
+        AddressType::AccessInvalid => "Invalid access",
         AddressType::ExecuteInvalid => "Invalid instruction fetch",
         AddressType::InstructionPointerUnknown => "Running instruction",
         AddressType::InstructionPointerInvalid => "Invalid instruction",

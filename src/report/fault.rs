@@ -1,6 +1,6 @@
 //! What the driver reported, and what lay at the addresses that it named.
 
-use super::Hex;
+use super::{FaultProcess, Hex};
 use schemars::JsonSchema;
 use serde::Serialize;
 
@@ -28,11 +28,16 @@ pub struct Fault {
     pub also_from: Option<FaultSource>,
     /// How many identical reports it stands for.
     pub count: u64,
-    /// The verdict may rest on it. Otherwise it is an earlier fault.
+    /// The verdict may rest on it. Otherwise it is an earlier fault, or a foreign one.
     pub relevant: bool,
+    /// It is in the kernel's log, and another process or GPU had it.
+    pub foreign: bool,
+    /// The process that the kernel names.
+    pub process: Option<FaultProcess>,
     /// The device went on working after it.
     pub recovered: bool,
     /// When vkfault last received it, in milliseconds from the failure. Negative is earlier.
+    /// It is 0 for a vendor binary's fault, and for one from a log that was imported.
     pub time_ms: f64,
     /// A KHR report's flags: `device_lost`, `memory_address`, `instruction_address`, `vendor`,
     /// `watchdog_timeout`, `overflow`, or a `0x` string for a newer one.
@@ -51,6 +56,8 @@ pub struct Fault {
     pub messages: Vec<String>,
     /// The driver's own words.
     pub description: String,
+    /// What those words mean, if vkfault knows.
+    pub meaning: Option<String>,
     /// The addresses that it names.
     pub addresses: Vec<Address>,
     /// Its vendor-specific records.
@@ -102,6 +109,8 @@ pub enum AddressType {
     ReadInvalid,
     /// A write failed.
     WriteInvalid,
+    /// An access failed, and the kernel does not say of which kind.
+    AccessInvalid,
     /// The GPU tried to run memory that is not executable.
     ExecuteInvalid,
     /// A shader was here, and may have nothing to do with the fault.

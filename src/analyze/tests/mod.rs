@@ -5,6 +5,7 @@ mod addresses;
 mod arbitrary;
 mod builder;
 mod commands;
+mod kernel;
 mod markers;
 mod output;
 mod sources;
