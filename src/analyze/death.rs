@@ -21,7 +21,7 @@ pub fn signal(facts: &Facts) -> Option<i32> {
     }
 }
 
-pub fn crashed(facts: &Facts) -> bool {
+fn crashed(facts: &Facts) -> bool {
     signal(facts).is_some_and(|signal| !STOP_SIGNALS.contains(&signal))
 }
 

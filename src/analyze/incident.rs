@@ -1,7 +1,6 @@
 //! Decides what a dump is about, and which of the driver's reports belong to that.
 
 use super::address::ADDRESS_MASK;
-use super::death;
 use super::kernel::accounts::{self, Account};
 use crate::format::model::*;
 use crate::report::AddressType;
@@ -54,9 +53,9 @@ impl Incident {
         let occasion = occasion(facts);
         let stall = facts.capture.as_ref().and_then(|capture| {
             let stalled_for = capture.progress.stalled_for;
-            // The agent dumps a process that did not crash only because its work was stalled.
-            let for_a_stall = capture.trigger == Trigger::Watchdog
-                || (occasion == Occasion::Death && stalled_for > 0 && !death::crashed(facts));
+            // At a death the agent, which knows whether its watchdog had fired, keeps only a stall that counts.
+            let for_a_stall =
+                capture.trigger == Trigger::Watchdog || (occasion == Occasion::Death && stalled_for > 0);
             let matters = for_a_stall || stalled_for >= SHORTEST_STALL;
             (matters && matches!(occasion, Occasion::Snapshot | Occasion::Death)).then_some(stalled_for)
         });

@@ -107,8 +107,6 @@ fn the_end_of_a_stalled_program_replaces_the_watchdogs_dump() {
         for signal in [libc::SIGKILL, libc::SIGINT] {
             let sandbox = Sandbox::new();
             let mut running = stalled(&sandbox, driver, "");
-            // The report on a crash leaves out a stall of less than a second.
-            thread::sleep(LONG / 2);
             running.signal_program(signal);
             running.wait_for_end().assert_exit(128 + signal).assert_stderr_has("updated crash.vkfault");
             let report = sandbox.only_report();

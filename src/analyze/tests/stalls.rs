@@ -211,6 +211,12 @@ fn sigkill_of_a_stalled_process_is_no_crash() {
 }
 
 #[test]
+fn a_death_soon_after_a_short_watchdog_keeps_the_stall() {
+    assert_eq!(killed(waiting().0, SIGKILL, 600).report().verdict.kind, Deadlock);
+    killed(busy(2), SIGABRT, 600).report().assert_says("had stood still for 600 ms");
+}
+
+#[test]
 fn a_stalled_process_that_exits_or_is_interrupted_has_not_crashed() {
     for (exit, words) in [(Exit::Code(7), "exited with code 7"), (Exit::Signal(2), "killed by SIGINT")] {
         let mut facts = waiting().0.without_loss(Trigger::ProcessDied, 5000);

@@ -124,8 +124,8 @@ impl Client {
         let mut idle = None;
         for mut device in std::mem::take(&mut self.devices) {
             if crashed || device.is_stalled() {
-                let Some(facts) = device.read_crash(reason, &self.process, run) else { continue };
-                let involved = device.confirm_stall(&facts, run)
+                let Some(mut facts) = device.read_crash(reason, &self.process, run) else { continue };
+                let involved = device.confirm_stall(&mut facts, run)
                     || (crashed && (device.owes_fault() || facts.submissions.iter().any(is_unfinished)));
                 if involved {
                     device.save_crash(reason, facts, run);

@@ -193,14 +193,19 @@ impl Device {
         }
     }
 
-    /// Whether the work was still stalled at the end. The header can be a tick behind the records.
-    pub fn confirm_stall(&mut self, facts: &Facts, run: &mut Run) -> bool {
+    /// Whether the work was still stalled at the end. If not, a mere pause is taken out of `facts`.
+    pub fn confirm_stall(&mut self, facts: &mut Facts, run: &mut Run) -> bool {
+        // The header can be a tick behind the records.
         let id = self.field(Field::StalledSubmission);
         let finished = facts.submissions.iter().any(|work| work.id.0 == id && work.finished.is_some());
         if finished {
             self.retract_stall(run);
         }
-        !finished && self.is_stalled()
+        let is_stalled = !finished && self.is_stalled();
+        if let Some(capture) = facts.capture.as_mut().filter(|_| !is_stalled) {
+            capture.progress.stalled_for = 0;
+        }
+        is_stalled
     }
 
     /// Nothing is put off on the `last` call.
