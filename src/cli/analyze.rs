@@ -103,10 +103,14 @@ fn is_same_file(a: &Path, b: &Path) -> bool {
 }
 
 fn read(input: Option<&Path>) -> Result<Dump, String> {
-    match input {
-        Some(path) => Dump::open(path).map_err(|error| format!("{}: {error}", path.display())),
-        None => Dump::read(piped("a dump")?).map_err(|error| format!("standard input: {error}")),
-    }
+    let (name, dump) = match input {
+        Some(path) => (path.display().to_string(), Dump::open(path)),
+        None => ("standard input".into(), Dump::read(piped("a dump")?)),
+    };
+    dump.map_err(|error| match error {
+        Error::Foreign { looks_like: None } => format!("{name}: {error}, a vendor binary or a kernel log"),
+        _ => format!("{name}: {error}"),
+    })
 }
 
 fn add_kernel_log(dump: &mut Dump, log: Option<&Path>) -> Result<(), String> {

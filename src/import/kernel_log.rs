@@ -13,8 +13,9 @@ const SOURCE: &str = "imported";
 
 /// `None` if no line of `bytes` is a kernel's.
 pub fn read(bytes: &[u8]) -> Option<Facts> {
+    let text = Some(decode(bytes)).filter(|text| is_text(text))?;
     let mut sieve = Sieve::default();
-    for line in decode(bytes).split(['\n', '\r']).filter(|line| !line.is_empty()) {
+    for line in text.split(['\n', '\r']).filter(|line| !line.is_empty()) {
         // A crash leaves a run of zeros in a log file.
         let line = line.trim_start_matches('\0');
         // Nothing shows that the log is of the same boot as a dump, so its times mean nothing here.
@@ -47,6 +48,13 @@ fn decode(bytes: &[u8]) -> Cow<'_, str> {
         _ => UTF_8,
     };
     encoding.decode(bytes).0
+}
+
+/// A large binary file, such as a compressed log, has something like a log's prefix in it by chance.
+fn is_text(text: &str) -> bool {
+    let start = text.chars().filter(|&c| c != '\0').take(4096);
+    let is_odd = |c: &char| *c == char::REPLACEMENT_CHARACTER || (c.is_control() && !c.is_whitespace());
+    4 * start.clone().filter(is_odd).count() < start.count()
 }
 
 /// Adds the log in `input` to whatever the agent had collected.

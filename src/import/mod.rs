@@ -6,11 +6,11 @@ mod radv_dumps;
 mod tests;
 
 pub use kernel_log::add as add_kernel_log;
-pub use radv_dumps::is_radv_report;
 
 use crate::dump::Dump;
 use crate::format::Error;
 use crate::format::model::{Facts, Gap};
+use crate::vendor::radv;
 use std::io::{self, Read};
 use std::path::Path;
 
@@ -28,7 +28,7 @@ pub fn stream(mut input: impl Read) -> Result<Dump, Error> {
     if bytes.starts_with(DUMP_MAGIC) {
         return Dump::read_native(bytes.chain(input));
     }
-    if has_vendor_header(&bytes) || radv_dumps::starts_a_section(&bytes) {
+    if has_vendor_header(&bytes) || radv::is_report(&bytes) {
         if !read_up_to(&mut input, &mut bytes, VENDOR_BINARY_LIMIT)? {
             return Err(too_large("a vendor binary", VENDOR_BINARY_LIMIT));
         }

@@ -1,43 +1,12 @@
 //! The folder that RADV writes after a hang, which has a file for each section of its vendor binary.
 
-use super::{VENDOR_HEADER_SIZE, contains};
 use crate::format::model::{Facts, Gap};
+use crate::vendor::radv::SECTIONS;
 use std::fs::{self, File};
 use std::io::{self, Read};
 use std::path::Path;
 
-/// In the order of the vendor binary.
-const SECTIONS: [&str; 12] = [
-    "trace",
-    "pipeline",
-    "umr_waves",
-    "umr_ring",
-    "registers",
-    "bo_ranges",
-    "bo_history",
-    "addr_binding_report",
-    "vm_fault",
-    "app_info",
-    "gpu_info",
-    "dmesg",
-];
-const RULE: &str = "==========";
 const FILE_LIMIT: u64 = 32 << 20;
-/// The first title follows the header and its names.
-const FIRST_TITLE_WITHIN: usize = VENDOR_HEADER_SIZE + 4096;
-
-fn title(section: &str) -> String {
-    format!("{RULE} {section} {RULE}")
-}
-
-pub fn starts_a_section(bytes: &[u8]) -> bool {
-    SECTIONS.iter().any(|section| bytes.trim_ascii_start().starts_with(title(section).as_bytes()))
-}
-
-pub fn is_radv_report(binary: &[u8]) -> bool {
-    let start = &binary[..binary.len().min(FIRST_TITLE_WITHIN)];
-    SECTIONS.iter().any(|section| contains(start, title(section).as_bytes()))
-}
 
 /// Joins the files into the text that the vendor binary would have had.
 pub fn read(folder: &Path) -> io::Result<Facts> {
@@ -54,7 +23,8 @@ pub fn read(folder: &Path) -> io::Result<Facts> {
                     let why = format!("only its first {} MiB are read", FILE_LIMIT >> 20);
                     facts.gaps.push(Gap::new(format!("the end of {name}"), why));
                 }
-                facts.vendor_binary.extend([title(section).as_bytes(), b"\n", &text, b"\n"].concat());
+                let title = format!("========== {section} ==========\n");
+                facts.vendor_binary.extend([title.as_bytes(), &text, b"\n"].concat());
             }
             Err(error) if error.kind() == io::ErrorKind::NotFound => {}
             Err(error) => facts.gaps.push(Gap::new(name, error.to_string())),

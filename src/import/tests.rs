@@ -201,6 +201,12 @@ fn a_log_with_no_fault_says_so_and_prose_is_refused() {
 }
 
 #[test]
+fn a_compressed_file_is_not_taken_for_a_log_with_no_fault() {
+    let packed = [&zstd::encode_all(SAMPLES.concat().as_bytes(), 3).unwrap()[..], b"\n<3>"].concat();
+    assert!(Dump::read(packed.as_slice()).unwrap_err().to_string().ends_with("unpack it first"));
+}
+
+#[test]
 fn a_storm_is_folded_and_cut() {
     let report = report("NVRM: Xid (PCI:0000:01:00): 8, Channel 1\n".repeat(5000));
     assert_eq!((report.faults.len(), report.faults[0].count), (1, 4096));

@@ -9,7 +9,7 @@ pub fn kernel_log(page: &mut Page, report: &Report) {
     let Some(log) = &report.kernel_log else { return };
     page.heading(&format!("Kernel log ({})", log.source));
     if log.faults == 0 {
-        page.line("  ", "It holds no GPU fault.");
+        page.line("  ", "It holds no GPU fault that vkfault can read.");
     }
     // The faults have been shown. The last lines tell how the recovery went.
     let last = &log.lines[log.lines.len().saturating_sub(MOST_LINES)..];

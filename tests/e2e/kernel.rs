@@ -1,11 +1,11 @@
 //! Kernel logs, and the other inputs that are no dumps.
 
-use std::fs;
-use std::os::unix::fs::symlink;
+use std::{env, fs};
+use std::os::unix::fs::{PermissionsExt, symlink};
 
 use serde_json::{Value, json};
 
-use crate::support::{Driver, EXIT_DEVICE_LOST, Finished, Program, Sandbox};
+use crate::support::{Driver, EXIT_DEVICE_LOST, Finished, Program, Report, Sandbox};
 
 const AMDGPU: &str = include_str!("../kernel-logs/amdgpu-6.x.log");
 const VM_FAULT: &str = "VM fault report.\n\nFailing VM page: 0xffff800100203000\n";
@@ -91,4 +91,68 @@ fn a_wrong_log_or_folder_is_named() {
     for (script, message) in cases {
         shell(&sandbox, script).assert_exit(1).assert_stderr_has(message);
     }
+}
+
+/// Captures a loss on RADV with /dev/kmsg out of reach, and a journalctl that prints `journal`. In that, `$pid` is
+/// the program's.
+fn captured_with_journal(sandbox: &Sandbox, bug: &str, journal: &str) -> Report {
+    let journalctl = sandbox.path("journalctl");
+    fs::write(&journalctl, format!("#!/bin/sh\npid=$(cat pid)\ncat <<END\n{journal}END\n")).unwrap();
+    fs::set_permissions(&journalctl, fs::Permissions::from_mode(0o755)).unwrap();
+    // The mount is seen only in the namespace, and goes with it.
+    let hide_kmsg = r#"
+        (: < /dev/kmsg) 2> /dev/null || exec "$@"
+        exec unshare --map-root-user --mount sh -c 'mount --bind /dev/null /dev/kmsg && exec "$@"' sh "$@""#;
+    let program = Driver::Radv
+        .testapp(&format!("fault bug={bug}"))
+        .started_by(Program::shell(r#"echo $$ > pid; exec "$@""#))
+        .captured(&[])
+        .started_by(Program::shell(hide_kmsg))
+        .env("PATH", format!("{}:{}", sandbox.path(".").display(), env::var("PATH").unwrap()));
+    sandbox.run(&program).assert_exit(EXIT_DEVICE_LOST);
+    sandbox.report("crash.vkfault")
+}
+
+/// As journalctl prints it, at a time that is after the start of any run.
+fn journal_with_fault(process: &str, address: &str) -> String {
+    let lines = [
+        format!("[gfxhub] page fault (src_id:0 ring:24 vmid:5 pasid:9, for process {process} thread gfx pid 1)"),
+        format!("  in page starting at address {address} from client 0x1b (UTCL2)"),
+        "GCVM_L2_PROTECTION_FAULT_STATUS:0x00541051".into(),
+    ];
+    lines.map(|line| format!("[999999999.000001] host kernel: amdgpu 0000:0a:00.0: amdgpu: {line}\n")).concat()
+}
+
+#[test]
+fn capture_keeps_this_runs_fault_and_nothing_private() {
+    let sandbox = Sandbox::new();
+    let journal = [
+        "[    0.000001] host kernel: amdgpu 0000:0a:00.0: ring private_earlier timeout, signaled seq=1\n",
+        "[999999999.000000] host kernel: amdgpu 0000:0a:00.0: serial number private_serial\n",
+        &journal_with_fault("private_program pid 4000000000", "0x0000800143a27000"),
+        &journal_with_fault("testapp pid $pid", "0x0000000000000000"),
+    ];
+    let report = captured_with_journal(&sandbox, "hang", &journal.concat());
+    report.assert_verdict("null_pointer");
+    let log = &report["kernel_log"];
+    assert_eq!(json!([log["source"], log["faults"]]), json!(["journalctl", 1]));
+    assert!(!report.to_string().contains("private_") && !report.to_string().contains("800143a27000"));
+}
+
+#[test]
+fn a_log_that_could_not_be_read_can_be_added_later() {
+    let sandbox = Sandbox::new();
+    let captured = captured_with_journal(&sandbox, "freed", "");
+    assert!(captured["missing"].to_string().contains("--kernel-log kernel.log"));
+
+    let process = format!("testapp pid {}", captured["process"]["pid"]);
+    let page = captured.addresses()[0]["lower"].as_str().unwrap();
+    fs::write(sandbox.path("kernel.log"), journal_with_fault(&process, page)).unwrap();
+    let report = report(&sandbox, r#""$@" crash.vkfault --kernel-log kernel.log"#);
+    assert!(!report["missing"].to_string().contains("--kernel-log"));
+    let fault = &report["faults"][0];
+    assert_eq!(
+        json!([fault["also_from"], fault["process"]["name"], fault["addresses"][0]["resources"][0]["name"]]),
+        json!(["kernel", "testapp", "ParticlePool"])
+    );
 }

@@ -9,8 +9,11 @@ use crate::analyze::verdict::{Case, verdict};
 use crate::report::units::count;
 use crate::report::{Confidence, FaultSource, Verdict, VerdictKind};
 use crate::vendor::kernel::Kind;
+use crate::vendor::radv;
 
 const CAPTURE: &str = "Run the program under `vkfault capture` to learn the command and the resource.";
+const DRIVERS: &str = "vkfault reads the lines of amdgpu, NVIDIA's own driver, i915, xe, and the drivers for Mali and \
+                       Adreno. It does not read those of others, such as nouveau and radeon.";
 /// The causes first, then what may only follow from them.
 const TELLING: [Kind; 5] =
     [Kind::BadInstruction, Kind::BadAccess, Kind::OutOfMemory, Kind::Timeout, Kind::Other];
@@ -59,13 +62,13 @@ impl Case<'_, '_> {
     /// For another tool's output that names no cause.
     pub fn unexplained_import(&self) -> Verdict {
         let unknown = |summary: &str| verdict(VerdictKind::Unknown, Confidence::Low, summary, &[]);
-        if crate::import::is_radv_report(&self.facts.vendor_binary) {
+        if radv::is_report(&self.facts.vendor_binary) {
             let summary = "RADV reported that the GPU hung, and names no bad memory access.";
             verdict(VerdictKind::Hang, Confidence::Medium, summary, &[])
         } else if !self.facts.vendor_binary.is_empty() {
             unknown("The cause is unknown, because vkfault can read none in this vendor binary.")
         } else if self.incident.accounts.is_empty() {
-            unknown("The kernel's log holds no GPU fault.")
+            Verdict { evidence: vec![DRIVERS.into()], ..unknown("The kernel's log holds no GPU fault.") }
         } else {
             unknown("The cause is unknown, because the kernel's log tells only of a reset.")
         }
