@@ -1,7 +1,7 @@
 //! Kernel logs, and the other inputs that are no dumps.
 
-use std::{env, fs};
 use std::os::unix::fs::{PermissionsExt, symlink};
+use std::{env, fs};
 
 use serde_json::{Value, json};
 
@@ -116,11 +116,15 @@ fn captured_with_journal(sandbox: &Sandbox, bug: &str, journal: &str) -> Report 
 /// As journalctl prints it, at a time that is after the start of any run.
 fn journal_with_fault(process: &str, address: &str) -> String {
     let lines = [
-        format!("[gfxhub] page fault (src_id:0 ring:24 vmid:5 pasid:9, for process {process} thread gfx pid 1)"),
+        format!(
+            "[gfxhub] page fault (src_id:0 ring:24 vmid:5 pasid:9, for process {process} thread gfx pid 1)"
+        ),
         format!("  in page starting at address {address} from client 0x1b (UTCL2)"),
         "GCVM_L2_PROTECTION_FAULT_STATUS:0x00541051".into(),
     ];
-    lines.map(|line| format!("[999999999.000001] host kernel: amdgpu 0000:0a:00.0: amdgpu: {line}\n")).concat()
+    lines
+        .map(|line| format!("[999999999.000001] host kernel: amdgpu 0000:0a:00.0: amdgpu: {line}\n"))
+        .concat()
 }
 
 #[test]
