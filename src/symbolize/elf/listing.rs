@@ -13,6 +13,9 @@ use std::collections::{BTreeMap, HashMap};
 
 /// No instruction is longer.
 const MAX_WORDS: usize = 8;
+/// `s_nop 0`. A compiler aligns a loop with at most so many, and leaves them out of its listing.
+const NOP: [u8; 4] = 0xbf80_0000_u32.to_le_bytes();
+const MAX_NOPS: usize = 64;
 
 /// Each instruction whose encoding is in the code, with its size.
 #[derive(Default)]
@@ -45,7 +48,8 @@ impl Listing {
             let Some(line) = Line::parse(line) else { continue };
             let section = code[next.section];
             // An address is the linked one, or counts from the section or from the function.
-            let offsets = line.address.map_or([Some(next.offset), None, None], |address| {
+            let following = [Some(next.offset), after_padding(section, next.offset), None];
+            let offsets = line.address.map_or(following, |address| {
                 let linked = address.checked_sub(section.header.sh_addr);
                 [linked, Some(address), address.checked_add(function.offset)]
             });
@@ -88,6 +92,12 @@ impl<'a> Line<'a> {
     fn is_at(&self, section: &Section, offset: u64) -> bool {
         section.bytes.get(offset as usize..).is_some_and(|code| code.starts_with(&self.encoding))
     }
+}
+
+fn after_padding(section: &Section, offset: u64) -> Option<u64> {
+    let words = section.bytes.get(offset as usize..)?.as_chunks().0;
+    let nops = words.iter().take(MAX_NOPS).position(|word| *word != NOP)?;
+    Some(offset + (nops * NOP.len()) as u64)
 }
 
 /// The name in `main:`, `0000000000000100 <main>:` or `Disassembly of section .text:`.

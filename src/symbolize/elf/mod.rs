@@ -8,6 +8,8 @@ mod lines;
 mod listing;
 mod metered;
 mod sources;
+#[cfg(test)]
+mod tests;
 
 use super::{Frame, Place};
 use file::File;
