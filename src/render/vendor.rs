@@ -109,3 +109,25 @@ fn history(page: &mut Page, report: &RadvReport) {
     });
     page.table(4, ["Event", "Address", "Size", "Before the last"], rows);
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn text(vendor_id: u32, payload: &[u8]) -> String {
+        let mut binary = [56, 1, vendor_id, 0x73bf].map(u32::to_le_bytes).concat();
+        binary.resize(56, 0);
+        binary.extend(payload);
+        let mut page = Page::new(false);
+        vendor_binary(&mut page, &crate::vendor::header::decode(&binary, None));
+        page.finish()
+    }
+
+    #[test]
+    fn each_kind_of_payload_is_named() {
+        assert!(text(0x1002, b"").contains("the header alone"));
+        assert!(text(0x10de, &[1; 9]).contains("an Nsight Aftermath dump, 9 "));
+        assert!(text(0x5143, &[1, 0xfe]).ends_with(" 01 fe\n"));
+        assert!(text(0x1002, b"========== trace ==========\n").contains("RADV needs the umr tool"));
+    }
+}
