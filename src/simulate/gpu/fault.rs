@@ -21,6 +21,8 @@ pub struct Fault {
     pub scenario: Scenario,
     /// The write that failed. Only a page fault has one.
     pub access: Option<Access>,
+    /// Where the guilty shader was, if its code has an address.
+    pub instruction: Option<Access>,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -65,7 +67,7 @@ impl Fault {
             Scenario::NullPointer => Some(Access::page(0)),
             _ => None,
         };
-        Self { scenario, access: access.or(invented) }
+        Self { scenario, access: access.or(invented), instruction: None }
     }
 
     /// For a driver that knows only pages: the invented buffer stands in where a page would be ambiguous.

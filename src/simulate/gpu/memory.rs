@@ -1,4 +1,4 @@
-//! The address space: where each allocation, buffer and image lies or lay.
+//! The address space: where each allocation, buffer, image and piece of code lies or lay.
 
 use ash::vk;
 use std::collections::{HashMap, VecDeque};
@@ -115,6 +115,16 @@ impl AddressSpace {
         let start = resource.real_address.unwrap_or(base.saturating_add(resource.offset));
         let range = start..start.saturating_add(resource.size);
         self.place(resource.object, range, resource.memory, resource.may_fault);
+    }
+
+    /// Gives a pipeline or shader object a range of its own, in no allocation.
+    pub fn load_code(&mut self, program: Object, size: u64) {
+        let range = self.invent_range(size);
+        self.place(program, range, 0, false);
+    }
+
+    pub fn start_of(&self, object: Object) -> Option<u64> {
+        self.live.get(&object).map(|placement| placement.range.start)
     }
 
     pub fn destroy(&mut self, object: Object) {

@@ -1,6 +1,8 @@
 //! Plays submitted command buffers on the CPU, as a GPU's command processor would.
 
 use super::cue::{Cue, Work};
+use super::memory::Object;
+use ash::vk;
 use std::collections::HashMap;
 
 /// Deeper than any program nests its secondaries. It stops an invalid cycle.
@@ -11,13 +13,19 @@ const MAX_PUSHED_BYTES: usize = 1 << 16;
 /// What matters of a recorded command. Vulkan handles are plain numbers here.
 #[derive(Clone, Debug)]
 pub enum Packet {
-    Work(Work),
+    /// With the bind point whose shaders it runs, if that is known.
+    Work(Work, Option<vk::PipelineBindPoint>),
+    /// Pipelines or shader objects.
+    Bind(Vec<(vk::PipelineBindPoint, Object)>),
     Barrier,
     Marker(Marker),
     Checkpoint(usize),
     BeginLabel(String),
     EndLabel,
-    Push { offset: usize, bytes: Vec<u8> },
+    Push {
+        offset: usize,
+        bytes: Vec<u8>,
+    },
     Execute(Vec<u64>),
 }
 
@@ -63,6 +71,8 @@ pub struct Outcome {
     pub markers: Vec<Marker>,
     /// If a command was guilty, the values in its push constants that could be pointers.
     pub guilty: Option<Vec<u64>>,
+    /// That command's pipeline, or the last bound of its shader objects.
+    pub program: Option<Object>,
 }
 
 pub struct Processor<'a> {
@@ -100,7 +110,7 @@ impl Processor<'_> {
 
     fn runs_shaders(&self, handle: u64, depth: u32) -> bool {
         packets(self.command_buffers, handle, depth).iter().any(|packet| match packet {
-            Packet::Work(work) => *work == Work::Shader,
+            Packet::Work(work, _) => *work == Work::Shader,
             Packet::Execute(handles) => handles.iter().any(|&handle| self.runs_shaders(handle, depth + 1)),
             _ => false,
         })
@@ -111,10 +121,11 @@ impl Processor<'_> {
         for (index, packet) in packets.iter().enumerate() {
             let hung = self.is_hung(outcome);
             match packet {
-                Packet::Work(work) => {
+                Packet::Work(work, point) => {
                     let labels = self.labels.of_queue.iter().chain(&self.labels.of_commands);
                     if self.cue.strikes(*work, self.due, labels) {
                         outcome.guilty = Some(pushed_pointers(&packets[..index]));
+                        outcome.program = point.and_then(|point| last_bound(&packets[..index], point));
                     }
                 }
                 Packet::Barrier if hung => return Err(Stalled),
@@ -130,7 +141,7 @@ impl Processor<'_> {
                 Packet::Execute(handles) => {
                     handles.iter().try_for_each(|&handle| self.play(handle, depth + 1, outcome))?;
                 }
-                Packet::Barrier | Packet::Marker(_) | Packet::Push { .. } => {}
+                Packet::Barrier | Packet::Bind(_) | Packet::Marker(_) | Packet::Push { .. } => {}
             }
         }
         Ok(())
@@ -139,6 +150,13 @@ impl Processor<'_> {
 
 fn packets(command_buffers: &HashMap<u64, CommandBuffer>, handle: u64, depth: u32) -> &[Packet] {
     command_buffers.get(&handle).filter(|_| depth < MAX_NESTING).map_or(&[], |found| &found.packets)
+}
+
+fn last_bound(packets: &[Packet], point: vk::PipelineBindPoint) -> Option<Object> {
+    packets.iter().rev().find_map(|packet| match packet {
+        Packet::Bind(bound) => bound.iter().rfind(|(at, _)| *at == point).map(|(_, program)| *program),
+        _ => None,
+    })
 }
 
 /// The 64-bit values in the push constants after these packets.
@@ -160,8 +178,8 @@ fn pushed_pointers(packets: &[Packet]) -> Vec<u64> {
 mod tests {
     use super::*;
 
-    const DRAW: Packet = Packet::Work(Work::Shader);
-    const COPY: Packet = Packet::Work(Work::Fixed);
+    const DRAW: Packet = Packet::Work(Work::Shader, None);
+    const COPY: Packet = Packet::Work(Work::Fixed, None);
 
     /// A command buffer with a pair of markers before each packet, numbered from `first`.
     fn marked(first: u32, packets: &[Packet]) -> CommandBuffer {

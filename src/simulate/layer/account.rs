@@ -31,10 +31,23 @@ impl Account {
             reported_address: INSTRUCTION_ADDRESS + index * INSTRUCTION_SIZE,
             address_precision: INSTRUCTION_SIZE,
         };
-        let instructions = match data {
-            Some(_) if profile.instruction == Instruction::Absent => Vec::new(),
-            Some(_) => vec![instruction(AddressType::INSTRUCTION_POINTER_FAULT, 0)],
-            None => (0..profile.stuck_shaders)
+        let in_code = |address_type, at: Access| Address {
+            address_type,
+            // The bits below the precision tell nothing, so they must not give the instruction away.
+            reported_address: as_reported(at.address - at.address % at.precision.max(1), profile),
+            address_precision: at.precision,
+        };
+        let instructions = match (data, fault.instruction) {
+            (Some(_), Some(at)) => vec![in_code(AddressType::INSTRUCTION_POINTER_FAULT, at)],
+            (None, Some(at)) => {
+                vec![
+                    in_code(AddressType::INSTRUCTION_POINTER_UNKNOWN, at);
+                    profile.stuck_shaders.max(1) as usize
+                ]
+            }
+            (Some(_), None) if profile.instruction == Instruction::Absent => Vec::new(),
+            (Some(_), None) => vec![instruction(AddressType::INSTRUCTION_POINTER_FAULT, 0)],
+            (None, None) => (0..profile.stuck_shaders)
                 .map(|index| instruction(AddressType::INSTRUCTION_POINTER_UNKNOWN, index))
                 .collect(),
         };
@@ -57,8 +70,12 @@ fn data_address(access: Access, profile: &Profile) -> Address {
         Precision::Fitting | Precision::Page => (access.address, access.precision),
         Precision::Claimed(claimed) => (access.address + EXACT_OFFSET % access.precision, claimed),
     };
-    let reported_address = if profile.sign_extends { ((address << 16) as i64 >> 16) as u64 } else { address };
+    let reported_address = as_reported(address, profile);
     Address { address_type: AddressType::WRITE_INVALID, reported_address, address_precision }
+}
+
+fn as_reported(address: u64, profile: &Profile) -> u64 {
+    if profile.sign_extends { ((address << 16) as i64 >> 16) as u64 } else { address }
 }
 
 fn description(fault: &Fault, data: Option<Address>, wording: Wording) -> Option<String> {

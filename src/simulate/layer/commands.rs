@@ -38,8 +38,11 @@ pub unsafe fn record(
 fn packet_of(class: CommandClass) -> Option<Packet> {
     use CommandClass::*;
     match class {
-        Draw | Dispatch | TraceRays | Generated => Some(Packet::Work(Work::Shader)),
-        Transfer | Other => Some(Packet::Work(Work::Fixed)),
+        Draw => Some(Packet::Work(Work::Shader, Some(vk::PipelineBindPoint::GRAPHICS))),
+        Dispatch => Some(Packet::Work(Work::Shader, Some(vk::PipelineBindPoint::COMPUTE))),
+        TraceRays => Some(Packet::Work(Work::Shader, Some(vk::PipelineBindPoint::RAY_TRACING_KHR))),
+        Generated => Some(Packet::Work(Work::Shader, None)),
+        Transfer | Other => Some(Packet::Work(Work::Fixed, None)),
         Barrier => Some(Packet::Barrier),
         Binding | BeginPass | NextPass | EndPass | Execute | Query => None,
     }
@@ -182,7 +185,7 @@ pub unsafe extern "system" fn fill(
                 note(device, commands, Packet::Marker(marker));
                 return Some(());
             }
-            note(device, commands, Packet::Work(Work::Fixed));
+            note(device, commands, Packet::Work(Work::Fixed, None));
             device.next.fill.map(|next| next(commands, buffer, offset, size, value))
         });
     }

@@ -10,7 +10,7 @@ use super::safety_critical::FaultStore;
 use super::{binding_report, physical};
 use crate::simulate::gpu::cue::Progress;
 use crate::simulate::gpu::fault::{Access, Fault, invent_target};
-use crate::simulate::gpu::memory::AddressSpace;
+use crate::simulate::gpu::memory::{AddressSpace, Object};
 use crate::simulate::gpu::processor::{Checkpoints, CommandBuffer, Labels};
 use crate::simulate::profile::Loss;
 use crate::vulkan::generated::commands::COMMANDS;
@@ -58,6 +58,8 @@ pub struct State {
     pub resources: Resources,
     pub space: AddressSpace,
     pub invented_target: Option<Access>,
+    /// The pipeline or shader object of the guilty command.
+    pub guilty_program: Option<Object>,
 }
 
 impl Device {

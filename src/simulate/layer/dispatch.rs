@@ -1,10 +1,11 @@
 //! Which commands the layer hooks, and how it reaches the next layer's.
 
+use super::code::code;
 use super::device::{self, Device};
 use super::instance::{self, Instance};
 use super::process::{guarded, profile};
 use super::{binding_report, checkpoints, commands, device_fault, extensions, fault_reports};
-use super::{physical, queue, resources, safety_critical, waits};
+use super::{physical, programs, queue, resources, safety_critical, waits};
 use crate::vulkan::loader::{typed, untyped};
 use crate::vulkan::newer::{KHR_DEVICE_FAULT, PushDataInfo};
 use ash::vk::{self, PFN_vkVoidFunction};
@@ -86,6 +87,16 @@ commands!(DeviceCommands {
     buffer_address: vk::PFN_vkGetBufferDeviceAddress =
         c"vkGetBufferDeviceAddressKHR" | c"vkGetBufferDeviceAddressEXT" | c"vkGetBufferDeviceAddress";
 
+    create_graphics: vk::PFN_vkCreateGraphicsPipelines = c"vkCreateGraphicsPipelines" => programs::create_graphics;
+    create_compute: vk::PFN_vkCreateComputePipelines = c"vkCreateComputePipelines" => programs::create_compute;
+    create_ray_tracing: vk::PFN_vkCreateRayTracingPipelinesKHR =
+        c"vkCreateRayTracingPipelinesKHR" => programs::create_ray_tracing;
+    create_shaders: vk::PFN_vkCreateShadersEXT = c"vkCreateShadersEXT" => programs::create_shaders;
+    destroy_pipeline: vk::PFN_vkDestroyPipeline = c"vkDestroyPipeline" => programs::destroy_pipeline;
+    destroy_shader: vk::PFN_vkDestroyShaderEXT = c"vkDestroyShaderEXT" => programs::destroy_shader;
+    bind_pipeline: vk::PFN_vkCmdBindPipeline = c"vkCmdBindPipeline" => programs::bind_pipeline;
+    bind_shaders: vk::PFN_vkCmdBindShadersEXT = c"vkCmdBindShadersEXT" => programs::bind_shaders;
+
     allocate_commands: vk::PFN_vkAllocateCommandBuffers = c"vkAllocateCommandBuffers" => commands::allocate;
     free_commands: vk::PFN_vkFreeCommandBuffers = c"vkFreeCommandBuffers" => commands::free;
     destroy_pool: vk::PFN_vkDestroyCommandPool = c"vkDestroyCommandPool" => commands::destroy_pool;
@@ -134,6 +145,7 @@ fn simulated(name: &CStr) -> Option<(Condition, PFN_vkVoidFunction)> {
     let nv2: Condition = |device| {
         device.enabled.has(vk::NV_DEVICE_DIAGNOSTIC_CHECKPOINTS_NAME) && device.next.submit2.is_some()
     };
+    let shader_info: Condition = |device| device.enabled.has(vk::AMD_SHADER_INFO_NAME);
     let always: Condition = |_| true;
     let (condition, hook) = match name.to_bytes() {
         b"vkGetDeviceFaultInfoEXT" => (ext, device_fault::info as *const ()),
@@ -144,6 +156,7 @@ fn simulated(name: &CStr) -> Option<(Condition, PFN_vkVoidFunction)> {
         b"vkCmdSetCheckpointNV" => (nv, checkpoints::set as *const ()),
         b"vkGetQueueCheckpointDataNV" => (nv, checkpoints::data as *const ()),
         b"vkGetQueueCheckpointData2NV" => (nv2, checkpoints::data2 as *const ()),
+        b"vkGetShaderInfoAMD" if code().is_some() => (shader_info, programs::shader_info as *const ()),
         b"vkGetFaultData" if profile().sc.is_some() => (always, safety_critical::fault_data as *const ()),
         _ => return None,
     };

@@ -1,5 +1,6 @@
 //! Offers the simulated extensions to the layers above, and keeps them from those below.
 
+use super::code::code;
 use super::instance::Instance;
 use super::output::hand_out;
 use super::physical::{ExtFaultFeatures, ReportFeatures, SIMULATED_FEATURES};
@@ -34,7 +35,8 @@ fn taken_over() -> Vec<Extension> {
     ];
     // VK_KHR_shader_abort cannot be enabled without it.
     let dependency = has_abort.then_some((c"VK_KHR_shader_constant_data", 1, true));
-    let all = extensions.into_iter().chain(dependency);
+    let shader_info = code().map(|_| (vk::AMD_SHADER_INFO_NAME, 1, true));
+    let all = extensions.into_iter().chain(dependency).chain(shader_info);
     all.map(|(name, revision, offered)| Extension { name, revision, offered }).collect()
 }
 

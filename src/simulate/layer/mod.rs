@@ -6,6 +6,7 @@
 mod account;
 mod binding_report;
 mod checkpoints;
+mod code;
 mod commands;
 mod device;
 mod device_fault;
@@ -16,6 +17,7 @@ mod instance;
 mod output;
 mod physical;
 mod process;
+mod programs;
 mod queue;
 mod resources;
 mod safety_critical;

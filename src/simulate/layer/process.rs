@@ -81,7 +81,7 @@ extern "C" fn tell_of_missed_cue() {
     });
 }
 
-fn tell(message: &str) {
+pub fn tell(message: &str) {
     // The program may have closed the stream, and `eprintln!` would then panic.
     let _ = std::io::stderr().write_all(format!("vkfault: {message}\n").as_bytes());
 }

@@ -4,12 +4,13 @@
 //! signalled. Acquiring and presenting keep their real results: programs such as vkcube retry a failed
 //! acquire for ever.
 
+use super::code::code;
 use super::commands::label_text;
 use super::device::{Device, State, call, run};
 use super::process::{lock, plan, profile};
 use super::waits::settle;
 use crate::simulate::Scenario;
-use crate::simulate::gpu::fault::Fault;
+use crate::simulate::gpu::fault::{Access, Fault};
 use crate::simulate::gpu::processor::{Batch, Processor};
 use crate::simulate::profile::{Loss, Precision};
 use crate::vulkan::array;
@@ -34,6 +35,11 @@ fn play(state: &mut State, queue: vk::Queue, batches: &[Batch]) -> Option<Fault>
     if profile().precision == Precision::Page {
         fault = fault.on_a_page(state.invented_target);
     }
+    state.guilty_program = outcome.program;
+    let start = outcome.program.and_then(|program| state.space.start_of(program));
+    fault.instruction = start
+        .zip(code())
+        .map(|(start, code)| Access { address: start + code.offset, precision: code.precision });
     state.storm = (fault.scenario == Scenario::Storm).then_some(fault);
     Some(fault)
 }
