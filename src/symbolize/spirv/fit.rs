@@ -23,7 +23,7 @@ pub struct Clues {
     pub has_exact_columns: bool,
     /// The functions and local variables. glslang gives a global the line of its first use, so those are left out.
     pub declarations: Vec<(u32, Arc<str>)>,
-    /// The variables and functions that instructions use.
+    /// The variables, members and functions that instructions use.
     pub uses: Vec<(u32, Arc<str>)>,
     /// The constants in integer arithmetic.
     pub numbers: Vec<(u32, u64)>,
@@ -42,8 +42,9 @@ pub fn offer(files: &mut [File], text: &str) -> bool {
     for file in files.iter_mut().filter(|file| file.lacks_text()) {
         let choices = [Some(file.name.to_string()), None];
         let mut choices = choices.iter().filter_map(|name| listings.get(name));
-        file.listing = choices.find(|listing| offered.fits(listing, &file.clues)).cloned();
-        is_taken |= file.listing.is_some();
+        if let Some(listing) = choices.find(|listing| offered.fits(listing, &file.clues)) {
+            (file.listing, file.is_garbled, is_taken) = (Some(listing.clone()), false, true);
+        }
     }
     is_taken
 }

@@ -117,7 +117,11 @@ impl<'a> Loops<'a> {
 
     fn jump(&self, label: u32) -> Option<u32> {
         let terminator = self.blocks.get(&label)?.terminator;
-        terminator.operand(0).filter(|_| terminator.is(Op::Branch))
+        match (terminator.op?, terminator.operands) {
+            // Slang wraps a loop's body in a switch with no cases.
+            (Op::Branch, &[target]) | (Op::Switch, &[_, target]) => Some(target),
+            _ => None,
+        }
     }
 
     fn next_in_loop(&self, found: &Loop, label: u32) -> Option<u32> {

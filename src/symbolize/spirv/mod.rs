@@ -100,6 +100,11 @@ impl Module {
 
     /// How to get the lines or the source that are lacking, with the compiler that made the module.
     pub fn advice(&self) -> Option<String> {
+        if self.debug.files.iter().any(|file| file.is_garbled && file.has_code()) {
+            let advice =
+                "The compiler garbled the source that it embedded; give the source's folder with --symbols.";
+            return Some(advice.into());
+        }
         let gain = if self.lacks_lines() { "source lines" } else { "the source text" };
         let means = Compiler::of(&self.binary).debug_option();
         self.lacks_source().then(|| format!("For {gain}, compile the shader with {means}."))

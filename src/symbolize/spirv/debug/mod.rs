@@ -26,6 +26,8 @@ pub struct Position {
 pub struct File {
     pub name: Name,
     pub listing: Option<Arc<Listing>>,
+    /// Whether `listing` stops short, where the compiler damaged the text that it embedded.
+    pub is_garbled: bool,
     pub clues: Clues,
 }
 
@@ -35,7 +37,7 @@ impl File {
     }
 
     pub fn lacks_text(&self) -> bool {
-        self.has_code() && self.listing.is_none()
+        self.has_code() && (self.listing.is_none() || self.is_garbled)
     }
 }
 

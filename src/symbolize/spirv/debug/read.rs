@@ -31,8 +31,12 @@ impl DebugInfo {
 #[derive(Default)]
 struct Ids {
     strings: HashMap<u32, Name>,
+    /// The strings as functions' names. Any number of functions can share one, so it is made once.
+    plain_strings: HashMap<u32, Option<Name>>,
     /// From `OpName`, `OpEntryPoint` and `DebugFunctionDefinition`.
     names: HashMap<u32, Name>,
+    /// From `OpMemberName`, by the structure's type and the member's index.
+    members: HashMap<(u32, u64), Name>,
     /// By `OpString` or `DebugSource`.
     files: HashMap<u32, u32>,
     scopes: HashMap<u32, u32>,
@@ -112,6 +116,9 @@ impl Reader<'_> {
             (Op::String, _) => _ = self.ids.strings.insert(instruction.result?, instruction.name(0).into()),
             (Op::EntryPoint, &[_, id, ..]) => _ = self.ids.names.insert(id, instruction.name(2).into()),
             (Op::Name, &[id, ..]) => _ = self.ids.names.insert(id, plain_name(&instruction.name(1))?),
+            (Op::MemberName, &[id, member, ..]) => {
+                self.ids.members.insert((id, member.into()), instruction.name(2).into());
+            }
             (Op::Source, operands) => {
                 self.sources.is_open = false;
                 let file = self.file(*operands.get(2)?)?;
@@ -149,7 +156,8 @@ impl Reader<'_> {
                 self.sources.append(binary.defined_by(text, Op::String)?.bytes(0));
             }
             (DebugOp::DebugFunction, &[name, _, source, line, ..]) => {
-                let function = self.ids.strings.get(&name).and_then(|name| plain_name(name));
+                let plain = || plain_name(self.ids.strings.get(&name)?);
+                let function = self.ids.plain_strings.entry(name).or_insert_with(plain).clone();
                 let file = self.file(source);
                 self.add_scope(id, Scope { function: function.clone(), file });
                 self.declare(function?, source, number(line));
@@ -243,7 +251,9 @@ impl Reader<'_> {
 
     /// Notes what an instruction says about the text of its line.
     fn note_clues(&mut self, instruction: &Instruction, at: Position) {
+        let member = self.member_used(instruction);
         let clues = &mut self.info.files[at.file as usize].clues;
+        clues.uses.extend(member.map(|name| (at.line, name)));
         if clues.positions.last() != Some(&(at.line, at.column)) {
             clues.positions.push((at.line, at.column));
         }
@@ -262,17 +272,30 @@ impl Reader<'_> {
         }
     }
 
+    /// The name of the member that an access chain's first index selects.
+    fn member_used(&self, instruction: &Instruction) -> Option<Name> {
+        let (Some(Op::AccessChain), &[base, index, ..]) = (instruction.op, instruction.operands) else {
+            return None;
+        };
+        let structure = self.binary.type_of(base)?.operand(1)?;
+        self.ids.members.get(&(structure, self.binary.constant(index)?)).cloned()
+    }
+
     fn finish(mut self) -> DebugInfo {
         let mut runs_by_file: HashMap<u32, Vec<Run>> = HashMap::new();
         let texts = std::mem::take(&mut self.sources.texts);
         // A module with both kinds of debug info holds each text twice.
         let mut seen = HashSet::new();
         for (own_file, bytes) in texts.iter().filter(|&text| seen.insert(text)) {
-            let (names, runs) = Text::new(&String::from_utf8_lossy(bytes)).runs();
+            let intact = intact_rows(bytes);
+            let is_garbled = intact.len() < bytes.len();
+            self.info.files[*own_file as usize].is_garbled |= is_garbled;
+            let (names, runs) = Text::new(&String::from_utf8_lossy(intact)).runs();
             let files: Vec<_> =
                 names.iter().map(|name| self.sources.files_by_name.get(name.as_str())).collect();
             for (name, run) in runs {
                 if let Some(&file) = name.map_or(Some(own_file), |name| files[name]) {
+                    self.info.files[file as usize].is_garbled |= is_garbled;
                     runs_by_file.entry(file).or_default().push(run);
                 }
             }
@@ -287,6 +310,13 @@ impl Reader<'_> {
         self.info.function_names = names.collect();
         self.info
     }
+}
+
+/// glslang 15.2 writes 0xff over up to three bytes after each that is not ASCII. Line ends are lost that way,
+/// so no row from there on has a known number.
+fn intact_rows(text: &[u8]) -> &[u8] {
+    let Some(damage) = text.iter().position(|&byte| byte == 0xff) else { return text };
+    &text[..text[..damage].iter().rposition(|&byte| byte == b'\n').map_or(0, |end| end + 1)]
 }
 
 /// A name as the source has it. glslang appends a function's signature, and puts `@` before an HLSL entry point.
