@@ -2,11 +2,11 @@
 
 use super::compilers::{filter, glslang, glslang_text, naga, slang, source, stripped};
 use super::{Module, build, parse, places};
-use crate::symbolize::Frame;
+use crate::symbolize::Place;
 
 /// The places without their instructions, whose ids can differ between twins.
-fn origins(module: &Module) -> Vec<(Vec<Frame>, Vec<(u32, String)>)> {
-    places(module).into_iter().map(|place| (place.frames, place.excerpt)).collect()
+fn origins(module: &Module) -> Vec<Place> {
+    places(module).into_iter().map(|place| Place { instruction: None, ..place }).collect()
 }
 
 #[test]
