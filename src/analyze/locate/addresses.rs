@@ -2,7 +2,7 @@
 
 use super::library::Library;
 use super::{in_spirv, location};
-use crate::analyze::address::FaultRange;
+use crate::analyze::address::{ADDRESS_MASK, FaultRange};
 use crate::analyze::incident::{Incident, address_type};
 use crate::analyze::objects::{self, clip, stage_name};
 use crate::format::model::*;
@@ -31,6 +31,8 @@ struct Pointer<'a> {
     /// The pipeline or shader object that held the address, and the range of its that did.
     holder: Option<(&'a Object, &'a AddressRange)>,
     is_destroyed: bool,
+    /// The address is so imprecise that it may be in any of several programs, so it has no holder.
+    is_ambiguous: bool,
 }
 
 pub struct Resolved<'a> {
@@ -63,10 +65,16 @@ impl<'a> Pointers<'a> {
             let is_gone = |(program, range): &(&Object, &AddressRange)| {
                 [program.destroyed, range.unbound].into_iter().flatten().any(|end| end < incident.time)
             };
-            let holders = ranges.filter(|(_, range)| range.contains(address) && range.bound <= incident.time);
+            let ranges = ranges.filter(|(_, range)| range.bound <= incident.time);
+            let span = FaultRange::new(found);
+            let mut spanned = ranges.clone().filter(|held| !is_gone(held) && overlaps(span, held.1));
+            let first = spanned.next().filter(|_| span.lower != span.upper);
+            let is_ambiguous = first.is_some_and(|(first, _)| spanned.any(|(other, _)| other.id != first.id));
+            let holders = ranges.filter(|(_, range)| range.contains(address) && !is_ambiguous);
             let holder = holders.max_by_key(|holder| (!is_gone(holder), holder.1.bound));
             Pointer {
-                range: FaultRange::new(found),
+                range: span,
+                is_ambiguous,
                 count,
                 at_fault,
                 holder,
@@ -105,6 +113,11 @@ impl<'a> Pointers<'a> {
     }
 }
 
+fn overlaps(span: FaultRange, range: &AddressRange) -> bool {
+    let FaultRange { lower, upper, .. } = span.masked();
+    range.contains(GpuAddress(lower)) || (lower..=upper).contains(&(range.base.0 & ADDRESS_MASK))
+}
+
 fn site<'a>(
     address: u64,
     count: u64,
@@ -140,6 +153,11 @@ impl<'a> Pointer<'a> {
     }
 
     fn locations(&self, library: &Library) -> Result<Vec<Location>, String> {
+        if self.is_ambiguous {
+            return Err(
+                "the address is so imprecise that it spans several pipelines or shader objects".into()
+            );
+        }
         let (program, loaded) =
             self.holder.ok_or("the driver reported no pipeline or shader object at this address")?;
         if self.is_destroyed {
