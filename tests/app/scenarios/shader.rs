@@ -3,19 +3,18 @@
 use ash::prelude::VkResult;
 
 use crate::args::Args;
-use crate::gpu::{Buffer, Device, DeviceOptions, Instance, Pipeline};
+use crate::gpu::{Buffer, Device, Instance, Pipeline};
 use crate::rig;
 use crate::scene::{GUILTY_COUNT, push_constants};
 
 pub const ALL: &[(&str, super::Scenario)] = &[("shader", run)];
 
 /// Hangs the rig's RADV in the compute shader `name=`, between two innocent dispatches of another. With
-/// `freed` it faults in a destroyed buffer first. Also takes `shader-objects`.
+/// `freed` it faults in a destroyed buffer first.
 fn run(args: &mut Args) -> VkResult<()> {
     let (name, freed) = (args.value("name").unwrap_or("waves.comp".into()), args.flag("freed"));
-    let options = DeviceOptions { shader_objects: args.flag("shader-objects"), ..Default::default() };
     let instance = Instance::new()?;
-    let device = Device::new(&instance, options)?;
+    let device = Device::new(&instance, Default::default())?;
     let innocent = Pipeline::compute(&device, "Innocent", "emit.comp")?;
     let chosen = Pipeline::compute(&device, "Chosen", &name)?;
     let (scratch, pool) = (Buffer::new(&device, "Scratch", 0x1000)?, Buffer::new(&device, "Pool", 1 << 20)?);
