@@ -221,3 +221,21 @@ fn the_accesses_resolve_on_other_generations() {
         }
     }
 }
+
+#[test]
+fn a_wave_that_fits_the_shaders_of_two_suspects_is_given_to_neither() {
+    let sandbox = Sandbox::new();
+    compile(&sandbox, "-g0", "waves");
+    // The innocent dispatches get a variant that differs only in the generator's number.
+    let mut variant = fs::read(sandbox.path("waves.spv")).unwrap();
+    variant[8] ^= 1;
+    fs::write(sandbox.path("emit.comp.spv"), variant).unwrap();
+    let offsets = memory_offsets(&sandbox, &hung(&sandbox, "waves", &[0]));
+    let program = hung(&sandbox, "waves", &offsets[..1]).env("TESTAPP_SHADERS", sandbox.path("."));
+    sandbox
+        .run(&program.captured(&["--driver-diagnostics", "--markers", "off"]))
+        .assert_exit(EXIT_DEVICE_LOST);
+    let site = &analyze(&sandbox, &[])["instructions"][0];
+    assert!(site["pipeline"].is_null(), "{site}");
+    assert!(site["unmapped"].as_str().is_some_and(|why| why.contains("several suspects")), "{site}");
+}

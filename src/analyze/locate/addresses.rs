@@ -204,10 +204,18 @@ fn resolve_wave<'a>(
             ..location(&place, LocationMethod::InstructionAddress, WAS_HERE)
         })
     };
-    let (program, found) = suspects.iter().flatten().find_map(in_module).unzip();
+    let fits: Vec<_> = suspects.iter().flatten().filter_map(in_module).collect();
+    // Variants of one shader have instructions at the same offsets, and pipelines can share a shader.
+    let is_ambiguous = fits.iter().any(|(_, found)| found.shader != fits[0].1.shader);
+    let has_one_owner = fits.iter().all(|(owner, _)| owner.id == fits[0].0.id);
+    let (program, found) = fits.into_iter().next().filter(|_| !is_ambiguous).unzip();
+    let program = program.filter(|_| has_one_owner);
     let found = found
         .or_else(as_listed)
         .map(|found| vec![Location { machine_instruction: wave.instruction.as_deref().map(clip), ..found }]);
-    let why = || wave.unmapped.clone().unwrap_or("no shader in the dump has this instruction".into());
+    let why = || match is_ambiguous {
+        true => "it fits the shaders of several suspects; capture with --markers commands".into(),
+        false => wave.unmapped.clone().unwrap_or("no shader in the dump has this instruction".into()),
+    };
     site(wave.address, wave.count, false, program, found.ok_or_else(why))
 }
