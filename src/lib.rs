@@ -29,8 +29,11 @@ mod render;
 pub mod report;
 #[cfg(any(feature = "cli", feature = "layer"))]
 mod simulate;
+mod spirv;
 #[cfg(not(vkfault_layer_only))]
 mod symbolize;
+#[cfg(any(feature = "cli", feature = "layer"))]
+mod trace;
 #[cfg(not(vkfault_layer_only))]
 mod vendor;
 #[cfg(any(feature = "cli", feature = "layer"))]

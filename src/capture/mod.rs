@@ -55,6 +55,8 @@ pub struct Options {
     pub journal_size: u64,
     /// Turns on the drivers' own costly aids.
     pub driver_diagnostics: bool,
+    /// The pattern of the shaders to trace.
+    pub trace_shaders: Option<String>,
     /// For how long submitted work may stand still before it gets a dump; `None` for ever.
     pub watchdog: Option<Duration>,
     /// Leaves unsaid what the [`Outcome`] holds. Trouble is still told.
@@ -70,6 +72,7 @@ impl Default for Options {
             markers: MarkerMode::default(),
             journal_size: DEFAULT_JOURNAL_SIZE,
             driver_diagnostics: false,
+            trace_shaders: None,
             watchdog: Some(DEFAULT_WATCHDOG),
             quiet: false,
         }
@@ -124,6 +127,7 @@ pub fn run(options: &Options) -> Result<Outcome, Error> {
         markers: options.markers,
         journal_size: options.journal_size,
         driver_diagnostics: options.driver_diagnostics,
+        trace_shaders: options.trace_shaders.clone(),
         simulation: options.simulation.as_ref().map(Simulation::to_string),
     };
     let session = Session::create(&settings).map_err(Error::Session)?;

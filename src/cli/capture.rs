@@ -42,6 +42,12 @@ pub struct Arguments {
     #[arg(long)]
     driver_diagnostics: bool,
 
+    /// Rewrite shaders so that a dump names the line, which is slow. PATTERN limits that to a hash, a source
+    /// file or an entry point; `*` stands for any text, and commas separate alternatives
+    #[arg(long, value_name = "PATTERN", num_args = 0..=1, require_equals = true, default_missing_value = "*")]
+    #[arg(value_parser = clap::builder::NonEmptyStringValueParser::new())]
+    trace_shaders: Option<String>,
+
     /// Pretend a fault such as use-after-free, out-of-bounds or hang, without harm to the GPU: as the driver
     /// PROFILE would report it, in an early frame or inside the debug label LABEL
     #[arg(long, value_name = "SCENARIO[:PROFILE][@LABEL]")]
@@ -86,6 +92,7 @@ pub fn run(arguments: Arguments) -> ExitCode {
         journal_size: arguments.journal_size * MIB,
         watchdog: (arguments.watchdog > 0.0).then(|| Duration::from_secs_f64(arguments.watchdog)),
         driver_diagnostics: arguments.driver_diagnostics,
+        trace_shaders: arguments.trace_shaders,
         quiet: false,
     };
     ExitCode::from(match capture::run(&options) {

@@ -14,6 +14,8 @@ pub struct Settings {
     pub markers: MarkerMode,
     pub journal_size: u64,
     pub driver_diagnostics: bool,
+    /// The pattern of the shaders to trace.
+    pub trace_shaders: Option<String>,
     pub simulation: Option<String>,
 }
 

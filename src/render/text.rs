@@ -2,7 +2,7 @@
 
 use super::page::{Page, escape, join};
 use super::{faults, kernel, source, tree, vendor};
-use crate::report::units::{count, duration};
+use crate::report::units::duration;
 use crate::report::*;
 use anstyle::AnsiColor;
 

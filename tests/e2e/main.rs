@@ -17,6 +17,8 @@ mod rig;
 mod shaders;
 mod simulate;
 mod sources;
+mod trace;
+mod trace_harmless;
 mod transparency;
 mod validation;
 mod vkcube;

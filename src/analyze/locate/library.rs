@@ -70,6 +70,12 @@ impl Library {
         self.modules.get(&stage.shader?)?.as_ref().ok()
     }
 
+    pub fn is_innocent(&self, location: &Location, suspicion: spirv::Suspicion) -> bool {
+        let module = self.modules.iter().find(|(hash, _)| location.shader == Some(hash.to_string()));
+        let found = module.and_then(|(_, module)| module.as_ref().ok()).zip(location.spirv_offset);
+        found.is_some_and(|(module, offset)| module.is_innocent(offset, suspicion))
+    }
+
     /// The error says why there is none.
     pub fn code(&self, pipeline: ObjectId) -> Result<&elf::Code, String> {
         self.code.get(&pipeline).map_or(Err(NO_CODE.into()), |code| code.as_ref().map_err(String::clone))

@@ -58,6 +58,10 @@ impl Search<'_, '_> {
                 site.program.is_some_and(|program| programs[index].iter().any(|own| own.id == program.id))
             };
             suspect.locations = fold(sites.iter().filter(is_own).flat_map(|site| &site.site.locations));
+            // Many waves at a load do not explain a bad write.
+            suspect.locations.sort_by_key(|location| {
+                suspicion.is_some_and(|suspicion| library.is_innocent(location, suspicion))
+            });
             if let Some(suspicion) =
                 suspicion.filter(|_| suspect.locations.is_empty() && index < SUSPECTS_WITH_CANDIDATES)
             {

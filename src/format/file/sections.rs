@@ -51,6 +51,7 @@ sections! {
     b"OBJS" 1 list objects "objects, with their names and addresses",
     b"CTYP" 1 list command_types "the names of commands",
     b"RECS" 1 recordings recordings "recorded commands",
+    b"TRAL" 1 single trail "the trail of traced shaders",
     b"KLOG" 1 single kernel_log "the kernel's log",
     b"SHDR" 1 list shaders "shader code",
     b"CODE" 1 list code_objects "the driver's compiled shaders",

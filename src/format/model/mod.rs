@@ -9,6 +9,7 @@ mod evidence;
 mod fault;
 mod object;
 mod process;
+mod trail;
 mod work;
 
 pub use command::*;
@@ -17,6 +18,7 @@ pub use evidence::*;
 pub use fault::*;
 pub use object::*;
 pub use process::*;
+pub use trail::*;
 pub use work::*;
 
 use serde::{Deserialize, Serialize};
@@ -37,6 +39,8 @@ pub struct Facts {
     pub command_types: Vec<CommandType>,
     pub recordings: Vec<Recording>,
     pub objects: Vec<Object>,
+    /// `None` unless shaders were traced.
+    pub trail: Option<Trail>,
     pub kernel_log: Option<KernelLog>,
     /// The modules of the pipelines that recent work used.
     pub shaders: Vec<Shader>,

@@ -118,6 +118,11 @@ impl ShaderHash {
     pub fn of(code: &[u8]) -> Self {
         Self(xxhash_rust::xxh3::xxh3_128(code).to_be_bytes())
     }
+
+    /// What a trail has of it.
+    pub fn prefix(self) -> [u8; 4] {
+        self.0.as_chunks().0[0]
+    }
 }
 
 impl std::fmt::Display for ShaderHash {

@@ -56,9 +56,9 @@ pub fn collect(tracker: &Tracker) {
             let fetch = |kind| {
                 let (target, flag) =
                     (vk::Pipeline::from_raw(handle.0), vk::ShaderStageFlags::from_raw(stage));
-                // SAFETY: the pipeline cannot be destroyed while `_exclusive` is held, and the buffer is null or
-                // has `size` bytes.
                 let ask = |size: &mut usize, data| {
+                    // SAFETY: the pipeline cannot be destroyed while `_exclusive` is held, and the buffer is null
+                    // or has `size` bytes.
                     unsafe { query(tracker.driver.device, target, flag, kind, size, data) }.result().ok()
                 };
                 let mut size = 0;

@@ -1,13 +1,13 @@
 //! The instructions that can cause a kind of fault, for when the driver gives no instruction address.
 
-use std::collections::{BTreeSet, HashMap};
+use std::collections::HashMap;
 
-use rspirv::spirv::{ExecutionModel, Op, StorageClass};
+use rspirv::spirv::{Op, StorageClass};
 
 use super::Module;
-use super::binary::{Binary, Function, Instruction, OP_ABORT};
 use super::loops::{Bound, Loops};
 use super::operands;
+use crate::spirv::{Access, Binary, Function, Instruction, OP_ABORT, accesses};
 
 /// The kind of fault to explain.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -28,7 +28,8 @@ pub fn find(
     suspicion: Suspicion,
 ) -> Vec<(usize, &'static str)> {
     let binary = &module.binary;
-    let functions = reachable(binary, entry_point, stage);
+    let functions =
+        binary.entry(entry_point, stage).map(|entry| binary.reachable(&entry)).unwrap_or_default();
     let code = || functions.iter().flat_map(|function| binary.code(function));
     match suspicion {
         Suspicion::Abort => code().filter(|i| i.opcode == OP_ABORT).map(|i| (i.index, "an abort")).collect(),
@@ -48,46 +49,6 @@ pub fn find(
             found.into_iter().map(|(route, access, index)| (index, reason(route, access))).collect()
         }
     }
-}
-
-/// The entry point's function and all that it calls, in the module's order.
-fn reachable<'a>(binary: &'a Binary, entry_point: &str, stage: u32) -> Vec<&'a Function> {
-    let entry = binary.all().find(|instruction| {
-        instruction.is(Op::EntryPoint)
-            && instruction.operand(0).and_then(stage_of) == Some(stage)
-            && instruction.bytes(2).eq(entry_point.bytes())
-    });
-    let mut pending = Vec::from_iter(entry.and_then(|entry| entry.operand(1)));
-    let mut reached = BTreeSet::new();
-    while let Some(id) = pending.pop() {
-        let function = binary.defined_by(id, Op::Function).and_then(|start| binary.function_of(start.index));
-        if let Some(function) = function.filter(|&function| reached.insert(function)) {
-            let calls = binary.code(&binary.functions[function]).filter(|call| call.is(Op::FunctionCall));
-            pending.extend(calls.filter_map(|call| call.operand(0)));
-        }
-    }
-    reached.into_iter().map(|function| &binary.functions[function]).collect()
-}
-
-/// The `VkShaderStageFlagBits` of an execution model.
-fn stage_of(model: u32) -> Option<u32> {
-    Some(match ExecutionModel::from_u32(model)? {
-        ExecutionModel::Vertex => 0x1,
-        ExecutionModel::TessellationControl => 0x2,
-        ExecutionModel::TessellationEvaluation => 0x4,
-        ExecutionModel::Geometry => 0x8,
-        ExecutionModel::Fragment => 0x10,
-        ExecutionModel::GLCompute => 0x20,
-        ExecutionModel::TaskNV | ExecutionModel::TaskEXT => 0x40,
-        ExecutionModel::MeshNV | ExecutionModel::MeshEXT => 0x80,
-        ExecutionModel::RayGenerationKHR => 0x100,
-        ExecutionModel::AnyHitKHR => 0x200,
-        ExecutionModel::ClosestHitKHR => 0x400,
-        ExecutionModel::MissKHR => 0x800,
-        ExecutionModel::IntersectionKHR => 0x1000,
-        ExecutionModel::CallableKHR => 0x2000,
-        _ => return None,
-    })
 }
 
 fn long_loops(module: &Module, functions: &[&Function]) -> Vec<(usize, &'static str)> {
@@ -112,73 +73,9 @@ fn long_loops(module: &Module, functions: &[&Function]) -> Vec<(usize, &'static 
     found.into_iter().filter_map(|(bound, index)| Some((index, reason(bound)?))).collect()
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-enum Access {
-    Store,
-    Atomic,
-    Load,
-}
-
 impl Access {
-    fn can_cause(self, suspicion: Suspicion) -> bool {
+    pub(super) fn can_cause(self, suspicion: Suspicion) -> bool {
         !matches!((self, suspicion), (Self::Store, Suspicion::BadRead) | (Self::Load, Suspicion::BadWrite))
-    }
-}
-
-/// How an instruction reaches memory, each with the operand that says where.
-fn accesses(instruction: &Instruction) -> &'static [(Access, usize)] {
-    use Op::*;
-    match instruction.op.unwrap_or(Nop) {
-        Store | AtomicStore | ImageWrite | CooperativeMatrixStoreKHR | CooperativeMatrixStoreNV => {
-            &[(Access::Store, 0)]
-        }
-        CopyMemory | CopyMemorySized => &[(Access::Store, 0), (Access::Load, 1)],
-        AtomicExchange
-        | AtomicCompareExchange
-        | AtomicCompareExchangeWeak
-        | AtomicIIncrement
-        | AtomicIDecrement
-        | AtomicIAdd
-        | AtomicISub
-        | AtomicSMin
-        | AtomicUMin
-        | AtomicSMax
-        | AtomicUMax
-        | AtomicAnd
-        | AtomicOr
-        | AtomicXor
-        | AtomicFAddEXT
-        | AtomicFMinEXT
-        | AtomicFMaxEXT => &[(Access::Atomic, 0)],
-        Load
-        | AtomicLoad
-        | CooperativeMatrixLoadKHR
-        | CooperativeMatrixLoadNV
-        | TraceRayKHR
-        | TraceNV
-        | TraceRayMotionNV
-        | ImageRead
-        | ImageFetch
-        | ImageGather
-        | ImageDrefGather
-        | ImageSampleImplicitLod
-        | ImageSampleExplicitLod
-        | ImageSampleDrefImplicitLod
-        | ImageSampleDrefExplicitLod
-        | ImageSampleProjImplicitLod
-        | ImageSampleProjExplicitLod
-        | ImageSampleProjDrefImplicitLod
-        | ImageSampleProjDrefExplicitLod
-        | ImageSparseRead
-        | ImageSparseFetch
-        | ImageSparseGather
-        | ImageSparseDrefGather
-        | ImageSparseSampleImplicitLod
-        | ImageSparseSampleExplicitLod
-        | ImageSparseSampleDrefImplicitLod
-        | ImageSparseSampleDrefExplicitLod => &[(Access::Load, 0)],
-        RayQueryInitializeKHR => &[(Access::Load, 1)],
-        _ => &[],
     }
 }
 

@@ -1,6 +1,6 @@
 //! The compiler that a module's header names.
 
-use super::binary::Binary;
+use crate::spirv::Binary;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Compiler {

@@ -6,8 +6,8 @@ use std::ops::Range;
 
 use rspirv::spirv::{Op, StorageClass};
 
-use super::binary::{Binary, Function, Instruction};
 use super::operands;
+use crate::spirv::{Binary, Function, Instruction};
 
 /// No walk from block to block is longer, which keeps the whole linear.
 const MAX_WALK: usize = 16;

@@ -1,10 +1,9 @@
 //! SPIR-V modules and their debug info.
 //!
-//! `binary` splits a module into instructions, and `debug` gives each its line and scope. `twin` and `fit`
+//! `debug` gives each instruction its line and scope. `twin` and `fit`
 //! judge by content whether another module or a source file belongs to it. `candidates` and `loops` find the
 //! instructions that can cause a kind of fault. Modules come from dumps, so nothing assumes a valid one.
 
-mod binary;
 mod candidates;
 mod compiler;
 mod debug;
@@ -19,8 +18,7 @@ mod twin;
 use std::collections::HashSet;
 
 use super::Place;
-use binary::Binary;
-pub use binary::Error;
+use crate::spirv::{Binary, Error, accesses};
 pub use candidates::Suspicion;
 use compiler::Compiler;
 use debug::DebugInfo;
@@ -71,6 +69,12 @@ impl Module {
             })
             .map(|(index, reason)| (self.binary.instruction(index).offset, reason))
             .collect()
+    }
+
+    /// Whether the instruction at a byte offset is a memory access of a kind that cannot cause this fault.
+    pub fn is_innocent(&self, offset: u32, suspicion: Suspicion) -> bool {
+        let found = self.binary.at_offset(offset).map_or(&[][..], |instruction| accesses(&instruction));
+        !found.is_empty() && !found.iter().any(|(access, _)| access.can_cause(suspicion))
     }
 
     /// Takes the debug info of `other`, if that has the same code and tells more. Offsets stay this module's.

@@ -5,7 +5,7 @@ use rspirv::dr;
 use rspirv::grammar::{GLSL_STD_450_INSTRUCTION_TABLE, OperandKind, OperandQuantifier};
 use rspirv::spirv::{MAGIC_NUMBER, MemoryAccess, Op};
 
-use super::binary::{Binary, Instruction, OP_ABORT, Set, grammar_of};
+use crate::spirv::{Binary, Instruction, OP_ABORT, Set, grammar_of};
 
 /// A disassembly shows no more operands than this.
 const MAX_SHOWN: usize = 32;

@@ -8,8 +8,8 @@ use std::collections::HashMap;
 use rspirv::spirv::{Decoration, Op};
 
 use super::Module;
-use super::binary::{Binary, Instruction};
 use super::operands::{Role, roles};
+use crate::spirv::{Binary, Instruction};
 
 /// The index in each module of every instruction of their functions, or `None` if they are not twins.
 pub fn pair(left: &Module, right: &Module) -> Option<Vec<(usize, usize)>> {

@@ -1,6 +1,7 @@
 //! What the program can be asked to do. Most scenarios take `bug=` and `command=`; see `Plan`.
 
 mod aftermath;
+mod caching;
 mod concurrency;
 mod fault;
 mod features;
@@ -10,6 +11,7 @@ mod origins;
 mod shader;
 mod sources;
 mod stalls;
+mod trace;
 mod transfers;
 
 use ash::prelude::VkResult;
@@ -19,7 +21,7 @@ use crate::args::Args;
 type Scenario = fn(&mut Args) -> VkResult<()>;
 
 pub fn all() -> impl Iterator<Item = &'static (&'static str, Scenario)> {
-    [BASIC, shader::ALL, sources::ALL, stalls::ALL].into_iter().flatten()
+    [BASIC, caching::ALL, shader::ALL, sources::ALL, stalls::ALL, trace::ALL].into_iter().flatten()
 }
 
 const BASIC: &[(&str, Scenario)] = &[

@@ -137,8 +137,8 @@ fn chain(device: &Device, layout: vk::PipelineLayout, _: &Target) -> VkResult<(P
 
 fn library(device: &Device, layout: vk::PipelineLayout, target: &Target) -> VkResult<(Point, vk::Pipeline)> {
     use vk::GraphicsPipelineLibraryFlagsEXT as Parts;
-    // SAFETY: all that `info` points to outlives the call.
     let create = |info: vk::GraphicsPipelineCreateInfo| {
+        // SAFETY: all that `info` points to outlives the call.
         first(unsafe {
             device.raw.create_graphics_pipelines(Default::default(), &[info.layout(layout)], None)
         })

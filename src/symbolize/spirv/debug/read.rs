@@ -5,10 +5,10 @@ use std::sync::Arc;
 
 use rspirv::spirv::{NonsemanticShaderDebuginfo100Op as DebugOp, Op};
 
-use super::super::binary::{Binary, Instruction, Set};
 use super::super::compiler::Compiler;
 use super::super::source::{Listing, Run, Text};
 use super::{Context, DebugInfo, File, InlinedCall, Name, Origin, Position, Scope};
+use crate::spirv::{Binary, Instruction, Set};
 
 impl DebugInfo {
     pub fn read(binary: &Binary) -> Self {

@@ -164,8 +164,17 @@ impl Binary {
         (self.definitions, self.sets, self.functions) = (definitions, sets, functions);
     }
 
+    pub fn version(&self) -> u32 {
+        self.words[1]
+    }
+
     pub fn generator(&self) -> u32 {
         self.words[2]
+    }
+
+    /// In a valid module, every id is less.
+    pub fn bound(&self) -> u32 {
+        self.words[3]
     }
 
     /// The number of instructions.

@@ -1,0 +1,12 @@
+//! The structure of a SPIR-V module, for those who read one and for the one who rewrites it.
+//!
+//! It uses rspirv's grammar but not its loader, which refuses modules with NonSemantic debug info and loses
+//! the instructions' offsets.
+
+mod access;
+mod binary;
+mod entry;
+
+pub use access::{Access, accesses};
+pub use binary::*;
+pub use entry::Entry;

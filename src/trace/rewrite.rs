@@ -1,0 +1,268 @@
+//! Splices the tracing into a module. Its own instructions keep their words, their ids and their order.
+
+use super::assembler::{Assembler, Id, encode};
+use super::identity::Identity;
+use super::runtime::Runtime;
+use super::trail::site;
+use crate::format::model::{GpuAddress, ShaderHash, StepKind};
+use crate::spirv::{Access, Binary, Entry, Function, Instruction, accesses};
+use rspirv::spirv::{AddressingModel, Capability, MemoryModel, Op, Scope, StorageClass};
+use std::collections::BTreeMap;
+
+const EXTENSION: &str = "SPV_KHR_physical_storage_buffer";
+const VERSION_1_4: u32 = 0x1_0400;
+const VERSION_1_6: u32 = 0x1_0600;
+/// The limits that every consumer of SPIR-V accepts.
+const MOST_IDS: u64 = 0x3f_ffff;
+const LONGEST_INSTRUCTION: usize = 0xffff;
+/// Drivers inline every call, so each step costs much code.
+const MOST_STEPS: usize = 20_000;
+
+/// One use of a module by a pipeline or a shader object.
+pub struct Request<'a> {
+    pub hash: ShaderHash,
+    pub entry_point: &'a str,
+    /// `VkShaderStageFlagBits`.
+    pub stage: u32,
+    pub trail: GpuAddress,
+}
+
+/// Why a module has to run unchanged.
+#[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
+pub enum Refusal {
+    #[error("it is written in a SPIR-V version that is newer than this vkfault")]
+    Version,
+    #[error("it has the SPIR-V instruction {0}, which this vkfault does not know")]
+    Instruction(u16),
+    #[error("it has the SPIR-V capability {0}, which this vkfault does not know")]
+    Capability(u32),
+    #[error("it has no such entry point")]
+    NoEntryPoint,
+    #[error("it declares the invocation's id inside a block")]
+    BuiltInBlock,
+    #[error("it would grow too large")]
+    TooLarge,
+    #[error("it is not valid SPIR-V for Vulkan")]
+    Malformed,
+}
+
+/// The module for this one entry point, with tracing. `None` if that has no loop and uses no buffer address.
+pub fn rewrite(binary: &Binary, request: &Request) -> Result<Option<Vec<u32>>, Refusal> {
+    let scope = check(binary)?;
+    let entry = binary.entry(request.entry_point, request.stage).ok_or(Refusal::NoEntryPoint)?;
+    let functions = binary.reachable(&entry);
+    let mut out = Assembler::new(binary);
+    let identity = Identity::declare(binary, &entry, &mut out);
+    let runtime = identity.map(|identity| Runtime::define(&mut out, request, &identity, scope));
+
+    let code = || functions.iter().flat_map(|function| binary.code(function));
+    let is_step = |found: &Instruction| found.is(Op::LoopMerge) || pointers(binary, found).next().is_some();
+    match code().filter(is_step).count() {
+        0 => return Ok(None),
+        1..=MOST_STEPS => {}
+        _ => return Err(Refusal::TooLarge),
+    }
+    let definitions = std::mem::take(&mut out.code);
+    let mut tracer = Tracer { binary, out, runtime: runtime?, insertions: BTreeMap::new(), steps: 0 };
+    tracer.trace_loops(&functions)?;
+    code().for_each(|instruction| tracer.trace_access(&instruction));
+    tracer.splice(&entry, definitions).map(Some)
+}
+
+/// Refuses what might change the meaning of the rest. Gives the widest scope that needs no further feature.
+fn check(binary: &Binary) -> Result<Scope, Refusal> {
+    if binary.version() > VERSION_1_6 {
+        return Err(Refusal::Version);
+    }
+    let mut scope = None;
+    for instruction in binary.all() {
+        match (instruction.op.ok_or(Refusal::Instruction(instruction.opcode))?, instruction.operands) {
+            _ if instruction.result.is_some_and(|id| id >= binary.bound()) => return Err(Refusal::Malformed),
+            (Op::Capability, &[number]) => {
+                _ = Capability::from_u32(number).ok_or(Refusal::Capability(number))?
+            }
+            (Op::MemoryModel, &[_, model]) if model == MemoryModel::Vulkan as u32 => {
+                scope = Some(Scope::QueueFamily)
+            }
+            (Op::MemoryModel, &[_, _]) => scope = Some(Scope::Device),
+            _ => {}
+        }
+    }
+    scope.ok_or(Refusal::Malformed)
+}
+
+/// The buffer addresses that an instruction goes through.
+fn pointers(binary: &Binary, instruction: &Instruction) -> impl Iterator<Item = (Id, StepKind)> {
+    accesses(instruction).iter().filter_map(move |&(access, position)| {
+        let pointer = instruction.operand(position)?;
+        let declared = binary
+            .type_of(pointer)
+            .filter(|found| found.is(Op::TypePointer) || found.is(Op::TypeUntypedPointerKHR))?;
+        let kind = match access {
+            Access::Load => StepKind::Read,
+            Access::Store => StepKind::Write,
+            Access::Atomic => StepKind::Atomic,
+        };
+        (declared.operand(0)? == StorageClass::PhysicalStorageBuffer as u32).then_some((pointer, kind))
+    })
+}
+
+struct Tracer<'a> {
+    binary: &'a Binary,
+    out: Assembler,
+    runtime: Runtime,
+    /// New code, by the index of the instruction that it comes before.
+    insertions: BTreeMap<usize, Vec<u32>>,
+    /// How many times a loop is left.
+    steps: usize,
+}
+
+impl Tracer<'_> {
+    fn insert_before(&mut self, index: usize) {
+        self.insertions.entry(index).or_default().append(&mut self.out.code);
+    }
+
+    fn trace_access(&mut self, instruction: &Instruction) {
+        let mut slots = Vec::new();
+        for (pointer, kind) in pointers(self.binary, instruction) {
+            let (pair, site) = (self.out.uint_vector(2), self.out.constant(site(instruction.offset, kind)));
+            let address = self.out.value(Op::Bitcast, pair, &[pointer]);
+            slots.push(self.out.call(self.runtime.enter, &[site, address]));
+        }
+        if !slots.is_empty() {
+            self.insert_before(instruction.index);
+            slots.into_iter().for_each(|slot| _ = self.out.call(self.runtime.leave, &[slot]));
+            // Ahead of a call that leaves loops, though either order would do.
+            let after = self.insertions.entry(instruction.index + 1).or_default();
+            after.splice(0..0, self.out.code.drain(..));
+        }
+    }
+
+    /// Each loop's state is a private variable. Vulkan has no recursion, so no loop runs twice at once.
+    fn trace_loops(&mut self, functions: &[&Function]) -> Result<(), Refusal> {
+        let binary = self.binary;
+        let (pair, unentered) = (self.out.uint_vector(2), self.out.constant_pair([0, 0]));
+        let loops = || {
+            functions
+                .iter()
+                .flat_map(|function| binary.code(function))
+                .filter(|found| found.is(Op::LoopMerge))
+        };
+        let states: BTreeMap<usize, Id> = loops()
+            .map(|merge| (merge.index, self.out.variable(StorageClass::Private, pair, Some(unentered))))
+            .collect();
+
+        // A merge block may be the next loop's header, so all leaving comes first.
+        for merge in loops() {
+            let label =
+                merge.operand(0).and_then(|id| binary.defined_by(id, Op::Label)).ok_or(Refusal::Malformed)?;
+            let is_preamble = |found: &Instruction| found.is(Op::Phi) || binary.is_debug(found);
+            let start = binary.range(label.index + 1..binary.len()).find(|found| !is_preamble(found));
+            self.leave_loops([states[&merge.index]], start.ok_or(Refusal::Malformed)?.index)?;
+        }
+        for function in functions {
+            for exit in binary.code(function) {
+                use Op::*;
+                let open = match exit.op.unwrap_or(Nop) {
+                    // A loop's header comes before its blocks.
+                    Return | ReturnValue => function.body.start..exit.index,
+                    // These end the invocation, or its stores, perhaps inside a caller's loop.
+                    Kill
+                    | TerminateInvocation
+                    | DemoteToHelperInvocation
+                    | EmitMeshTasksEXT
+                    | IgnoreIntersectionKHR
+                    | IgnoreIntersectionNV
+                    | TerminateRayKHR
+                    | TerminateRayNV
+                    | ReportIntersectionKHR => 0..binary.len(),
+                    _ => continue,
+                };
+                self.leave_loops(states.range(open).map(|(_, &state)| state), exit.index)?;
+            }
+        }
+        for merge in loops() {
+            let state = states[&merge.index];
+            let site = self.out.constant(site(merge.offset, StepKind::Loop));
+            let before = self.out.value(Op::Load, pair, &[state]);
+            let after = self.out.call(self.runtime.go_round, &[site, before]);
+            self.out.emit(Op::Store, &[state, after]);
+            self.insert_before(merge.index);
+        }
+        Ok(())
+    }
+
+    fn leave_loops(&mut self, states: impl IntoIterator<Item = Id>, before: usize) -> Result<(), Refusal> {
+        let (pair, unentered) = (self.out.uint_vector(2), self.out.constant_pair([0, 0]));
+        for state in states {
+            let value = self.out.value(Op::Load, pair, &[state]);
+            self.out.call(self.runtime.leave_loop, &[value]);
+            self.out.emit(Op::Store, &[state, unentered]);
+            self.steps += 1;
+        }
+        self.insert_before(before);
+        if self.steps > MOST_STEPS { Err(Refusal::TooLarge) } else { Ok(()) }
+    }
+
+    /// The other entry points go: they may share functions with this one, and have other built-ins.
+    fn splice(mut self, entry: &Entry, definitions: Vec<u32>) -> Result<Vec<u32>, Refusal> {
+        let binary = self.binary;
+        let first = |test: fn(Op) -> bool| {
+            binary
+                .all()
+                .find(|found| found.op.is_some_and(test))
+                .map(|found| found.index)
+                .ok_or(Refusal::Malformed)
+        };
+        let capability = Capability::PhysicalStorageBufferAddresses as u32;
+        if !binary.all().any(|found| found.is(Op::Capability) && found.operands == [capability]) {
+            self.out.emit(Op::Capability, &[capability]);
+        }
+        if !binary.all().any(|found| found.is(Op::Extension) && found.name(0) == EXTENSION) {
+            let terminated = [EXTENSION.as_bytes(), &[0; 4]].concat();
+            self.out.emit(
+                Op::Extension,
+                &Vec::from_iter(terminated.as_chunks().0.iter().map(|&word| u32::from_le_bytes(word))),
+            );
+        }
+        self.insert_before(first(|op| op != Op::Capability)?);
+        self.out.code = std::mem::take(&mut self.out.annotations);
+        self.insert_before(first(|op| {
+            op.is_type() || matches!(op, Op::Line | Op::NoLine | Op::TypeForwardPointer)
+        })?);
+        self.out.code = std::mem::take(&mut self.out.globals);
+        self.insert_before(first(|op| op == Op::Function)?);
+
+        let listed = self
+            .out
+            .interface
+            .iter()
+            .filter(|(class, _)| *class == StorageClass::Input || binary.version() >= VERSION_1_4);
+        let listed: Vec<Id> = listed.map(|&(_, variable)| variable).collect();
+        if self.out.bound > MOST_IDS
+            || binary.instruction(entry.index).words.len() + listed.len() > LONGEST_INSTRUCTION
+        {
+            return Err(Refusal::TooLarge);
+        }
+        let mut words =
+            vec![rspirv::spirv::MAGIC_NUMBER, binary.version(), binary.generator(), self.out.bound as u32, 0];
+        for instruction in binary.all() {
+            words.extend(self.insertions.remove(&instruction.index).unwrap_or_default());
+            match (instruction.op.unwrap_or(Op::Nop), instruction.operands) {
+                (Op::MemoryModel, &[_, model]) => encode(
+                    &mut words,
+                    Op::MemoryModel,
+                    &[&[AddressingModel::PhysicalStorageBuffer64 as u32, model]],
+                ),
+                (Op::EntryPoint, operands) if instruction.index == entry.index => {
+                    encode(&mut words, Op::EntryPoint, &[operands, &listed])
+                }
+                (Op::EntryPoint, _) => {}
+                (Op::ExecutionMode | Op::ExecutionModeId, &[function, ..]) if function != entry.function => {}
+                _ => words.extend_from_slice(instruction.words),
+            }
+        }
+        words.extend(definitions);
+        Ok(words)
+    }
+}

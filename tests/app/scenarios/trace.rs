@@ -1,0 +1,3 @@
+//! Shaders that fault or hang for real, to be traced.
+
+pub const ALL: &[(&str, super::Scenario)] = &[];

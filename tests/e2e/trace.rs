@@ -1,0 +1,1 @@
+//! --trace-shaders on real drivers.

@@ -1,0 +1,1 @@
+//! What --trace-shaders must leave as it was.
