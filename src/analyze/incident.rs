@@ -127,8 +127,8 @@ impl Incident {
 
     /// The submissions that may have been running at the failure.
     pub fn submissions<'a>(&self, facts: &'a Facts) -> Vec<&'a Submission> {
-        let all = facts.submissions.iter();
-        let all = all.filter(|s| s.kind == SubmissionKind::Commands && !s.recordings.is_empty());
+        let has_commands = |s: &&Submission| s.kind == SubmissionKind::Commands && !s.recordings.is_empty();
+        let all = facts.submissions.iter().filter(has_commands);
         match self.occasion {
             Occasion::Loss => all.filter(|s| s.finished.is_none()).collect(),
             Occasion::Fault(time) => {
@@ -139,10 +139,7 @@ impl Incident {
                 let around: Vec<_> = earlier.clone().filter(|s| !over(s)).collect();
                 if around.is_empty() { earlier.max_by_key(|s| s.id).into_iter().collect() } else { around }
             }
-            // Without a loss, a signal can be believed unless markers contradict it.
-            _ => all
-                .filter(|s| s.finished.is_none() && (s.signalled.is_none() || !s.markers.is_empty()))
-                .collect(),
+            _ => facts.pending().filter(has_commands).collect(),
         }
     }
 

@@ -6,7 +6,6 @@ use super::dumps::Reason;
 use crate::capture::collect;
 use crate::capture::os::{self, Life, Status};
 use crate::format::model::{Exit, Facts, Gap, Process, Time};
-use crate::journal::read::is_unfinished;
 use crate::journal::session::Greeting;
 
 pub struct Client {
@@ -126,7 +125,7 @@ impl Client {
             if crashed || device.is_stalled() {
                 let Some(mut facts) = device.read_crash(reason, &self.process, run) else { continue };
                 let involved = device.confirm_stall(&mut facts, run)
-                    || (crashed && (device.owes_fault() || facts.submissions.iter().any(is_unfinished)));
+                    || (crashed && (device.owes_fault() || facts.pending().next().is_some()));
                 if involved {
                     device.save_crash(reason, facts, run);
                     explained = true;

@@ -22,6 +22,7 @@ pub use trail::*;
 pub use work::*;
 
 use serde::{Deserialize, Serialize};
+use std::collections::HashMap;
 
 /// Everything known about one crash. Any part may be absent: not collected, or lost to damage.
 #[derive(Clone, Debug, Default, PartialEq)]
@@ -47,6 +48,25 @@ pub struct Facts {
     pub code_objects: Vec<CodeObject>,
     /// As the driver returned it, header included. Empty if there is none.
     pub vendor_binary: Vec<u8>,
+}
+
+impl Facts {
+    /// The submissions that may still be running on a device that is not lost. There a signal can be believed,
+    /// unless markers contradict it.
+    pub fn pending(&self) -> impl Iterator<Item = &Submission> {
+        let last_markers: HashMap<_, _> =
+            self.recordings.iter().map(|recording| (recording.id, recording.last_marker)).collect();
+        let has_bottom =
+            self.device.as_ref().is_none_or(|device| device.marker_method != MarkerMethod::Transfer);
+        let fell_short = move |reading: &MarkerReading| {
+            has_bottom || last_markers.get(&reading.recording).is_none_or(|&last| reading.top < last)
+        };
+        let unfinished = self
+            .submissions
+            .iter()
+            .filter(|work| work.finished.is_none() && work.kind != SubmissionKind::Present);
+        unfinished.filter(move |work| work.signalled.is_none() || work.markers.iter().any(&fell_short))
+    }
 }
 
 /// Nanoseconds on the host's monotonic clock. No time in a dump is a GPU time.

@@ -114,7 +114,7 @@ pub fn facts(source: &(impl Source + ?Sized)) -> io::Result<(Facts, Progress)> {
     Ok((facts, progress))
 }
 
-pub fn is_unfinished(submission: &Submission) -> bool {
+fn is_unfinished(submission: &Submission) -> bool {
     submission.finished.is_none() && submission.kind != SubmissionKind::Present
 }
 
