@@ -12,7 +12,7 @@ mod loops;
 mod operands;
 mod source;
 #[cfg(test)]
-mod tests;
+pub mod tests;
 mod twin;
 
 use std::collections::HashSet;

@@ -32,12 +32,23 @@ fn run(command: &mut Command) -> Vec<u8> {
     output.stdout
 }
 
+fn in_rig(name: &str) -> Command {
+    let mut command = Command::new(checkout().join("rig/with-driver"));
+    command.arg(rig()).arg("lavapipe").arg(rig().join("root/usr/bin").join(name));
+    command
+}
+
+/// Panics with spirv-val's message if the module is not valid in an environment such as `vulkan1.2`.
+pub fn validate(code: &[u8], environment: &str) {
+    let file = tempfile::NamedTempFile::new().unwrap();
+    fs::write(file.path(), code).unwrap();
+    run(in_rig("spirv-val").args(["--target-env", environment]).arg(file.path()));
+}
+
 /// What `TOOL OPTIONS INPUT -o OUTPUT` writes.
 fn tool(name: &str, options: &str, input: &Path) -> Vec<u8> {
     let output = tempfile::NamedTempFile::new().unwrap();
-    let mut command = Command::new(checkout().join("rig/with-driver"));
-    command.arg(rig()).arg("lavapipe").arg(rig().join("root/usr/bin").join(name));
-    run(command.args(options.split_whitespace()).arg(input).arg("-o").arg(output.path()));
+    run(in_rig(name).args(options.split_whitespace()).arg(input).arg("-o").arg(output.path()));
     fs::read(output.path()).unwrap()
 }
 

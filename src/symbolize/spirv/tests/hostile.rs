@@ -5,16 +5,34 @@ use proptest::test_runner::{RngAlgorithm, TestRng};
 use rspirv::grammar::INSTRUCTION_TABLE;
 use rspirv::spirv::{MAGIC_NUMBER, Op};
 
-use super::super::Error;
 use super::super::Suspicion::*;
 use super::compilers::{filter, glslang, source};
 use super::{BUILDS, COMPUTE, Module, build, parse, places};
+use crate::spirv::{Binary, Error};
 
 const EDGES: [u32; 8] = [0, 1, 2, 64, 0xffff, 0x7fff_ffff, 0x8000_0000, u32::MAX];
 
-fn seeded() -> impl FnMut(usize) -> usize {
+pub fn seeded() -> impl FnMut(usize) -> usize {
     let mut random = TestRng::from_seed(RngAlgorithm::ChaCha, &[4; 32]);
     move |limit| random.next_u32() as usize % limit
+}
+
+/// `code` with a few words changed. `original` is the same, parsed.
+pub fn mutated(original: &Binary, code: &[u8], below: &mut impl FnMut(usize) -> usize) -> Vec<u8> {
+    let mut words = code.as_chunks::<4>().0.to_vec();
+    for _ in 0..=below(24) {
+        // Lengths stay, since nearly any other makes the module unreadable.
+        let [target, other] = [(); 2].map(|()| original.instruction(below(original.len())));
+        let position = below(target.words.len());
+        let word = match (position, below(3)) {
+            (0, _) => target.words[0] & !0xffff | u32::from(other.opcode),
+            (_, 0) => EDGES[below(EDGES.len())],
+            (_, 1) => target.result.unwrap_or(0),
+            _ => other.words[below(other.words.len())],
+        };
+        words[target.offset as usize / 4 + position] = word.to_le_bytes();
+    }
+    words.into_flattened()
 }
 
 fn instruction(op: Op, operands: &[u32]) -> Vec<u32> {
@@ -49,21 +67,7 @@ fn mutated_modules_are_read_without_a_panic() {
     for code in BUILDS.iter().map(|(_, code)| code).chain(&extra) {
         let original = parse(code);
         for _ in 0..60 {
-            let mut words = code.as_chunks::<4>().0.to_vec();
-            for _ in 0..=below(24) {
-                // Lengths stay, since nearly any other makes the module unreadable.
-                let [target, other] =
-                    [(); 2].map(|()| original.binary.instruction(below(original.binary.len())));
-                let position = below(target.words.len());
-                let word = match (position, below(3)) {
-                    (0, _) => target.words[0] & !0xffff | u32::from(other.opcode),
-                    (_, 0) => EDGES[below(EDGES.len())],
-                    (_, 1) => target.result.unwrap_or(0),
-                    _ => other.words[below(other.words.len())],
-                };
-                words[target.offset as usize / 4 + position] = word.to_le_bytes();
-            }
-            let mut module = parse(words.as_flattened());
+            let mut module = parse(&mutated(&original.binary, code, &mut below));
             for suspicion in [BadAccess, Hang, Abort] {
                 for (offset, _) in module.candidates("main", COMPUTE, suspicion) {
                     assert!(module.place(offset).is_some());

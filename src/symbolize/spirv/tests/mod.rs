@@ -1,9 +1,9 @@
 //! Tests against real compilers. The shaders mark the lines that tests look for with comments.
 
 mod candidates;
-mod compilers;
+pub mod compilers;
 mod disassembly;
-mod hostile;
+pub mod hostile;
 mod lines;
 mod symbols;
 
@@ -14,10 +14,10 @@ use crate::symbolize::Place;
 use compilers::{glslang, naga, optimised, slang};
 
 /// `VK_SHADER_STAGE_COMPUTE_BIT`
-const COMPUTE: u32 = 0x20;
+pub const COMPUTE: u32 = 0x20;
 
 /// A `particles` shader from each compiler, with each kind of debug info.
-static BUILDS: LazyLock<Vec<(&str, Vec<u8>)>> = LazyLock::new(|| {
+pub static BUILDS: LazyLock<Vec<(&str, Vec<u8>)>> = LazyLock::new(|| {
     vec![
         ("GLSL -g", glslang("particles.comp", "-g")),
         ("GLSL -g for Vulkan 1.3", glslang("particles.comp", "-g --target-env vulkan1.3")),
