@@ -16,8 +16,25 @@ pub struct Buffer<'a> {
 
 impl<'a> Buffer<'a> {
     pub fn new(device: &'a Device<'a>, name: &str, size: u64) -> VkResult<Self> {
+        Self::with_usage(device, name, size, Default::default())
+    }
+
+    pub fn holding(device: &'a Device<'a>, name: &str, bytes: &[u8]) -> VkResult<Self> {
+        let buffer = Self::new(device, name, bytes.len() as u64)?;
+        buffer.write(bytes)?;
+        Ok(buffer)
+    }
+
+    /// `extra` comes on top of the usages that need no extension.
+    pub fn with_usage(
+        device: &'a Device<'a>,
+        name: &str,
+        size: u64,
+        extra: vk::BufferUsageFlags,
+    ) -> VkResult<Self> {
         use vk::BufferUsageFlags as Usage;
-        let usage = Usage::SHADER_DEVICE_ADDRESS
+        let usage = extra
+            | Usage::SHADER_DEVICE_ADDRESS
             | Usage::STORAGE_BUFFER
             | Usage::INDIRECT_BUFFER
             | Usage::TRANSFER_SRC
@@ -38,15 +55,28 @@ impl<'a> Buffer<'a> {
 
     /// The sum of the first `count` 32-bit words.
     pub fn sum(&self, count: u32) -> VkResult<u64> {
-        let length = u64::from(count) * 4;
-        assert!(length <= self.size);
-        // SAFETY: the words lie inside the mapping, which is aligned.
+        self.mapped(|bytes| {
+            let words = &bytes.as_chunks().0[..count as usize];
+            words.iter().map(|&word| u64::from(u32::from_le_bytes(word))).sum()
+        })
+    }
+
+    pub fn read(&self) -> VkResult<Vec<u8>> {
+        self.mapped(|bytes| bytes.to_vec())
+    }
+
+    /// Replaces all of the contents.
+    pub fn write(&self, contents: &[u8]) -> VkResult<()> {
+        self.mapped(|bytes| bytes.copy_from_slice(contents))
+    }
+
+    fn mapped<T>(&self, body: impl FnOnce(&mut [u8]) -> T) -> VkResult<T> {
+        // SAFETY: the slice is the mapping, and does not outlive it.
         unsafe {
-            let start = self.device.raw.map_memory(self.memory, 0, length, Default::default())?;
-            let words = std::slice::from_raw_parts(start.cast::<u32>(), count as usize);
-            let sum = words.iter().copied().map(u64::from).sum();
+            let start = self.device.raw.map_memory(self.memory, 0, self.size, Default::default())?;
+            let result = body(std::slice::from_raw_parts_mut(start.cast(), self.size as usize));
             self.device.raw.unmap_memory(self.memory);
-            Ok(sum)
+            Ok(result)
         }
     }
 }

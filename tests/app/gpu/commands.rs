@@ -3,9 +3,9 @@
 use std::ffi::CString;
 
 use ash::prelude::VkResult;
-use ash::vk;
+use ash::{ext, vk};
 
-use super::{Device, Naming, Target};
+use super::{Buffer, Device, Naming, Target};
 
 /// Lives as long as its device. The commands are for use inside `record`.
 pub struct Commands<'a> {
@@ -102,8 +102,35 @@ impl<'a> Commands<'a> {
     }
 
     pub fn draw(&self, vertices: u32) {
+        self.draw_instances(vertices, 1);
+    }
+
+    pub fn draw_instances(&self, vertices: u32, instances: u32) {
         // SAFETY: the command buffer is recording.
-        unsafe { self.device.raw.cmd_draw(self.raw, vertices, 1, 0, 0) }
+        unsafe { self.device.raw.cmd_draw(self.raw, vertices, instances, 0, 0) }
+    }
+
+    pub fn draw_mesh_tasks(&self, groups: u32) {
+        let mesh = ext::mesh_shader::Device::new(&self.device.instance.raw, &self.device.raw);
+        // SAFETY: the command buffer is recording.
+        unsafe { mesh.cmd_draw_mesh_tasks(self.raw, groups, 1, 1) }
+    }
+
+    pub fn copy_picture(&self, target: &Target, to: &Buffer) {
+        let layers =
+            vk::ImageSubresourceLayers::default().aspect_mask(vk::ImageAspectFlags::COLOR).layer_count(1);
+        let whole =
+            vk::BufferImageCopy::default().image_subresource(layers).image_extent(Target::EXTENT.into());
+        // SAFETY: the command buffer is recording.
+        unsafe {
+            self.device.raw.cmd_copy_image_to_buffer(
+                self.raw,
+                target.image,
+                vk::ImageLayout::GENERAL,
+                to.raw,
+                &[whole],
+            )
+        }
     }
 
     pub fn execute(&self, secondary: &Commands) {
@@ -145,7 +172,7 @@ impl<'a> Commands<'a> {
             assert!(contents == vk::SubpassContents::INLINE, "secondaries need a render pass");
             return self.render_dynamically(target, body);
         }
-        let clear = [vk::ClearValue::default()];
+        let clear = [vk::ClearValue::default(); 2];
         let info = vk::RenderPassBeginInfo::default()
             .render_pass(target.render_pass)
             .framebuffer(target.framebuffer)

@@ -46,13 +46,23 @@ impl<'a> Device<'a> {
         extensions: &[&CStr],
         chain: *const c_void,
     ) -> VkResult<Self> {
+        Self::with_core_features(instance, options, Self::core_features(), extensions, chain)
+    }
+
+    /// The same with other Vulkan 1.0 features.
+    pub fn with_core_features(
+        instance: &'a Instance,
+        options: DeviceOptions,
+        features: vk::PhysicalDeviceFeatures,
+        extensions: &[&CStr],
+        chain: *const c_void,
+    ) -> VkResult<Self> {
         let mut extensions = extensions.to_vec();
         let mut addresses =
             vk::PhysicalDeviceBufferDeviceAddressFeatures::default().buffer_device_address(true);
         let mut submit2 = vk::PhysicalDeviceSynchronization2Features::default().synchronization2(true);
         let mut objects = vk::PhysicalDeviceShaderObjectFeaturesEXT::default().shader_object(true);
         let mut rendering = vk::PhysicalDeviceDynamicRenderingFeatures::default().dynamic_rendering(true);
-        let features = Self::core_features();
         let info = vk::DeviceCreateInfo { p_next: chain, ..Default::default() };
         let mut info = info.enabled_features(&features).push_next(&mut addresses);
         if options.submit2 {

@@ -9,6 +9,7 @@ mod device;
 mod instance;
 mod pipeline;
 mod queue;
+mod rays;
 mod target;
 
 pub use buffer::Buffer;
@@ -17,4 +18,5 @@ pub use device::{Device, DeviceOptions};
 pub use instance::{Instance, Naming};
 pub use pipeline::Pipeline;
 pub use queue::Queue;
+pub use rays::BoxScene;
 pub use target::Target;

@@ -56,11 +56,25 @@ impl Pipeline {
         if device.options.shader_objects {
             return Self::objects(device, name, &[(Stage::VERTEX, vertex), (Stage::FRAGMENT, fragment)]);
         }
-        let layout = layout(device)?;
-        let stages = [stage(device, Stage::VERTEX, vertex)?, stage(device, Stage::FRAGMENT, fragment)?];
+        Self::rasterizing(device, name, target, &[vertex, fragment])
+    }
+
+    /// A graphics pipeline of any stages, which the endings of the shaders' names give. If the target has depth,
+    /// the greatest wins.
+    pub fn rasterizing(device: &Device, name: &str, target: &Target, shaders: &[&str]) -> VkResult<Self> {
+        let (layout, stages) = (layout(device)?, stages(device, shaders)?);
+        let has_patches = stages.iter().any(|info| info.stage == Stage::TESSELLATION_CONTROL);
+        let patches = vk::PipelineTessellationStateCreateInfo::default().patch_control_points(3);
+        let depth = vk::PipelineDepthStencilStateCreateInfo::default()
+            .depth_test_enable(true)
+            .depth_write_enable(true)
+            .depth_compare_op(vk::CompareOp::GREATER);
         let input = vk::PipelineVertexInputStateCreateInfo::default();
-        let assembly = vk::PipelineInputAssemblyStateCreateInfo::default()
-            .topology(vk::PrimitiveTopology::TRIANGLE_LIST);
+        let assembly = vk::PipelineInputAssemblyStateCreateInfo::default().topology(if has_patches {
+            vk::PrimitiveTopology::PATCH_LIST
+        } else {
+            vk::PrimitiveTopology::TRIANGLE_LIST
+        });
         let (viewports, scissors) = ([Target::viewport()], [Target::EXTENT.into()]);
         let viewport =
             vk::PipelineViewportStateCreateInfo::default().viewports(&viewports).scissors(&scissors);
@@ -75,6 +89,8 @@ impl Pipeline {
             .stages(&stages)
             .vertex_input_state(&input)
             .input_assembly_state(&assembly)
+            .tessellation_state(&patches)
+            .depth_stencil_state(&depth)
             .viewport_state(&viewport)
             .rasterization_state(&raster)
             .multisample_state(&samples)
@@ -93,7 +109,7 @@ impl Pipeline {
         )
     }
 
-    fn adopt(
+    pub(super) fn adopt(
         device: &Device,
         name: &str,
         layout: vk::PipelineLayout,
@@ -129,6 +145,11 @@ impl Pipeline {
         }
         let stages = shaders.iter().map(|(stage, _)| *stage).collect();
         Ok(Self { layout: layout(device)?, shaders: Shaders::Objects(stages, objects) })
+    }
+
+    pub(super) fn raw(&self) -> vk::Pipeline {
+        let Shaders::Pipeline(_, pipeline) = self.shaders else { panic!("shader objects have no pipeline") };
+        pipeline
     }
 
     /// Binds the shaders, and pushes `constants` unless there are none.
@@ -189,6 +210,30 @@ fn spirv(shader: &str) -> Vec<u32> {
         .unwrap_or_else(|error| panic!("{}: {error}", path.display()))
 }
 
+/// Takes each shader's stage from the ending of its name.
+pub(super) fn stages(
+    device: &Device,
+    shaders: &[&str],
+) -> VkResult<Vec<vk::PipelineShaderStageCreateInfo<'static>>> {
+    let kind = |shader: &str| match shader.rsplit('.').next().unwrap_or_default() {
+        "vert" => Stage::VERTEX,
+        "tesc" => Stage::TESSELLATION_CONTROL,
+        "tese" => Stage::TESSELLATION_EVALUATION,
+        "geom" => Stage::GEOMETRY,
+        "frag" => Stage::FRAGMENT,
+        "task" => Stage::TASK_EXT,
+        "mesh" => Stage::MESH_EXT,
+        "rgen" => Stage::RAYGEN_KHR,
+        "rmiss" => Stage::MISS_KHR,
+        "rint" => Stage::INTERSECTION_KHR,
+        "rahit" => Stage::ANY_HIT_KHR,
+        "rchit" => Stage::CLOSEST_HIT_KHR,
+        "rcall" => Stage::CALLABLE_KHR,
+        _ => panic!("{shader} names no stage"),
+    };
+    shaders.iter().map(|shader| stage(device, kind(shader), shader)).collect()
+}
+
 fn stage(
     device: &Device,
     stage: Stage,
@@ -204,7 +249,7 @@ fn stage(
     }
 }
 
-fn layout(device: &Device) -> VkResult<vk::PipelineLayout> {
+pub(super) fn layout(device: &Device) -> VkResult<vk::PipelineLayout> {
     let info = vk::PipelineLayoutCreateInfo::default().push_constant_ranges(&PUSH_RANGES);
     // SAFETY: the layout is destroyed once, with the idle device.
     unsafe {

@@ -16,6 +16,7 @@ pub struct Target {
 impl Target {
     const FORMAT: vk::Format = vk::Format::R8G8B8A8_UNORM;
     pub const EXTENT: vk::Extent2D = vk::Extent2D { width: 32, height: 32 };
+    pub const BYTES: usize = (Self::EXTENT.width * Self::EXTENT.height * 4) as usize;
     pub const RANGE: vk::ImageSubresourceRange = vk::ImageSubresourceRange {
         aspect_mask: vk::ImageAspectFlags::COLOR,
         base_mip_level: 0,
@@ -32,39 +33,43 @@ impl Target {
     }
 
     pub fn new(device: &Device, name: &str) -> VkResult<Self> {
+        Self::create(device, name, false)
+    }
+
+    /// The render pass also has a depth buffer, which it clears to 0.
+    pub fn with_depth(device: &Device, name: &str) -> VkResult<Self> {
+        Self::create(device, name, true)
+    }
+
+    fn create(device: &Device, name: &str, has_depth: bool) -> VkResult<Self> {
         use vk::ImageUsageFlags as Usage;
-        let image_info = vk::ImageCreateInfo::default()
-            .image_type(vk::ImageType::TYPE_2D)
-            .format(Self::FORMAT)
-            .extent(Self::EXTENT.into())
-            .mip_levels(1)
-            .array_layers(1)
-            .samples(vk::SampleCountFlags::TYPE_1)
-            .usage(Usage::COLOR_ATTACHMENT | Usage::TRANSFER_SRC | Usage::TRANSFER_DST);
-        let view_info = vk::ImageViewCreateInfo::default()
-            .view_type(vk::ImageViewType::TYPE_2D)
-            .format(Self::FORMAT)
-            .subresource_range(Self::RANGE);
-        let attachments = [vk::AttachmentDescription::default()
-            .format(Self::FORMAT)
+        let usage = Usage::COLOR_ATTACHMENT | Usage::TRANSFER_SRC | Usage::TRANSFER_DST;
+        let (image, view) = attachment(device, Self::FORMAT, usage, vk::ImageAspectFlags::COLOR)?;
+        device.name(image, name)?;
+        let described = vk::AttachmentDescription::default()
             .samples(vk::SampleCountFlags::TYPE_1)
             .load_op(vk::AttachmentLoadOp::CLEAR)
-            .final_layout(vk::ImageLayout::GENERAL)];
-        let colour = [vk::AttachmentReference::default().layout(vk::ImageLayout::GENERAL)];
-        let subpasses = [vk::SubpassDescription::default().color_attachments(&colour)];
+            .final_layout(vk::ImageLayout::GENERAL);
+        let (mut views, mut attachments) = (vec![view], vec![described.format(Self::FORMAT)]);
+        let [colour, depth] =
+            [0, 1].map(|attachment| vk::AttachmentReference { attachment, layout: vk::ImageLayout::GENERAL });
+        let mut subpass = vk::SubpassDescription::default().color_attachments(std::slice::from_ref(&colour));
+        if has_depth {
+            let format = vk::Format::D16_UNORM;
+            views.push(
+                attachment(device, format, Usage::DEPTH_STENCIL_ATTACHMENT, vk::ImageAspectFlags::DEPTH)?.1,
+            );
+            attachments.push(described.format(format));
+            subpass = subpass.depth_stencil_attachment(&depth);
+        }
+        let subpasses = [subpass];
         let pass_info = vk::RenderPassCreateInfo::default().attachments(&attachments).subpasses(&subpasses);
         // SAFETY: the infos outlive the calls, and each object is destroyed once, with the idle device.
         unsafe {
-            let image = device.raw.create_image(&image_info, None)?;
-            let memory =
-                device.allocate(device.raw.get_image_memory_requirements(image), Default::default())?;
-            device.raw.bind_image_memory(image, memory, 0)?;
-            device.name(image, name)?;
-            let view = device.raw.create_image_view(&view_info.image(image), None)?;
             let render_pass = device.raw.create_render_pass(&pass_info, None)?;
             let framebuffer_info = vk::FramebufferCreateInfo::default()
                 .render_pass(render_pass)
-                .attachments(std::slice::from_ref(&view))
+                .attachments(&views)
                 .width(Self::EXTENT.width)
                 .height(Self::EXTENT.height)
                 .layers(1);
@@ -72,11 +77,41 @@ impl Target {
             device.on_drop(move |device| {
                 device.raw.destroy_framebuffer(framebuffer, None);
                 device.raw.destroy_render_pass(render_pass, None);
-                device.raw.destroy_image_view(view, None);
-                device.raw.destroy_image(image, None);
-                device.raw.free_memory(memory, None);
             });
             Ok(Self { image, view, render_pass, framebuffer })
         }
+    }
+}
+
+fn attachment(
+    device: &Device,
+    format: vk::Format,
+    usage: vk::ImageUsageFlags,
+    aspect: vk::ImageAspectFlags,
+) -> VkResult<(vk::Image, vk::ImageView)> {
+    let image_info = vk::ImageCreateInfo::default()
+        .image_type(vk::ImageType::TYPE_2D)
+        .format(format)
+        .extent(Target::EXTENT.into())
+        .mip_levels(1)
+        .array_layers(1)
+        .samples(vk::SampleCountFlags::TYPE_1)
+        .usage(usage);
+    let view_info = vk::ImageViewCreateInfo::default()
+        .view_type(vk::ImageViewType::TYPE_2D)
+        .format(format)
+        .subresource_range(Target::RANGE.aspect_mask(aspect));
+    // SAFETY: the infos outlive the calls, and each object is destroyed once, with the idle device.
+    unsafe {
+        let image = device.raw.create_image(&image_info, None)?;
+        let memory = device.allocate(device.raw.get_image_memory_requirements(image), Default::default())?;
+        device.raw.bind_image_memory(image, memory, 0)?;
+        let view = device.raw.create_image_view(&view_info.image(image), None)?;
+        device.on_drop(move |device| {
+            device.raw.destroy_image_view(view, None);
+            device.raw.destroy_image(image, None);
+            device.raw.free_memory(memory, None);
+        });
+        Ok((image, view))
     }
 }

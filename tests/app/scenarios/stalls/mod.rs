@@ -6,6 +6,8 @@ mod patient;
 mod stall;
 mod sync;
 
+pub use control::obey;
+
 pub const ALL: &[(&str, super::Scenario)] = &[
     ("advancing", patient::advancing),
     ("compiling", patient::compiling),
