@@ -26,12 +26,7 @@ struct Access<'a, 's> {
 
 /// The verdict, and the candidate that it blames.
 pub fn judge<'a>(case: &Case<'a, '_>, fault: &FaultAddress, site: &Site<'a>) -> (Verdict, Option<usize>) {
-    let (subject, access) = match address_type(fault) {
-        AddressType::WriteInvalid => ("The GPU wrote to", "write"),
-        AddressType::ReadInvalid => ("The GPU read from", "read"),
-        AddressType::AccessInvalid => ("The GPU accessed", "access"),
-        _ => ("The GPU tried to run code at", "instruction fetch"),
-    };
+    let (subject, _) = words(fault);
     let leads = case.ranking.accused.first().map_or(&[][..], |first| &first.leads);
     let this = Access { case, site, leads, fault, subject };
     let blamed = this.blamed();
@@ -46,6 +41,25 @@ pub fn judge<'a>(case: &Case<'a, '_>, fault: &FaultAddress, site: &Site<'a>) -> 
         None if is_import(case.facts) => this.unplaced(),
         None => this.nowhere(),
     };
+    if let Some(reported) = case.incident.main_access() {
+        add_witness(case, &mut verdict, reported);
+    }
+    (verdict, blamed)
+}
+
+/// How a summary starts, and the access as a noun.
+fn words(fault: &FaultAddress) -> (&'static str, &'static str) {
+    match address_type(fault) {
+        AddressType::WriteInvalid => ("The GPU wrote to", "write"),
+        AddressType::ReadInvalid => ("The GPU read from", "read"),
+        AddressType::AccessInvalid => ("The GPU accessed", "access"),
+        _ => ("The GPU tried to run code at", "instruction fetch"),
+    }
+}
+
+/// Says who, other than the trail, reported the access.
+fn add_witness(case: &Case, verdict: &mut Verdict, fault: &FaultAddress) {
+    let (_, access) = words(fault);
     let FaultRange { address, lower, upper } = FaultRange::new(fault);
     let place = match upper - lower {
         0 => format!("at {address:#x}"),
@@ -56,9 +70,8 @@ pub fn judge<'a>(case: &Case<'a, '_>, fault: &FaultAddress, site: &Site<'a>) -> 
         account.map_or("The driver reported".into(), |account| format!("{} has", account.witness()));
     verdict.evidence.insert(0, format!("{witness} an invalid {access} {place}."));
     if let Some(account) = account {
-        case.weigh_account(&mut verdict, account);
+        case.weigh_account(verdict, account);
     }
-    (verdict, blamed)
 }
 
 impl<'a> Access<'a, '_> {
@@ -266,7 +279,9 @@ impl<'a> Access<'a, '_> {
 
     fn nowhere(&self) -> Verdict {
         let complete = self.case.history_is_complete;
-        let mut evidence = vec![String::from(if complete {
+        let mut evidence = vec![String::from(if complete && self.case.trail.access.is_some() {
+            "The dump holds every buffer address that the program was given, and no buffer held this one or ended just below it."
+        } else if complete {
             "The driver reported every address range, and at the submission none held this address or ended just below it."
         } else {
             "The dump does not hold every address range, so a resource may have been there."

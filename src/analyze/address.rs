@@ -147,7 +147,7 @@ pub struct Candidate<'a> {
 
 /// A faulting range with its surroundings.
 pub struct Site<'a> {
-    /// Modulo 2^48.
+    /// Modulo 2^48, unless it is exact and its top bits are garbage.
     pub range: FaultRange,
     pub moment: Moment,
     /// Most likely first, judged by the address alone.
@@ -156,6 +156,24 @@ pub struct Site<'a> {
 
 pub struct AddressSpace<'a> {
     extents: Vec<Extent<'a>>,
+    /// The bits above [`ADDRESS_MASK`] that a valid address can have.
+    top_bits: HashSet<u64>,
+}
+
+/// A set of addresses that is quick to search.
+pub struct Coverage<'s> {
+    /// In order, each start with the furthest end of the ranges up to it.
+    reach: Vec<(u64, u64)>,
+    top_bits: &'s HashSet<u64>,
+}
+
+impl Coverage<'_> {
+    pub fn contains(&self, address: GpuAddress) -> bool {
+        let low = address.0 & ADDRESS_MASK;
+        let started = &self.reach[..self.reach.partition_point(|&(start, _)| start <= low)];
+        started.last().is_some_and(|&(_, end)| low < end)
+            && self.top_bits.contains(&(address.0 & !ADDRESS_MASK))
+    }
 }
 
 impl<'a> AddressSpace<'a> {
@@ -201,11 +219,30 @@ impl<'a> AddressSpace<'a> {
             }
         }
         extents.retain(|extent| extent.size() > 0);
-        Self { extents }
+        let bases = extents.iter().map(|extent| extent.base.0).chain([0, u64::MAX]);
+        Self { top_bits: bases.map(|base| base & !ADDRESS_MASK).collect(), extents }
+    }
+
+    /// The addresses that objects of one level had got by `time`, and kept throughout `moment`.
+    pub fn coverage(&self, level: Level, moment: Moment, time: Time) -> Coverage<'_> {
+        let is_live = |e: &&Extent| e.level == level && e.since <= time && e.life(moment).0 == Life::Alive;
+        let mut reach: Vec<_> = self.extents.iter().filter(is_live).map(|e| (e.start, e.end)).collect();
+        reach.sort_unstable();
+        let mut furthest = 0;
+        for (_, end) in &mut reach {
+            furthest = furthest.max(*end);
+            *end = furthest;
+        }
+        Coverage { reach, top_bits: &self.top_bits }
     }
 
     pub fn locate(&self, fault: &FaultAddress, moment: Moment) -> Site<'a> {
-        let range = FaultRange::new(fault).masked();
+        let range = FaultRange::new(fault);
+        // Cut to 48 bits, a pointer of garbage could pass for null or for a resource's.
+        if fault.precision == 1 && !self.top_bits.contains(&(range.address & !ADDRESS_MASK)) {
+            return Site { range, moment, candidates: Vec::new() };
+        }
+        let range = range.masked();
         let site = self.survey(range, moment, |candidate| candidate.extent.since <= moment.submitted);
         if site.candidates.first().is_some_and(|best| best.fit <= Fit::Inside) {
             return site;

@@ -136,7 +136,7 @@ fn blank(source: FaultSource) -> report::Fault {
 }
 
 /// The blamed candidate, then those that overlap the range, and the nearest on each side.
-fn resources(site: &Site, blamed: Option<usize>) -> Vec<report::Resource> {
+pub fn resources(site: &Site, blamed: Option<usize>) -> Vec<report::Resource> {
     let indices = || 0..site.candidates.len();
     let of = |relation| indices().filter(move |&index| site.candidates[index].relation == relation);
     let nearest = |relation| of(relation).min_by_key(|&index| site.candidates[index].distance);

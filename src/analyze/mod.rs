@@ -3,7 +3,8 @@
 //! `incident` decides what the dump is about. `walk` lays the unfinished work out as steps, `progress` gives
 //! each a state, and `blocks` finds the waits that hold it up. `address` finds the resources around a fault,
 //! `leads` ties commands to them, and `suspects` ranks the commands. `verdict` draws the conclusion, with
-//! `access`, `causes`, `stall` or `death`. `locate` finds the shader lines. The other files put all this into the report's terms.
+//! `access`, `causes`, `stall` or `death`. `trail` finds the guilty step of traced shaders, and `locate`
+//! the shader lines. The other files put all this into the report's terms.
 
 mod abort;
 mod access;
@@ -27,6 +28,7 @@ mod sync;
 mod system;
 #[cfg(test)]
 mod tests;
+mod trail;
 mod tree;
 mod verdict;
 mod walk;
@@ -70,14 +72,17 @@ pub fn analyze(dump: &Dump, options: &Options) -> Report {
     }
     let commands = commands::Commands { work: &work, objects: &objects };
 
-    let access = incident.main_access();
+    let trail = trail::Findings::new(facts, &incident, &space, &work);
+    let access = trail.access.as_ref().or(incident.main_access());
     let pointers = locate::Pointers::new(facts, &incident);
+    let guilty = Some(trail.guilty_programs(facts)).filter(|programs| !programs.is_empty());
+    let guilty = guilty.unwrap_or_else(|| pointers.guilty_programs(access.is_none()));
     let ranking = suspects::rank(
         &work,
         facts,
         &incident,
         &objects,
-        &pointers,
+        &guilty,
         access.map(|address| (address, &space)),
         &caveats,
     );
@@ -87,7 +92,7 @@ pub fn analyze(dump: &Dump, options: &Options) -> Report {
         first.and_then(|first| first.site.clone()).unwrap_or_else(|| Rc::new(space.locate(address, moment)))
     });
 
-    let history_is_complete = history_is_complete(dump);
+    let history_is_complete = history_is_complete(dump, trail.access.is_some());
     let case = verdict::Case {
         facts,
         incident: &incident,
@@ -96,6 +101,7 @@ pub fn analyze(dump: &Dump, options: &Options) -> Report {
         commands,
         ranking: &ranking,
         caveats: &caveats,
+        trail: &trail,
         moment,
         history_is_complete,
     };
@@ -106,6 +112,7 @@ pub fn analyze(dump: &Dump, options: &Options) -> Report {
         }
         None => (case.without_access(), None),
     };
+    case.add_trail(&mut verdict);
     case.add_progress(&mut verdict);
     case.add_faults(&mut verdict);
     let distinction = case.distinction(verdict.kind);
@@ -117,6 +124,11 @@ pub fn analyze(dump: &Dump, options: &Options) -> Report {
     }
 
     let mut blamed = explained.as_ref().and_then(|explained| explained.blamed);
+    let traced_site = site.as_deref().filter(|_| trail.access.is_some()).map(|site| (site, blamed));
+    let resources_at_spot = |index: usize| match traced_site {
+        Some((site, blamed)) if index == 0 => faults::resources(site, blamed),
+        _ => faults::resources(&space.locate(&trail::as_fault(&trail.spots[index].step), moment), None),
+    };
     // That index belongs to the first suspect's site alone.
     let suspects: Vec<_> =
         ranking.accused.iter().map(|accused| commands.suspect(accused, blamed.take())).collect();
@@ -125,10 +137,12 @@ pub fn analyze(dump: &Dump, options: &Options) -> Report {
     if caveats.reached_only && suspects.first().is_some_and(|first| first.position == Position::Pass) {
         missing.push(Missing::new("progress inside the render pass", "this driver has no marker extension"));
     }
+    missing.extend(trail.missing(facts, &incident, verdict.kind));
     let (capture, device) = (facts.capture.as_ref(), facts.device.as_ref());
     let binary = &facts.vendor_binary;
     let mut report = Report {
         instructions: Vec::new(),
+        shader_trace: None,
         kernel_log: None,
         schema_version: SCHEMA_VERSION,
         simulated: system::is_simulated(facts),
@@ -155,9 +169,10 @@ pub fn analyze(dump: &Dump, options: &Options) -> Report {
         commands,
         ranking: &ranking,
         pointers: &pointers,
+        trail: &trail,
         symbols: &options.symbols,
     }
-    .add_to(&mut report);
+    .add_to(&mut report, resources_at_spot);
     kernel::add(&mut report, facts);
     report
 }
@@ -171,11 +186,14 @@ fn may_blame_work(facts: &Facts, incident: &Incident) -> bool {
     }
 }
 
-/// Whether the dump holds every address range that the device ever had.
-fn history_is_complete(dump: &Dump) -> bool {
+/// Whether the dump holds every address range that the device ever had. A traced access needs only those
+/// that the program asked for, as no other buffer address is valid.
+fn history_is_complete(dump: &Dump, is_traced: bool) -> bool {
     // A gap says only in words what it is about. Those about objects all start with this one.
-    let concerns_objects = |gap: &Gap| gap.what.starts_with("objects");
-    dump.facts.device.as_ref().is_some_and(|device| device.sources.binding_report)
+    let concerns_objects = |gap: &Gap| {
+        gap.what.starts_with("objects") && !(is_traced && gap.what.ends_with("ranges from the driver"))
+    };
+    (is_traced || dump.facts.device.as_ref().is_some_and(|device| device.sources.binding_report))
         && !dump.damage.iter().chain(&dump.facts.gaps).any(concerns_objects)
 }
 

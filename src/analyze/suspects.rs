@@ -5,13 +5,12 @@ use super::commands::Commands;
 use super::death;
 use super::incident::{Incident, Occasion};
 use super::leads::{Lead, Strength, Tracker};
-use super::locate::Pointers;
 use super::objects::Objects;
 use super::progress::{Caveats, is_work};
 use super::walk::{Event, Run, Standing, Step, Work};
 use crate::format::model::*;
 use crate::report::{Confidence, State};
-use std::collections::{BTreeMap, HashSet};
+use std::collections::{BTreeMap, BTreeSet, HashSet};
 use std::rc::Rc;
 
 const MOST_SUSPECTS: usize = 32;
@@ -22,7 +21,7 @@ const MOST_SITES: usize = 16;
 /// Lower is more suspect.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 struct Rank {
-    /// The driver placed the failure in code that this command does not run.
+    /// The driver or the trail placed the failure in code that this command does not run.
     elsewhere: bool,
     lead: Strength,
     doubtful: bool,
@@ -60,12 +59,13 @@ pub struct Ranking<'a> {
     pub finished_user: Option<(usize, String)>,
 }
 
+/// `guilty` has the programs in whose code the failure is known to lie.
 pub fn rank<'a>(
     work: &Work<'a>,
     facts: &Facts,
     incident: &Incident,
     objects: &Objects<'a>,
-    pointers: &Pointers,
+    guilty: &BTreeSet<ObjectId>,
     fault: Option<(&FaultAddress, &AddressSpace<'a>)>,
     caveats: &Caveats,
 ) -> Ranking<'a> {
@@ -74,7 +74,6 @@ pub fn rank<'a>(
     runs.sort_by_key(|run| run.submission.id);
     let mut accused: Vec<Accused> = Vec::new();
     let mut counts: BTreeMap<Rank, u64> = BTreeMap::new();
-    let guilty = pointers.guilty_programs(fault.is_none());
     let mut site = None;
     let mut finished_user = None;
     for (position, run) in runs.into_iter().enumerate() {
@@ -149,7 +148,8 @@ pub fn rank<'a>(
             && (incident.stall.is_some() || incident.is_answered(facts));
         let stuck = no_fault && !caveats.reached_only && ties == 1 && rank.standing == Standing::Front;
         // Any thread may have crashed a process.
-        let explains_a_crash = incident.occasion == Occasion::Death && death::work_may_have_killed(facts);
+        let explains_a_crash =
+            fault.is_none() && incident.occasion == Occasion::Death && death::work_may_have_killed(facts);
         let sure =
             rank.role == Role::Work && !explains_a_crash && caveats.stale_by.is_none() && (alone || stuck);
         // NVIDIA's top checkpoint is often no further than its bottom one, so later work may have run too.

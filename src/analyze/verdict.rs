@@ -8,6 +8,7 @@ use super::kernel::is_import;
 use super::objects::{result_name, title};
 use super::progress::{Caveats, is_cpu};
 use super::suspects::Ranking;
+use super::trail::Findings;
 use super::walk::{Event, Run, Standing, Step};
 use super::{causes, death, names};
 use crate::format::model::*;
@@ -23,8 +24,9 @@ pub struct Case<'a, 'w> {
     pub commands: Commands<'a, 'w>,
     pub ranking: &'w Ranking<'a>,
     pub caveats: &'w Caveats,
+    pub trail: &'w Findings,
     pub moment: Moment,
-    /// Every address range that the device ever had is in the dump.
+    /// Every address range that the failed access could rightly have used is in the dump.
     pub history_is_complete: bool,
 }
 

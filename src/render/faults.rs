@@ -146,7 +146,7 @@ fn address(page: &mut Page, address: &Address, anchor: &str) {
     }
 }
 
-fn resource(resource: &Resource) -> [String; 4] {
+pub fn resource(resource: &Resource) -> [String; 4] {
     let name =
         resource.name.as_ref().map_or_else(|| resource.handle.to_string(), |name| format!("\"{name}\""));
     let place = match (resource.relation, resource.distance.0) {

@@ -5,6 +5,7 @@ mod kernel;
 mod page;
 mod source;
 mod text;
+mod trace;
 mod tree;
 mod vendor;
 

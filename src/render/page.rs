@@ -64,6 +64,11 @@ impl Page {
         self.styled(Style::new(), prefix, text);
     }
 
+    /// One line however long, so that it can be copied.
+    pub fn unwrapped(&mut self, prefix: &str, text: &str) {
+        self.text += &format!("{prefix}{}\n", escape(text));
+    }
+
     /// A value under a key; nothing if the value is empty.
     pub fn field(&mut self, key: &str, value: &str) {
         if !value.is_empty() {

@@ -10,7 +10,7 @@ const MOST_LINES: usize = 8;
 const MOST_CALLERS: usize = 4;
 /// Lines up with the values of fields.
 const VALUE: &str = "            ";
-const DETAIL: &str = "      ";
+pub const DETAIL: &str = "      ";
 
 fn spot(file: &Option<String>, line: Option<u32>, function: &Option<String>) -> String {
     let line = line.map(|line| line.to_string()).unwrap_or_default();
@@ -31,7 +31,7 @@ pub fn place(location: &Location) -> String {
 }
 
 /// The source line, or else the SPIR-V; the machine instruction; and the callers.
-fn details(page: &mut Page, indent: &str, location: &Location) {
+pub fn details(page: &mut Page, indent: &str, location: &Location) {
     match location.excerpt.iter().find(|source| Some(source.line) == location.line) {
         Some(source) => {
             page.line(&format!("{indent}{} | ", source.line), source.text.replace('\t', "    ").trim_end())
@@ -47,8 +47,9 @@ fn details(page: &mut Page, indent: &str, location: &Location) {
 pub fn first_location(page: &mut Page, suspect: &Suspect) {
     let Some(first) = suspect.locations.first() else { return };
     let others = suspect.locations.len() as u64 - 1;
-    let others =
-        if others == 0 { String::new() } else { format!("or {} below", count(others, "other place")) };
+    // The loops around a stuck one are no alternatives to it.
+    let is_alone = others == 0 || first.rounds.is_some();
+    let others = if is_alone { String::new() } else { format!("or {} below", count(others, "other place")) };
     if first.method == LocationMethod::Candidate {
         page.field("Candidate", &join(", ", [&place(first), &first.reason, &others]));
     } else {

@@ -1,7 +1,7 @@
 //! The text report: the answer first, then what it rests on.
 
 use super::page::{Page, escape, join};
-use super::{faults, kernel, source, tree, vendor};
+use super::{faults, kernel, source, trace, tree, vendor};
 use crate::report::units::duration;
 use crate::report::*;
 use anstyle::AnsiColor;
@@ -37,8 +37,10 @@ pub fn text(report: &Report, colour: bool) -> String {
     if let Some(first) = report.suspects.first() {
         first_suspect(&mut page, first);
     }
+    trace::culprit(&mut page, report);
     page.list("Evidence", &report.verdict.evidence);
-    page.list("What to try", &report.verdict.next_steps);
+    next_steps(&mut page, &report.verdict.next_steps);
+    trace::open_steps(&mut page, report);
     source::candidates(&mut page, report);
     source::instructions(&mut page, &report.instructions);
     other_suspects(&mut page, report);
@@ -118,6 +120,17 @@ fn first_suspect(page: &mut Page, suspect: &Suspect) {
     }
     page.more(suspect.shaders.len(), MOST_SHADERS, "more shader");
     source::first_location(page, suspect);
+}
+
+fn next_steps(page: &mut Page, steps: &[String]) {
+    if !steps.is_empty() {
+        page.heading("What to try");
+    }
+    for step in steps {
+        let command = step.strip_prefix(TRACE_ADVICE);
+        page.line("  - ", if command.is_some() { TRACE_ADVICE } else { step });
+        command.iter().for_each(|command| page.unwrapped("    ", command));
+    }
 }
 
 fn other_suspects(page: &mut Page, report: &Report) {

@@ -8,6 +8,7 @@ mod fault;
 mod kernel;
 mod source;
 mod system;
+mod trace;
 pub(crate) mod units;
 mod vendor;
 mod waits;
@@ -17,6 +18,7 @@ pub use fault::*;
 pub use kernel::*;
 pub use source::*;
 pub use system::*;
+pub use trace::*;
 pub use vendor::*;
 pub use waits::*;
 pub use work::*;
@@ -49,6 +51,8 @@ pub struct Report {
     pub faults: Vec<Fault>,
     /// Where shaders were, by the driver's account: those at fault first, then the most crowded.
     pub instructions: Vec<InstructionSite>,
+    /// What traced shaders were in the middle of; null without `--trace-shaders`.
+    pub shader_trace: Option<ShaderTrace>,
     /// What the GPU driver wrote to the kernel's log.
     pub kernel_log: Option<KernelLog>,
     /// What could not be collected, read or analysed.

@@ -36,6 +36,13 @@ pub struct Location {
     pub machine_instruction: Option<String>,
     /// How many waves, invocations or reported addresses were there; 0 for a candidate.
     pub count: u64,
+    /// The address that a traced access used.
+    pub address: Option<Hex>,
+    /// The traced invocation that used it, or that had gone the most rounds. By stage: the global invocation or
+    /// launch id; the vertex and instance index; the pixel; or the primitive and invocation id. The rest is 0.
+    pub invocation: Option<[u32; 3]>,
+    /// A traced loop had begun at least this many rounds.
+    pub rounds: Option<u32>,
 }
 
 /// How a place in a shader was found.

@@ -30,3 +30,8 @@ pub fn nanoseconds(nanoseconds: u64) -> String {
 pub fn count(number: u64, noun: &str) -> String {
     format!("{number} {noun}{}", if number == 1 { "" } else { "s" })
 }
+
+/// Such as `invocation (3, 0, 0)`.
+pub fn invocation([x, y, z]: [u32; 3]) -> String {
+    format!("invocation ({x}, {y}, {z})")
+}

@@ -67,7 +67,11 @@ impl Library {
     }
 
     pub fn module(&self, stage: &Stage) -> Option<&spirv::Module> {
-        self.modules.get(&stage.shader?)?.as_ref().ok()
+        self.by_hash(stage.shader?)
+    }
+
+    pub fn by_hash(&self, hash: ShaderHash) -> Option<&spirv::Module> {
+        self.modules.get(&hash)?.as_ref().ok()
     }
 
     pub fn is_innocent(&self, location: &Location, suspicion: spirv::Suspicion) -> bool {

@@ -1,7 +1,9 @@
-//! Finds the shader lines behind a failure: from instruction addresses where there are any, else as candidates.
+//! Finds the shader lines behind a failure: from the trail or instruction addresses where there are any, else as candidates.
 
 mod addresses;
+mod advice;
 mod library;
+mod traced;
 
 pub use addresses::Pointers;
 
@@ -9,20 +11,20 @@ use super::commands::Commands;
 use super::incident::{Incident, address_type};
 use super::objects::{clip, stage_name};
 use super::suspects::Ranking;
+use super::trail::Findings;
 use crate::format::model::{Facts, Stage};
 use crate::report::*;
 use crate::symbolize::Place;
 use crate::symbolize::spirv::Suspicion;
 use library::Library;
 use std::path::PathBuf;
+use traced::Traced;
 
 /// Only so many suspects get candidates, since each takes reading its shaders.
 const SUSPECTS_WITH_CANDIDATES: usize = 3;
 const MOST_CANDIDATES: usize = 12;
 const MOST_LOCATIONS: usize = 64;
 const MOST_CALLERS: usize = 32;
-/// `VK_DRIVER_ID_MESA_RADV`.
-const RADV: i32 = 3;
 
 pub struct Search<'a, 'w> {
     pub facts: &'a Facts,
@@ -30,12 +32,13 @@ pub struct Search<'a, 'w> {
     pub commands: Commands<'a, 'w>,
     pub ranking: &'w Ranking<'a>,
     pub pointers: &'w Pointers<'a>,
+    pub trail: &'w Findings,
     pub symbols: &'w [PathBuf],
 }
 
 impl Search<'_, '_> {
-    /// Fills in `instructions` and the suspects' locations.
-    pub fn add_to(&self, report: &mut Report) {
+    /// Fills in `instructions`, `shader_trace` and the suspects' locations.
+    pub fn add_to(&self, report: &mut Report, resources_at_spot: impl Fn(usize) -> Vec<Resource>) {
         let steps: Vec<_> =
             self.ranking.accused.iter().map(|accused| &self.commands.work.steps[accused.step]).collect();
         let programs: Vec<_> = steps.iter().map(|step| self.commands.programs_and_libraries(step)).collect();
@@ -43,14 +46,25 @@ impl Search<'_, '_> {
         let suspicion = self.suspicion(report.verdict.kind);
 
         let searched = if self.pointers.has_waves() { stages.len() } else { SUSPECTS_WITH_CANDIDATES };
-        let is_needed = suspicion.is_some() || self.pointers.has_waves();
+        let is_needed =
+            suspicion.is_some() || self.pointers.has_waves() || report.verdict.kind == VerdictKind::Unknown;
         let wanted = stages
             .iter()
             .take(searched)
             .flatten()
             .filter(|_| is_needed)
             .filter_map(|(_, stage)| stage.shader);
-        let library = Library::open(self.facts, wanted, self.pointers.pipelines(), self.symbols);
+        let traced = Traced::new(self.facts, self.trail, report.verdict.kind);
+        let library = Library::open(
+            self.facts,
+            wanted.chain(traced.shaders()),
+            self.pointers.pipelines(),
+            self.symbols,
+        );
+        let trace = traced.describe(&library, resources_at_spot);
+        let shaders_of = |suspect: usize| -> Vec<&Stage> {
+            stages.get(suspect).into_iter().flatten().map(|(_, stage)| *stage).collect()
+        };
 
         let sites = self.pointers.resolve(&library, &stages);
         for (index, suspect) in report.suspects.iter_mut().enumerate() {
@@ -62,39 +76,26 @@ impl Search<'_, '_> {
             suspect.locations.sort_by_key(|location| {
                 suspicion.is_some_and(|suspicion| library.is_innocent(location, suspicion))
             });
+            suspect.locations.splice(..0, traced.locations(&trace, &shaders_of(index)));
             if let Some(suspicion) =
                 suspicion.filter(|_| suspect.locations.is_empty() && index < SUSPECTS_WITH_CANDIDATES)
             {
-                suspect.locations =
-                    candidates(&library, stages[index].iter().map(|(_, stage)| *stage), suspicion);
+                suspect.locations = candidates(&library, shaders_of(index).into_iter(), suspicion);
             }
         }
         report.instructions = sites.into_iter().map(|resolved| resolved.site).collect();
         report.missing.extend(self.pointers.left_out());
-        self.advise(report);
+        report.shader_trace = self.facts.trail.is_some().then_some(trace);
+        advice::advise(report, self.facts, &library, &shaders_of(0), suspicion);
         report
             .missing
             .extend(library.shortcomings(report.suspects.first().map_or(&[], |first| &first.locations)));
     }
 
-    /// Says how another run could turn candidates into a line.
-    fn advise(&self, report: &mut Report) {
-        let first = report.suspects.first().and_then(|first| first.locations.first());
-        if first.is_none_or(|first| first.method != LocationMethod::Candidate) {
-            return;
-        }
-        let is_radv = self.facts.device.as_ref().is_some_and(|device| device.driver_id == RADV);
-        if is_radv && self.facts.vendor_binary.is_empty() {
-            report.verdict.next_steps.push(
-                "Capture again with --driver-diagnostics, so that RADV tells where its waves stood.".into(),
-            );
-        }
-    }
-
     /// What a shader would have done to earn this verdict.
     fn suspicion(&self, verdict: VerdictKind) -> Option<Suspicion> {
         use VerdictKind::*;
-        match (verdict, self.incident.main_access().map(address_type)) {
+        match (verdict, self.trail.access.as_ref().or(self.incident.main_access()).map(address_type)) {
             (Hang, _) => Some(Suspicion::Hang),
             (ShaderAbort, _) => Some(Suspicion::Abort),
             (_, Some(AddressType::WriteInvalid)) => Some(Suspicion::BadWrite),
@@ -175,6 +176,9 @@ fn location(place: &Place, method: LocationMethod, reason: &str) -> Location {
         spirv_instruction: None,
         machine_instruction: None,
         count: 0,
+        address: None,
+        invocation: None,
+        rounds: None,
     }
 }
 

@@ -20,7 +20,8 @@ fn schema() -> Value {
 /// Checks what holds for every report, whatever its dump.
 pub fn assert_well_formed(report: &Report) {
     let (text, json) = (report.to_string(), render::json(report));
-    for line in text.lines() {
+    // A command is never wrapped, so that it can be copied.
+    for line in text.lines().filter(|line| !line.starts_with("    vkfault capture ")) {
         assert!(textwrap::core::display_width(line) <= 80, "too wide: {line}");
     }
     for output in [&text, &json, &render::headline(report)] {

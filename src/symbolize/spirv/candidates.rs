@@ -51,17 +51,37 @@ pub fn find(
     }
 }
 
-fn long_loops(module: &Module, functions: &[&Function]) -> Vec<(usize, &'static str)> {
+/// Whether a trace has anything to record for this kind of fault.
+pub fn is_traceable(module: &Module, entry_point: &str, stage: u32, suspicion: Suspicion) -> bool {
+    let binary = &module.binary;
+    let functions =
+        binary.entry(entry_point, stage).map(|entry| binary.reachable(&entry)).unwrap_or_default();
+    let routes = Routes { binary, indexed: HashMap::new() };
+    functions.iter().flat_map(|function| binary.code(function)).any(|instruction| match suspicion {
+        Suspicion::Abort => false,
+        Suspicion::Hang => instruction.is(Op::LoopMerge),
+        _ => accesses(&instruction).iter().any(|(access, operand)| {
+            access.can_cause(suspicion)
+                && instruction.operand(*operand).and_then(|id| routes.of(id)) == Some(Route::Address)
+        }),
+    })
+}
+
+/// The instruction whose line stands for the loop with this `OpLoopMerge`. Slang gives a loop's header no
+/// line, so that is the first with one.
+pub fn loop_start(module: &Module, function: &Function, merge: usize) -> usize {
     /// How far into a loop to look for its line.
     const MAX_SEARCH: usize = 64;
+    let mut start = module.binary.range(merge..function.body.end).take(MAX_SEARCH);
+    let lined = start.find(|i| !module.binary.is_debug(i) && module.debug.position(i.index).is_some());
+    lined.map_or(merge, |instruction| instruction.index)
+}
+
+fn long_loops(module: &Module, functions: &[&Function]) -> Vec<(usize, &'static str)> {
     let mut found = Vec::new();
     for function in functions {
         for (merge, bound) in Loops::new(&module.binary, function).bounds() {
-            // Slang gives a loop's header no line, so the first line inside it stands for the loop.
-            let mut start = module.binary.range(merge..function.body.end).take(MAX_SEARCH);
-            let lined =
-                start.find(|i| !module.binary.is_debug(i) && module.debug.position(i.index).is_some());
-            found.push((bound, lined.map_or(merge, |instruction| instruction.index)));
+            found.push((bound, loop_start(module, function, merge)));
         }
     }
     found.sort();

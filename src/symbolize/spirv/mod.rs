@@ -53,6 +53,20 @@ impl Module {
         })
     }
 
+    /// The same for an `OpLoopMerge`, with the line that stands for its loop.
+    pub fn loop_place(&self, offset: u32) -> Option<Place> {
+        let merge = self.binary.at_offset(offset)?;
+        let function = &self.binary.functions[self.binary.function_of(merge.index)?];
+        let start = self.binary.instruction(candidates::loop_start(self, function, merge.index));
+        let instruction = Some(operands::disassemble(&self.binary, merge));
+        Some(Place { instruction, ..self.place(start.offset)? })
+    }
+
+    /// Whether an entry point can reach an access through a buffer address, or a loop, that can cause this fault.
+    pub fn is_traceable(&self, entry_point: &str, stage: u32, suspicion: Suspicion) -> bool {
+        candidates::is_traceable(self, entry_point, stage, suspicion)
+    }
+
     /// The offsets of the instructions that an entry point can reach and that can cause this kind of fault,
     /// each with the reason: most likely first, and one for each line. `stage` is a `VkShaderStageFlagBits`.
     pub fn candidates(

@@ -1,0 +1,67 @@
+//! What the shaders that `--trace-shaders` rewrote were in the middle of.
+
+use super::{Hex, Location, Resource};
+use schemars::JsonSchema;
+use serde::Serialize;
+
+/// The accesses through buffer addresses, and the loops, that invocations had entered and not left.
+#[derive(Clone, Debug, PartialEq, Serialize, JsonSchema)]
+#[non_exhaustive]
+pub struct ShaderTrace {
+    /// One for each instruction, the guilty ones first.
+    pub steps: Vec<TraceStep>,
+    /// How many more instructions are not listed.
+    pub more_steps: u64,
+}
+
+/// One access or loop, with all the invocations that were in it.
+#[derive(Clone, Debug, PartialEq, Serialize, JsonSchema)]
+#[non_exhaustive]
+pub struct TraceStep {
+    /// What the instruction does.
+    pub kind: TraceStepKind,
+    /// The verdict blames it. Otherwise it was only in progress.
+    pub guilty: bool,
+    /// How many invocations were in it.
+    pub count: u64,
+    /// How many of them used an address in no live resource.
+    pub bad_count: u64,
+    /// The most suspect of their addresses, and the lowest of several such; null for a loop.
+    pub address: Option<Hex>,
+    /// The resources at or beside that address, most likely first.
+    pub resources: Vec<Resource>,
+    /// Where it is, with the invocation that used that address or had gone the most rounds.
+    pub location: Location,
+    /// Why the instruction was not found in a shader.
+    pub unmapped: Option<String>,
+}
+
+/// What a traced instruction does.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, JsonSchema)]
+#[serde(rename_all = "snake_case")]
+#[non_exhaustive]
+pub enum TraceStepKind {
+    /// It reads through a buffer address.
+    Read,
+    /// It writes through one.
+    Write,
+    /// It does both at once.
+    Atomic,
+    /// It starts a loop.
+    Loop,
+}
+
+impl TraceStepKind {
+    /// What comes before an access's address.
+    pub(crate) fn phrase(self) -> &'static str {
+        match self {
+            Self::Read => "a read from",
+            Self::Write => "a write to",
+            Self::Atomic => "an atomic operation on",
+            Self::Loop => "a loop",
+        }
+    }
+}
+
+/// Starts the next step whose rest is a command line.
+pub(crate) const TRACE_ADVICE: &str = "If the failure can be repeated, trace the shaders to find the line: ";
