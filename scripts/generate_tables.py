@@ -336,7 +336,7 @@ def structs(registry: Registry) -> str:
 
 def extensions(registry: Registry) -> str:
     pattern = r"device_fault|buffer_marker|diagnostic_checkpoints|external_memory_host"
-    pattern += r"|KHR_buffer_device_address"
+    pattern += r"|KHR_buffer_device_address|KHR_device_group$"
     pattern += r"|AMD_shader_info|pipeline_executable_properties"
     rows = [
         f'(c"{name}", &[{", ".join(f"c{chr(34)}{command}{chr(34)}" for command in commands)}]),'

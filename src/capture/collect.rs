@@ -5,6 +5,7 @@ use crate::format::codec;
 use crate::format::model::{Capture, Facts, Gap, Process, Progress, Shader, ShaderHash, Trigger};
 use crate::journal::session::{Entry, Folder, Greeting, Settings};
 use crate::journal::{clock, read};
+use crate::trace::trail;
 use crate::vendor::radv;
 use ash::vk;
 use std::fs::{self, File};
@@ -17,6 +18,8 @@ const GREETING_LIMIT: u64 = 16 << 20;
 /// Leaves room for the rest within what a reader accepts.
 const VENDOR_BINARY_LIMIT: u64 = 512 << 20;
 const CODE_LIMIT: u64 = 64 << 20;
+/// An encoded step can be larger than its slot.
+const TRAIL_COPY_LIMIT: u64 = 2 * trail::SIZE as u64;
 
 /// Removes the greeting, so that the next under this pid is known to be another program's.
 pub fn take_greeting(folder: &Folder, pid: u32) -> Option<Greeting> {
@@ -62,8 +65,31 @@ pub fn facts(
     }
     radv::scrub(&mut facts.vendor_binary);
     add_code(folder, journal, &mut facts);
+    add_trail(journal, &mut facts);
     add_kernel_log(&mut facts);
     Ok(facts)
+}
+
+fn add_trail(journal: &Path, facts: &mut Facts) {
+    let is_absent = |error: &io::Error| error.kind() == io::ErrorKind::NotFound;
+    let found = match trail::read_twice(|| read_trail(&Folder::trail(journal))) {
+        Err(error) if is_absent(&error) => read_at_most(&Folder::trail_copy(journal), TRAIL_COPY_LIMIT)
+            .and_then(|bytes| Ok(codec::decode(&bytes).map_err(io::Error::other)?.0)),
+        live => live,
+    };
+    match found {
+        Ok(trail) => facts.trail = Some(trail),
+        // Nothing was traced, or the layer has said why there is no trail.
+        Err(error) if is_absent(&error) => {}
+        Err(error) => facts
+            .gaps
+            .push(Gap::new("the trace of the running shaders", format!("it could not be read: {error}"))),
+    }
+}
+
+fn read_trail(path: &Path) -> io::Result<Vec<u8>> {
+    let bytes = read_at_most(path, trail::SIZE as u64)?;
+    if bytes.len() == trail::SIZE { Ok(bytes) } else { Err(io::Error::other("it was cut short")) }
 }
 
 fn add_kernel_log(facts: &mut Facts) {

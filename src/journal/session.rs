@@ -93,6 +93,16 @@ impl Folder {
         self.spool().join(journal.with_extension("code").file_name().unwrap_or_default())
     }
 
+    /// The memory that a device's traced shaders write, if the driver could import it.
+    pub fn trail(journal: &Path) -> PathBuf {
+        journal.with_extension("trail")
+    }
+
+    /// Otherwise the layer reads the trail, and leaves an encoded `Trail` here.
+    pub fn trail_copy(journal: &Path) -> PathBuf {
+        journal.with_extension("steps")
+    }
+
     /// Where a journal's vendor binary goes: the spool, or beside the journal if the disk is full.
     pub fn vendor_binary(&self, journal: &Path) -> [PathBuf; 2] {
         let beside = journal.with_extension("vendor");

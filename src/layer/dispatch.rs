@@ -5,6 +5,7 @@ use super::faults::{checkpoints, khr, sc, unasked};
 use super::instance::{self, Instance};
 use super::objects::{names, programs, resources};
 use super::record::{actions, lifecycle, state};
+use super::trace::shader_objects;
 use super::work::{submit, sync, waits};
 use super::{contained, loss};
 use crate::vulkan::generated::commands::COMMANDS;
@@ -126,6 +127,7 @@ written_hooks! {
     vkCreateRayTracingPipelinesKHR => programs::create_ray_tracing,
     vkDeferredOperationJoinKHR | vkGetDeferredOperationResultKHR => programs::advance_deferred,
     vkCreateShadersEXT => programs::create_shaders,
+    vkGetShaderBinaryDataEXT => shader_objects::get_binary,
 
     vkSetDebugUtilsObjectNameEXT => names::set_name,
     vkDebugMarkerSetObjectNameEXT => names::set_marker_name,

@@ -14,9 +14,10 @@ use std::ffi::CStr;
 pub const VULKAN_SC: u32 = 1;
 
 /// The only commands of `Instance::core` that are looked up. Some loaders crash on a name that they do not know.
-const CORE_COMMANDS: [&CStr; 5] = [
+const CORE_COMMANDS: [&CStr; 6] = [
     c"vkDestroyInstance",
     c"vkEnumerateDeviceExtensionProperties",
+    c"vkGetPhysicalDeviceFeatures",
     c"vkGetPhysicalDeviceMemoryProperties",
     c"vkGetPhysicalDeviceProperties",
     c"vkGetPhysicalDeviceQueueFamilyProperties",
@@ -110,6 +111,9 @@ pub unsafe extern "system" fn create(
                 khr::get_physical_device_properties2::NAME,
                 khr::external_memory_capabilities::NAME,
             ]);
+            if session.is_some_and(|session| session.settings.trace_shaders.is_some()) {
+                added.push(khr::device_group_creation::NAME);
+            }
         }
         let is_vulkan_sc = vk::api_version_variant(application.api_version) == VULKAN_SC;
         added.retain(|name| session.is_some() && !is_vulkan_sc && !asked.contains(name));

@@ -2,6 +2,7 @@
 
 use super::device::Device;
 use super::dispatch::{FIRST_LOSING, Hook};
+use super::trace::Occasion;
 use super::tracker::Tracker;
 use super::{contained, faults, lock, os};
 use crate::format::model::Loss;
@@ -104,6 +105,7 @@ fn save(tracker: &Tracker, call: &str, result: vk::Result) {
         tracker.work().freeze(&tracker.mapping);
         tracker.note_overflows();
     });
+    tracker.save_trail(Occasion::Loss);
     // The driver comes last, since the process may not survive the question.
     tracker.set_state(State::Asking);
     faults::collect(tracker);

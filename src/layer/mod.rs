@@ -3,7 +3,7 @@
 //! `dispatch` hands out the hooks. Each calls the next layer exactly once with the program's arguments,
 //! and does its own work inside [`device::Device::track`], which catches panics and does nothing once
 //! recording has stopped. `record` follows command buffers, `work` the queues, `objects` the resources,
-//! and `loss` saves it all when the device goes.
+//! and `loss` saves it all when the device goes. Only `trace` changes the arguments, and only on request.
 //!
 //! Every hook is `unsafe` on one condition, which its comments call *valid use*: the caller passes the
 //! arguments, and keeps the external synchronization, that the Vulkan specification demands.
@@ -11,6 +11,7 @@
 mod device;
 mod dispatch;
 mod faults;
+mod host_buffer;
 mod instance;
 mod loss;
 mod markers;
@@ -20,6 +21,7 @@ mod os;
 mod record;
 mod session;
 mod table;
+mod trace;
 mod tracker;
 mod work;
 

@@ -60,7 +60,8 @@ pub fn start(tracker: &Arc<Tracker>) {
 fn tick(tracker: &Tracker, elapsed: Duration) {
     tracker.work().pass_time(elapsed);
     sync::probe(tracker);
-    tracker.refresh_work();
+    let is_stalled = tracker.refresh_work();
+    tracker.trail().inspect(|trail| trail.follow_stall(tracker, is_stalled));
     khr::poll(tracker);
     tracker.note_overflows();
 }

@@ -7,6 +7,7 @@ use super::faults::{code, khr, sc};
 use super::markers::MarkerMemory;
 use super::objects::{Objects, bindings};
 use super::session::Session;
+use super::trace::{Occasion, Tracer, TrailMemory};
 use super::work::Work;
 use super::{contained, lock, loss};
 use crate::format::model::{self, Gap, MarkerMethod, MarkerMode, RecordingId, Sources};
@@ -14,7 +15,7 @@ use crate::journal::layout::{Field, State};
 use crate::journal::log::Risk;
 use crate::journal::write::{Journal, Log, Mapping, Pool};
 use ash::vk;
-use std::collections::HashSet;
+use std::collections::HashMap;
 use std::sync::atomic::{AtomicBool, AtomicU32, Ordering::Relaxed};
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError, RwLock, RwLockReadGuard};
 
@@ -29,6 +30,7 @@ pub struct Tracker {
     pub marker_mode: MarkerMode,
     pub marker_method: MarkerMethod,
     pub marker_memory: Option<Arc<MarkerMemory>>,
+    pub tracer: Option<Tracer>,
     pub mapping: Arc<Mapping>,
     pub chunks: Arc<Pool>,
     pub loss: loss::Gate,
@@ -53,7 +55,8 @@ pub struct Facts {
     pub device: model::Device,
     /// How many faults that deserve a dump have come without a loss.
     pub recovered_faults: u64,
-    gaps: HashSet<String>,
+    /// Each gap's id in the log, by what is missing.
+    gaps: HashMap<String, u64>,
     next_id: u64,
 }
 
@@ -69,10 +72,17 @@ impl Facts {
 
     /// Notes a gap, once.
     pub fn gap(&mut self, what: &str, why: &str) {
-        if !self.gaps.contains(what) {
-            self.gaps.insert(what.into());
+        if !self.gaps.contains_key(what) {
             let id = self.next_id();
+            self.gaps.insert(what.into(), id);
             self.log.pin(id, &Gap::new(what, why));
+        }
+    }
+
+    /// Takes back a gap, if it was noted.
+    pub fn close_gap(&mut self, what: &str) {
+        if let Some(id) = self.gaps.remove(what) {
+            self.log.erase::<Gap>(id);
         }
     }
 }
@@ -97,12 +107,16 @@ impl Tracker {
                 .push(Gap::new("progress markers", format!("memory for them was refused with VK_{error:?}")));
             None
         });
+        let (tracer, trail_bindings) = bindings::collect(|| {
+            let pattern = session.settings.trace_shaders.as_deref()?;
+            Some(Tracer::new(pattern, &driver, &mut description, journal.mapping.path()))
+        });
         let Description { facts: mut device, physical, gaps, .. } = description;
         device.sources.coherent_markers =
-            marker_memory.as_ref().is_some_and(|memory| memory.is_device_coherent);
+            marker_memory.as_ref().is_some_and(|memory| memory.buffer.is_device_coherent);
         journal.mapping.set(
             Field::MarkersImported,
-            marker_memory.as_ref().is_some_and(|memory| memory.is_imported).into(),
+            marker_memory.as_ref().is_some_and(|memory| memory.buffer.is_imported).into(),
         );
 
         let tracker = Arc::new(Self {
@@ -115,6 +129,7 @@ impl Tracker {
             marker_mode: device.marker_mode,
             marker_method: device.marker_method,
             marker_memory: marker_memory.map(Arc::new),
+            tracer,
             mapping: journal.mapping,
             chunks: journal.chunks,
             loss: loss::Gate::default(),
@@ -133,12 +148,13 @@ impl Tracker {
                 log: journal.facts,
                 device,
                 recovered_faults: 0,
-                gaps: HashSet::new(),
+                gaps: HashMap::new(),
                 next_id: 0,
             }
             .into(),
         });
         tracker.objects().apply(own_bindings, &[]);
+        tracker.objects().apply(trail_bindings, &[]);
         let mut facts = tracker.facts();
         facts.save_device();
         gaps.iter().for_each(|gap| facts.gap(&gap.what, &gap.why));
@@ -158,6 +174,14 @@ impl Tracker {
 
     pub fn objects(&self) -> MutexGuard<'_, Objects> {
         lock(&self.objects)
+    }
+
+    pub fn trail(&self) -> Option<&TrailMemory> {
+        self.tracer.as_ref()?.trail()
+    }
+
+    pub fn save_trail(&self, occasion: Occasion) {
+        contained(|| self.trail().map(|trail| trail.save(self, occasion)));
     }
 
     pub fn keep_from_probing(&self) -> RwLockReadGuard<'_, ()> {
@@ -255,11 +279,16 @@ impl Tracker {
             // Otherwise the agent may still owe a dump.
             if !is_stalled && self.facts().recovered_faults == 0 {
                 self.mapping.remove_file();
+                self.trail().inspect(|trail| trail.remove_files());
             }
         }
         if let Some(memory) = &self.marker_memory {
             // SAFETY: the program has finished with the device, and nothing reads markers any more.
-            unsafe { memory.destroy(&self.driver) };
+            unsafe { memory.buffer.destroy(&self.driver) };
+        }
+        if let Some(trail) = self.trail() {
+            // SAFETY: as above, and the monitor has stopped.
+            unsafe { trail.destroy(&self.driver) };
         }
     }
 

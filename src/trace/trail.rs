@@ -51,6 +51,13 @@ pub fn read(first: &[u8], second: &[u8]) -> Trail {
     Trail { open: steps.collect(), unrecorded: header[UNRECORDED as usize] }
 }
 
+/// Takes the two readings, far enough apart for a healthy access to end.
+pub fn read_twice(reading: impl Fn() -> std::io::Result<Vec<u8>>) -> std::io::Result<Trail> {
+    let first = reading()?;
+    std::thread::sleep(std::time::Duration::from_millis(10));
+    Ok(read(&first, &reading()?))
+}
+
 type Slot = [u32; SLOT_WORDS as usize];
 
 fn slots(bytes: &[u8]) -> impl Iterator<Item = Slot> {

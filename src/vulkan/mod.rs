@@ -10,6 +10,7 @@ pub mod commands;
 pub mod generated;
 pub mod loader;
 pub mod newer;
+pub mod pipelines;
 
 use std::ffi::{CStr, c_char, c_void};
 

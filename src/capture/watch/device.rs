@@ -8,6 +8,7 @@ use crate::format::model::{Facts, Process, Time};
 use crate::journal::clock;
 use crate::journal::layout::{Field, State};
 use crate::journal::read::{self, Header};
+use crate::journal::session::Folder;
 use std::fs::{self, File};
 use std::io;
 use std::path::PathBuf;
@@ -285,12 +286,12 @@ impl Device {
 
     /// Frees the journal's memory.
     fn remove(&self, run: &Run) {
-        for path in run
-            .folder
-            .vendor_binary(&self.path)
-            .iter()
-            .chain([&run.folder.code_objects(&self.path), &self.path])
-        {
+        for path in run.folder.vendor_binary(&self.path).iter().chain([
+            &run.folder.code_objects(&self.path),
+            &Folder::trail(&self.path),
+            &Folder::trail_copy(&self.path),
+            &self.path,
+        ]) {
             let _ = fs::remove_file(path);
         }
     }

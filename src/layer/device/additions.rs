@@ -25,6 +25,9 @@ pub struct Additions {
     pub marker_mode: MarkerMode,
     pub asked: Vec<&'static CStr>,
     asked_chain: *const c_void,
+    pub(super) asked_core_features: vk::PhysicalDeviceFeatures,
+    /// Stands in for `pEnabledFeatures`.
+    pub(super) core_features: Option<vk::PhysicalDeviceFeatures>,
     pub extensions: Vec<&'static CStr>,
     /// `None` once the additions are withdrawn.
     chain: Option<Chain>,
@@ -50,6 +53,8 @@ impl Additions {
                 marker_mode: settings.markers,
                 asked: names(info.pp_enabled_extension_names, info.enabled_extension_count),
                 asked_chain: info.p_next,
+                asked_core_features: info.p_enabled_features.as_ref().copied().unwrap_or_default(),
+                core_features: None,
                 extensions: Vec::new(),
                 chain: Some(Chain::new(info.p_next)),
                 all_names: Vec::new(),
@@ -75,6 +80,9 @@ impl Additions {
             }
             if settings.markers != MarkerMode::Off {
                 additions.add_markers();
+            }
+            if settings.trace_shaders.is_some() {
+                additions.add_tracing();
             }
         }
         additions
@@ -130,8 +138,7 @@ impl Additions {
     /// Nothing else is added: a Vulkan SC program has reserved its objects and its command memory exactly.
     fn add_sc_callback(&mut self) {
         let limits: newer::VulkanScProperties = self.physical.more_properties();
-        // SAFETY: the chain is valid, by the promise made to `plan`.
-        let asked = unsafe { chain::find::<FaultCallbackInfo>(self.asked_chain) };
+        let asked = self.asked_struct::<FaultCallbackInfo>();
         let faults =
             sc::Faults::new(asked.and_then(|info| info.pfn_fault_callback), limits.max_query_fault_count);
         let callback = faults.callback();
@@ -188,6 +195,11 @@ impl Additions {
             return;
         }
         self.add(amd::buffer_marker::NAME);
+        self.add_host_memory();
+    }
+
+    /// The kinds of memory in which the GPU's writes best survive a fault.
+    pub(super) fn add_host_memory(&mut self) {
         if self.physical.offers(amd::device_coherent_memory::NAME)
             && self.physical.features(CoherentFeatures::default()).device_coherent_memory != vk::FALSE
         {
@@ -209,7 +221,7 @@ impl Additions {
     }
 
     /// Says whether the extension will be enabled.
-    fn add(&mut self, extension: &'static CStr) -> bool {
+    pub(super) fn add(&mut self, extension: &'static CStr) -> bool {
         if !self.has(extension) && self.physical.offers(extension) {
             self.extensions.push(extension);
         }
@@ -221,20 +233,35 @@ impl Additions {
         extension: &'static CStr,
         enable: impl FnOnce(&mut T),
     ) {
-        let Some(chain) = &mut self.chain else { return };
-        match chain.edit() {
-            Ok(features) => {
-                enable(features);
-                self.add(extension);
-            }
-            Err(UnknownStruct(unknown)) => self.gaps.push(Gap::new(
+        if self.edit(extension, enable) {
+            self.add(extension);
+        }
+    }
+
+    /// Says whether the struct, which belongs to `extension`, could be changed.
+    pub(super) fn edit<T: vk::TaggedStructure + Default>(
+        &mut self,
+        extension: &CStr,
+        enable: impl FnOnce(&mut T),
+    ) -> bool {
+        let Some(chain) = &mut self.chain else { return false };
+        let edited = chain.edit().map(enable);
+        if let Err(UnknownStruct(unknown)) = edited {
+            self.gaps.push(Gap::new(
                 format!("features of {} that the program left off", extension.to_string_lossy()),
                 format!(
                     "its feature chain has a struct of type {} before them, which this version of vkfault cannot copy",
                     unknown.as_raw()
                 ),
-            )),
+));
         }
+        edited.is_ok()
+    }
+
+    /// A struct of the program's own chain.
+    pub(super) fn asked_struct<T: vk::TaggedStructure>(&self) -> Option<&T> {
+        // SAFETY: the chain is valid, by the promise made to `plan`.
+        unsafe { chain::find(self.asked_chain) }
     }
 
     /// Whether a feature is on in the chain that the driver gets.
@@ -246,21 +273,25 @@ impl Additions {
 
     /// Whether a feature is on only because of the layer.
     pub fn is_added<T: vk::TaggedStructure>(&mut self, get: impl Fn(&T) -> vk::Bool32) -> bool {
-        // SAFETY: the chain is valid, by the promise made to `plan`.
-        let asked = unsafe { chain::find(self.asked_chain) };
-        self.feature(&get) && asked.is_none_or(|features| get(features) == vk::FALSE)
+        self.feature(&get) && self.asked_struct().is_none_or(|features| get(features) == vk::FALSE)
     }
 
     /// The program's request with the additions, valid until `self` changes. `None` if there are none.
     pub fn create_info<'a>(&mut self, asked: &vk::DeviceCreateInfo<'a>) -> Option<vk::DeviceCreateInfo<'a>> {
         self.all_names = self.asked.iter().chain(&self.extensions).map(|name| name.as_ptr()).collect();
         let p_next = self.chain.as_mut()?.head();
-        (p_next != asked.p_next || !self.extensions.is_empty()).then_some(vk::DeviceCreateInfo {
-            p_next,
-            enabled_extension_count: self.all_names.len() as u32,
-            pp_enabled_extension_names: self.all_names.as_ptr(),
-            ..*asked
-        })
+        (p_next != asked.p_next || !self.extensions.is_empty() || self.core_features.is_some()).then_some(
+            vk::DeviceCreateInfo {
+                p_next,
+                enabled_extension_count: self.all_names.len() as u32,
+                pp_enabled_extension_names: self.all_names.as_ptr(),
+                p_enabled_features: self
+                    .core_features
+                    .as_ref()
+                    .map_or(asked.p_enabled_features, std::ptr::from_ref),
+                ..*asked
+            },
+        )
     }
 
     /// Goes back to what the program asked for.
@@ -273,6 +304,7 @@ impl Additions {
         ));
         self.extensions.clear();
         self.chain = None;
+        self.core_features = None;
     }
 }
 

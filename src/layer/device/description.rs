@@ -1,7 +1,7 @@
 //! Describes a created device: to the dump, and to the rest of the layer.
 
-use super::Physical;
 use super::additions::{AMD, Additions, BindingFeatures, CoherentFeatures, FaultFeatures, strings};
+use super::{Physical, tracing};
 use crate::format::model::{self, Gap, MarkerMethod, MarkerMode, Sources};
 use crate::journal::clock;
 use crate::layer::faults::sc;
@@ -16,13 +16,14 @@ use std::sync::Arc;
 pub struct Description {
     pub facts: model::Device,
     pub physical: Physical,
-    /// Markers may go straight into the journal.
+    /// Markers and the trail may go straight into files.
     pub imports_host_memory: bool,
     /// The program enabled `VK_KHR_device_fault` itself.
     pub program_reads_reports: bool,
     pub unasked_binary: UnaskedBinary,
     pub has_shader_abort: bool,
     pub has_synchronization2: bool,
+    pub tracing: tracing::Support,
     pub sc_faults: Option<Arc<sc::Faults>>,
     pub gaps: Vec<Gap>,
 }
@@ -85,6 +86,7 @@ impl Additions {
                 "this driver offers no device fault extension",
             ));
         }
+        let tracing = self.tracing_support();
         let physical = &self.physical;
         let names_itself =
             physical.api_version >= vk::API_VERSION_1_2 || physical.offers(khr::driver_properties::NAME);
@@ -135,6 +137,7 @@ impl Additions {
             unasked_binary,
             has_shader_abort,
             has_synchronization2,
+            tracing,
             sc_faults: self.sc_faults,
             physical: self.physical,
             gaps: self.gaps,

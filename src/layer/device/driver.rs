@@ -39,6 +39,8 @@ driver! {
     set_checkpoint: vk::PFN_vkCmdSetCheckpointNV = c"vkCmdSetCheckpointNV",
     checkpoint_data: unsafe extern "system" fn(vk::Queue, *mut u32, *mut vk::CheckpointDataNV<'static>) = c"vkGetQueueCheckpointDataNV",
     checkpoint_data2: unsafe extern "system" fn(vk::Queue, *mut u32, *mut vk::CheckpointData2NV<'static>) = c"vkGetQueueCheckpointData2NV",
+    buffer_address: vk::PFN_vkGetBufferDeviceAddress = c"vkGetBufferDeviceAddressKHR" | c"vkGetBufferDeviceAddress",
+    destroy_shader: vk::PFN_vkDestroyShaderEXT = c"vkDestroyShaderEXT",
     semaphore_value: vk::PFN_vkGetSemaphoreCounterValue = c"vkGetSemaphoreCounterValueKHR" | c"vkGetSemaphoreCounterValue",
 }
 

@@ -4,6 +4,7 @@ mod additions;
 mod description;
 pub mod driver;
 mod physical;
+mod tracing;
 
 use super::dispatch::{self, SLOTS};
 use super::instance::Instance;

@@ -11,6 +11,7 @@ pub struct Physical {
     handle: vk::PhysicalDevice,
     pub properties: vk::PhysicalDeviceProperties,
     pub memory: vk::PhysicalDeviceMemoryProperties,
+    pub core_features: vk::PhysicalDeviceFeatures,
     pub families: Vec<vk::QueueFamilyProperties>,
     /// The newest Vulkan that both the program and the driver have.
     pub api_version: u32,
@@ -28,11 +29,12 @@ impl Physical {
             true => instance.lookup(core_name),
             false => instance.lookup(extension_name).filter(|_| instance.is_extended),
         };
-        let (mut properties, mut memory) = Default::default();
+        let (mut properties, mut memory, mut core_features) = Default::default();
         // SAFETY: the caller's promise, and each name stands beside its type.
         unsafe {
             (core.get_physical_device_properties)(handle, &mut properties);
             (core.get_physical_device_memory_properties)(handle, &mut memory);
+            (core.get_physical_device_features)(handle, &mut core_features);
             let extensions = enumerate(|count, items| {
                 // After a failure the list is empty or blank, and nothing is added.
                 let _ = (core.enumerate_device_extension_properties)(handle, std::ptr::null(), count, items);
@@ -41,6 +43,7 @@ impl Physical {
                 handle,
                 properties,
                 memory,
+                core_features,
                 families: enumerate(|count, items| {
                     (core.get_physical_device_queue_family_properties)(handle, count, items)
                 }),

@@ -8,6 +8,7 @@ pub mod sc;
 pub mod unasked;
 
 use super::contained;
+use super::trace::Occasion;
 use super::tracker::Tracker;
 use crate::format::model::{Fault, FaultAddress, FaultOrigin, GpuAddress, VendorFault};
 use crate::journal::clock;
@@ -50,6 +51,10 @@ fn bare(origin: FaultOrigin) -> Fault {
 
 /// Saves faults of a device that runs on, and tells the agent if they deserve a dump.
 fn save_without_loss(tracker: &Tracker, faults: impl Iterator<Item = Fault>, deserve_dump: bool) {
+    let mut faults = faults.peekable();
+    if deserve_dump && faults.peek().is_some() {
+        tracker.save_trail(Occasion::RecoveredFault);
+    }
     let mut facts = tracker.facts();
     let mut count = 0;
     for fault in faults {

@@ -7,10 +7,13 @@ use crate::format::model::{
 use crate::journal::write::write_new_file;
 use crate::layer::device::Device;
 use crate::layer::dispatch::name_of;
+use crate::layer::trace::pipelines::Batch;
+use crate::layer::trace::shader_objects;
 use crate::layer::tracker::Tracker;
 use crate::layer::{handle, text};
+use crate::vulkan::pipelines::PipelineInfo;
 use crate::vulkan::{array, chain, string_bytes};
-use ash::vk::{self, GraphicsPipelineLibraryFlagsEXT as Parts, Handle as _};
+use ash::vk::{self, Handle as _};
 use std::collections::{BTreeSet, HashMap};
 use std::ffi::c_char;
 
@@ -101,13 +104,10 @@ fn constants(stages: &[Stage]) -> usize {
 impl Program {
     /// # Safety
     /// The structs are valid.
-    unsafe fn new(
-        tracker: &Tracker,
-        infos: &[vk::PipelineShaderStageCreateInfo],
-        libraries: Option<&vk::PipelineLibraryCreateInfoKHR>,
-    ) -> Self {
+    unsafe fn new<'a>(tracker: &Tracker, pipeline: &impl PipelineInfo<'a>) -> Self {
         // SAFETY: the caller's promise.
         unsafe {
+            let (infos, libraries) = (pipeline.shader_stages(), pipeline.linked_libraries());
             let describe = |info: &vk::PipelineShaderStageCreateInfo| {
                 let inline = || Module {
                     hash: chain::find::<vk::ShaderModuleCreateInfo>(info.p_next)
@@ -119,7 +119,6 @@ impl Program {
                 stage(info.stage, known.unwrap_or_else(inline), info.p_name, info.p_specialization_info)
             };
             let mut stages: Vec<_> = infos.iter().take(MOST_STAGES).map(describe).collect();
-            let libraries = libraries.map_or(&[][..], |info| array(info.p_libraries, info.library_count));
             let constants = constants(&stages);
             if constants > MOST_CONSTANTS {
                 stages.iter_mut().for_each(|stage| stage.specialization.clear());
@@ -136,6 +135,10 @@ impl Program {
 }
 
 impl Objects {
+    pub fn module_hash(&self, module: vk::ShaderModule) -> Option<ShaderHash> {
+        self.programs.modules.get(&handle(module))?.hash
+    }
+
     /// The live pipeline whose code the driver placed at an address, with the stages that it is known to have.
     pub fn pipeline_at(&self, address: GpuAddress) -> Option<(ObjectId, Handle, BTreeSet<u32>)> {
         let mut pipelines = self.live.values().filter(|object| object.object_type == ObjectType::PIPELINE);
@@ -208,7 +211,7 @@ pub unsafe extern "system" fn create_module<const SLOT: usize>(
 
 /// Declares hooks of the shape `vkCreateXPipelines(device, cache, count, infos, allocator, created)`.
 macro_rules! pipeline_hooks {
-    ($($hook:ident($info:ident) = $next:ident, $describe:ident;)*) => {$(
+    ($($hook:ident($info:ident) = $next:ident;)*) => {$(
         pub unsafe extern "system" fn $hook<const SLOT: usize>(
             owner: vk::Device,
             cache: vk::PipelineCache,
@@ -220,52 +223,21 @@ macro_rules! pipeline_hooks {
             // SAFETY: valid use.
             unsafe {
                 let device = Device::of(owner);
-                let call = || device.next::<vk::$next>(SLOT)(owner, cache, count, infos, allocator, created);
-                create(device, array(infos, count), created, call, |tracker, info| $describe(tracker, info))
+                let next = |cache, infos| device.next::<vk::$next>(SLOT)(owner, cache, count, infos, allocator, created);
+                let call = || match Batch::plan(device, array(infos, count)) {
+                    Some(batch) => batch.create(cache, allocator, created, next),
+                    None => next(cache, infos),
+                };
+                create(device, array(infos, count), created, call, |tracker, info| Program::new(tracker, info))
             }
         }
     )*};
 }
 
 pipeline_hooks! {
-    create_compute(ComputePipelineCreateInfo) = PFN_vkCreateComputePipelines, compute;
-    create_graphics(GraphicsPipelineCreateInfo) = PFN_vkCreateGraphicsPipelines, graphics;
-    create_ray_tracing_nv(RayTracingPipelineCreateInfoNV) = PFN_vkCreateRayTracingPipelinesNV, ray_tracing_nv;
-}
-
-unsafe fn compute(tracker: &Tracker, info: &vk::ComputePipelineCreateInfo) -> Program {
-    // SAFETY: valid use.
-    unsafe { Program::new(tracker, &[info.stage], None) }
-}
-
-unsafe fn graphics(tracker: &Tracker, info: &vk::GraphicsPipelineCreateInfo) -> Program {
-    // SAFETY: valid use. Where the pipeline defines no shaders, `pStages` may be anything.
-    unsafe {
-        let libraries = chain::find::<vk::PipelineLibraryCreateInfoKHR>(info.p_next);
-        let flags = chain::find::<vk::PipelineCreateFlags2CreateInfoKHR>(info.p_next)
-            .map_or(info.flags.as_raw(), |wider| wider.flags.as_raw() as u32);
-        let is_library =
-            vk::PipelineCreateFlags::from_raw(flags).contains(vk::PipelineCreateFlags::LIBRARY_KHR);
-        let has_shaders = match chain::find::<vk::GraphicsPipelineLibraryCreateInfoEXT>(info.p_next) {
-            Some(parts) => parts.flags.intersects(Parts::PRE_RASTERIZATION_SHADERS | Parts::FRAGMENT_SHADER),
-            None => !is_library && libraries.is_none_or(|libraries| libraries.library_count == 0),
-        };
-        Program::new(
-            tracker,
-            if has_shaders { array(info.p_stages, info.stage_count) } else { &[] },
-            libraries,
-        )
-    }
-}
-
-unsafe fn ray_tracing_nv(tracker: &Tracker, info: &vk::RayTracingPipelineCreateInfoNV) -> Program {
-    // SAFETY: valid use.
-    unsafe { Program::new(tracker, array(info.p_stages, info.stage_count), None) }
-}
-
-unsafe fn ray_tracing(tracker: &Tracker, info: &vk::RayTracingPipelineCreateInfoKHR) -> Program {
-    // SAFETY: valid use.
-    unsafe { Program::new(tracker, array(info.p_stages, info.stage_count), info.p_library_info.as_ref()) }
+    create_compute(ComputePipelineCreateInfo) = PFN_vkCreateComputePipelines;
+    create_graphics(GraphicsPipelineCreateInfo) = PFN_vkCreateGraphicsPipelines;
+    create_ray_tracing_nv(RayTracingPipelineCreateInfoNV) = PFN_vkCreateRayTracingPipelinesNV;
 }
 
 pub unsafe extern "system" fn create_ray_tracing<const SLOT: usize>(
@@ -280,18 +252,29 @@ pub unsafe extern "system" fn create_ray_tracing<const SLOT: usize>(
     // SAFETY: valid use.
     unsafe {
         let device = Device::of(owner);
-        let call = || {
+        let next = |operation, cache, infos| {
             device.next::<vk::PFN_vkCreateRayTracingPipelinesKHR>(SLOT)(
                 owner, operation, cache, count, infos, allocator, created,
             )
         };
+        let call = || next(operation, cache, infos);
         let infos = array(infos, count);
+        let describe = |tracker: &Tracker, info: &_| Program::new(tracker, info);
+        // The copies and the temporary modules last only for this call, so a traced batch is never deferred.
+        if let Some(batch) = Batch::plan(device, infos) {
+            let at_once = |cache, infos| next(vk::DeferredOperationKHR::null(), cache, infos);
+            let call = || batch.create(cache, allocator, created, at_once);
+            return match create(device, infos, created, call, describe) {
+                vk::Result::SUCCESS if !operation.is_null() => vk::Result::OPERATION_NOT_DEFERRED_KHR,
+                result => result,
+            };
+        }
         if operation.is_null() {
-            return create(device, infos, created, call, |tracker, info| ray_tracing(tracker, info));
+            return create(device, infos, created, call, describe);
         }
         let result = call();
         device.track(|tracker| {
-            let programs = infos.iter().map(|info| ray_tracing(tracker, info)).collect();
+            let programs = infos.iter().map(|info| describe(tracker, info)).collect();
             let mut objects = tracker.objects();
             if result == vk::Result::OPERATION_DEFERRED_KHR {
                 objects.programs.deferred.insert(operation, (created as usize, programs));
@@ -339,8 +322,16 @@ pub unsafe extern "system" fn create_shaders<const SLOT: usize>(
     // SAFETY: valid use.
     unsafe {
         let device = Device::of(owner);
-        let call =
-            || device.next::<vk::PFN_vkCreateShadersEXT>(SLOT)(owner, count, infos, allocator, created);
+        let next = |infos, created| {
+            device.next::<vk::PFN_vkCreateShadersEXT>(SLOT)(owner, count, infos, allocator, created)
+        };
+        let call = || {
+            let result = next(infos, created);
+            if result == vk::Result::SUCCESS {
+                shader_objects::substitute(device, array(infos, count), allocator, created, next);
+            }
+            result
+        };
         create(device, array(infos, count), created, call, |tracker, info| {
             let is_spirv = info.code_type == vk::ShaderCodeTypeEXT::SPIRV;
             let hash = is_spirv.then(|| take_code(tracker, info.p_code.cast(), info.code_size)).flatten();

@@ -204,7 +204,10 @@ pub unsafe extern "system" fn destroy<const SLOT: usize>(
         // First, because another thread may be given the same handle as soon as the driver has it back.
         device.track(|tracker| tracker.objects().destroy(object_type, Handle(object)));
         asked_about.inspect(|tracker| drop(tracker.objects().live.remove(&(object_type, Handle(object)))));
-        let ((), mut bindings) = bindings::collect(|| device.next::<Next>(SLOT)(owner, object, allocator));
+        let ((), mut bindings) = bindings::collect(|| {
+            crate::layer::trace::forget(device, object_type, Handle(object), allocator);
+            device.next::<Next>(SLOT)(owner, object, allocator)
+        });
         if !bindings.is_empty() {
             device.track(|tracker| {
                 let mut objects = tracker.objects();

@@ -59,7 +59,7 @@ impl Marking {
             MarkerMethod::None => return None,
         };
         let memory = tracker.marker_memory.as_ref();
-        let buffer = memory.map_or_else(vk::Buffer::null, |memory| memory.buffer);
+        let buffer = memory.map_or_else(vk::Buffer::null, |memory| memory.buffer.handle);
         // Checkpoints need no memory, and never use up this word.
         let free_words = usize::from(matches!(command, Command::Checkpoint(..)));
         Some(Self { command, target, buffer, blocks: memory.map(Blocks::new), offset: 0, free_words })
