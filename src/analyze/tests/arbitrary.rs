@@ -149,17 +149,31 @@ prop_compose! {
     fn object()(
         id in 0..5u64, object_type in select(&[3, 5, 11, 8, 9, 9, 10, 14, 19, 1_000_482_000]), handle in 0..5u64,
         name in text(), created in time(), destroyed in of(time()), size in number(),
-        parents in vec((0..5u64, number()), 0..3), ranges in vec(range(), 0..3),
+        parents in vec((0..5u64, number()), 0..3), ranges in vec(range(), 0..3), shader in of((0..2u8, small())),
     ) -> Object {
         let (id, object_type, handle) = (ObjectId(id), ObjectType(object_type), Handle(handle));
         let parent = |(id, offset)| Parent { id: ObjectId(id), offset, bound: created };
         let parents = parents.into_iter().map(parent).collect();
-        Object { id, object_type, handle, name, created, destroyed, size, parents, ranges, ..Default::default() }
+        let detail = shader.map_or(ObjectDetail::None, |(byte, stage)| ObjectDetail::Program {
+            stages: vec![Stage { stage, shader: Some(ShaderHash([byte; 16])), ..Default::default() }],
+        });
+        Object { id, object_type, handle, name, created, destroyed, size, parents, ranges, detail, ..Default::default() }
+    }
+}
+
+prop_compose! {
+    fn open_step()(
+        shader in 0..2u8, stage in small(), offset in small(), address in number(), rounds in small(), thread in small(),
+        kind in select(&[StepKind::Read, StepKind::Write, StepKind::Atomic, StepKind::Loop]),
+    ) -> OpenStep {
+        let (shader, address) = ([shader; 4], GpuAddress(address));
+        OpenStep { shader, stage, offset, kind, address, rounds, invocation: [thread; 3] }
     }
 }
 
 prop_compose! {
     fn facts()(
+        trail in of((vec(open_step(), 0..6), small()).prop_map(|(open, unrecorded)| Trail { open, unrecorded })),
         recordings in vec(recording(), 0..6), submissions in vec(submission(), 0..5), objects in vec(object(), 0..12),
         addresses in vec((select(&[0, 1, 2, 2, 2, 3, 4, 5, 6, 99]), number(), number()), 0..3),
         points in vec((0..2u32, select(&[1, 0x2000]), small(), small()), 0..5),
@@ -169,7 +183,7 @@ prop_compose! {
         device_type in 3..5, lost in of(time()), read in time(), unix_time in number(), description in text(),
         vendor_binary in vec(select(&[0, 0, 0, 1, 56, 255]), 0..80),
     ) -> Facts {
-        let mut facts = Facts { recordings, submissions, objects, vendor_binary, ..crash() };
+        let mut facts = Facts { recordings, submissions, objects, vendor_binary, trail, ..crash() };
         addresses.into_iter().for_each(|(kind, address, precision)| facts.fault(kind, address, precision));
         facts.faults[0].description = description;
         for (queue, stage, id, number) in points {
@@ -222,6 +236,8 @@ proptest! {
     fn any_facts_give_a_well_formed_report(facts in facts()) {
         let report = facts.report();
         assert_well_formed(&report);
+        prop_assert_eq!(report.shader_trace.is_some(), facts.trail.is_some());
+        prop_assert!(report.shader_trace.iter().all(|trace| trace.steps.is_sorted_by_key(|step| !step.guilty)));
         let marked = report.queues.iter().flat_map(|q| &q.submissions).flat_map(|s| &s.nodes);
         prop_assert_eq!(marked.filter(|node| node.suspect.is_some()).count(), report.suspects.len());
     }

@@ -10,4 +10,5 @@ mod markers;
 mod output;
 mod sources;
 mod stalls;
+mod trail;
 mod verdicts;
