@@ -9,7 +9,7 @@ const MOST_SITES: usize = 8;
 const MOST_LINES: usize = 8;
 const MOST_CALLERS: usize = 4;
 /// Lines up with the values of fields.
-const VALUE: &str = "            ";
+pub const VALUE: &str = "            ";
 pub const DETAIL: &str = "      ";
 
 fn spot(file: &Option<String>, line: Option<u32>, function: &Option<String>) -> String {

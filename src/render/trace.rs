@@ -35,11 +35,10 @@ pub fn culprit(page: &mut Page, report: &Report) {
     let Some(step) = steps(report).first().filter(|step| step.guilty) else { return };
     let shown = report.suspects.first().and_then(|first| first.locations.first());
     if shown.is_none_or(|shown| shown.method != LocationMethod::ShaderTrace) {
+        let aside = if report.suspects.is_empty() { "" } else { "not found in the first suspect's shaders" };
         page.blank();
-        page.field(
-            "Source",
-            &join(", ", [&source::place(&step.location), "not in the first suspect's shaders"]),
-        );
+        page.field("Source", &join(", ", [&source::place(&step.location), aside]));
+        source::details(page, source::VALUE, &step.location);
     }
     page.field(if step.address.is_some() { "Access" } else { "Loop" }, &step.location.reason);
     page.field("Thread", &invocations(step));

@@ -157,7 +157,7 @@ prop_compose! {
         let detail = shader.map_or(ObjectDetail::None, |(byte, stage)| ObjectDetail::Program {
             stages: vec![Stage { stage, shader: Some(ShaderHash([byte; 16])), ..Default::default() }],
         });
-        Object { id, object_type, handle, name, created, destroyed, size, parents, ranges, detail, ..Default::default() }
+        Object { id, object_type, handle, name, created, destroyed, size, parents, ranges, detail }
     }
 }
 

@@ -190,6 +190,21 @@ fn several_bad_accesses_lower_the_confidence() {
 }
 
 #[test]
+fn a_bad_access_may_be_left_over_from_an_earlier_fault() {
+    let mut facts = one_bad(0);
+    facts.add_fault(30, FaultOrigin::Khr { flags: khr_flag::MEMORY_ADDRESS, group: 1 }).at(WRITE, 0);
+    facts.loss.as_mut().unwrap().time = ms(10_000);
+    assert_eq!(facts.report().conclusion(), (NullPointer, Low));
+    facts.report().assert_says("an earlier fault may have left that");
+}
+
+#[test]
+fn the_line_is_shown_without_a_suspect() {
+    let facts = Facts { submissions: Vec::new(), ..one_bad(0) };
+    assert!(text(&facts).contains("Source    traced.comp:8 in copy\n            8 | "), "{}", text(&facts));
+}
+
+#[test]
 fn valid_addresses_were_only_in_progress() {
     let report = killed(one_bad(POOL + MIB - 4), SIGSEGV).report();
     assert_eq!((report.verdict.kind, report.ranking()[0]), (ProcessCrash, "1"));

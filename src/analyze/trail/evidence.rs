@@ -32,6 +32,14 @@ impl Case<'_, '_> {
             Some(first) => self.blame_access(verdict, first, guilty.len() as u64),
             None => {}
         }
+        // Invocations that a recovery killed never leave their steps.
+        let may_be_stale = self.incident.records.iter().any(|record| !record.belongs);
+        if may_be_stale && !guilty.is_empty() && self.incident.main_access().is_none() {
+            if self.trail.access.is_some() {
+                verdict.confidence = Confidence::Low;
+            }
+            verdict.evidence.push("However, an earlier fault may have left that in the trail.".into());
+        }
         let mut bad = spots[guilty.len()..].iter().filter(|spot| spot.bad_count > 0);
         if let Some(first) = bad.next() {
             let others = match bad.count() as u64 {
