@@ -314,7 +314,8 @@ def structs(registry: Registry) -> str:
     sizes = []
     for name, node in registry.types.items():
         extended = set(node.get("structextends", "").split(","))
-        if extended & {"VkDeviceCreateInfo", "VkPipelineShaderStageCreateInfo"}:
+        pattern = r"Vk(Device|PipelineShaderStage|(Compute|Graphics|RayTracing)Pipeline)CreateInfo"
+        if any(re.match(pattern, base) for base in extended):
             try:
                 sizes.append((registry.structure_type(name), registry.layout(name)[1], name))
             except KeyError:  # it holds a type of another header, or its extension is disabled
@@ -326,7 +327,7 @@ def structs(registry: Registry) -> str:
         layouts.append(f'("{name}", {registry.structure_type(name)}, {size}, &[{offsets}]),')
     rows = [f"({structure_type}, {size}), // {name}" for structure_type, size, name in sorted(sizes)]
     return (
-        "/// The `sType` and size of each struct that extends a device's or a shader stage's create info, sorted.\n"
+        "/// The `sType` and size of each struct that extends the create info of a device, pipeline or stage, sorted.\n"
         f"pub static CHAINED_SIZES: [(i32, u16); {len(rows)}] = [\n{indent(rows, 1)}];\n\n"
         "/// A struct's name, `sType`, size and member offsets.\n#[cfg(test)]\n"
         "pub type Layout = (&'static str, i32, usize, &'static [(&'static str, usize)]);\n\n#[cfg(test)]\n"

@@ -13,4 +13,4 @@ mod tests;
 pub mod trail;
 
 pub use pattern::Pattern;
-pub use rewrite::{Refusal, Request, rewrite};
+pub use rewrite::{Request, rewrite};

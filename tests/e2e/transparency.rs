@@ -7,7 +7,7 @@ use crate::support::{Driver, HEALTHY_SUM, Program, Sandbox, rig};
 
 /// Returns the output that both runs gave.
 #[track_caller]
-fn assert_same_output(sandbox: &Sandbox, program: &Program, options: &[&str]) -> String {
+pub fn assert_same_output(sandbox: &Sandbox, program: &Program, options: &[&str]) -> String {
     let (alone, captured) = (sandbox.run(program), sandbox.run(&program.captured(options)));
     alone.assert_exit(0);
     captured.assert_exit(0);
@@ -23,7 +23,7 @@ fn assert_same_output(sandbox: &Sandbox, program: &Program, options: &[&str]) ->
 ///
 /// It leaves out those of `VK_EXT_debug_utils`. The layer needs that extension for address bindings, and
 /// the loader then offers its commands to the program too.
-fn command_names() -> String {
+pub fn command_names() -> String {
     let loader = fs::read(rig().join("root/usr/lib/x86_64-linux-gnu/libvulkan.so.1")).unwrap();
     let is_name = |text: &&[u8]| text.starts_with(b"vk") && text.iter().all(u8::is_ascii_alphanumeric);
     let names: BTreeSet<_> = loader.split(|&byte| byte == 0).filter(is_name).collect();

@@ -47,7 +47,7 @@ fn assert_validation_is_beneath_vkfault(run: &Finished) {
 
 /// Checks that the messages are `expected`, both without vkfault and with it.
 #[track_caller]
-fn assert_messages(driver: Driver, program: Program, options: &[&str], expected: &[&str]) {
+pub fn assert_messages(driver: Driver, program: Program, options: &[&str], expected: &[&str]) {
     // With an explicit action the layer goes on printing when someone registers a messenger.
     let program = driver
         .validate(program)

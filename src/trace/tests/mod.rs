@@ -1,7 +1,8 @@
 //! Tests of the rewriter against spirv-val. tests/e2e runs its output on real drivers.
 
+use super::rewrite::Refusal;
 use super::trail::{self, TAKEN};
-use super::{Pattern, Refusal, Request, rewrite};
+use super::{Pattern, Request, rewrite};
 use crate::format::model::{GpuAddress, OpenStep, ShaderHash, StepKind};
 use crate::spirv::Binary;
 use crate::symbolize::spirv::tests::compilers::{filter, glslang, glslang_text, optimised, validate};

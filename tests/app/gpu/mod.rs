@@ -16,7 +16,7 @@ pub use buffer::Buffer;
 pub use commands::Commands;
 pub use device::{Device, DeviceOptions};
 pub use instance::{Instance, Naming};
-pub use pipeline::Pipeline;
+pub use pipeline::{PUSH_RANGES, Pipeline, layout, spirv, stages};
 pub use queue::Queue;
 pub use rays::BoxScene;
 pub use target::Target;

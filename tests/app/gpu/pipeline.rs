@@ -10,7 +10,7 @@ use ash::vk::ShaderStageFlags as Stage;
 
 use super::{Commands, Device, Target};
 
-const PUSH_RANGES: [vk::PushConstantRange; 1] =
+pub const PUSH_RANGES: [vk::PushConstantRange; 1] =
     [vk::PushConstantRange { stage_flags: Stage::ALL, offset: 0, size: 128 }];
 
 enum Shaders {
@@ -202,7 +202,7 @@ fn set_graphics_state(commands: &Commands) {
     }
 }
 
-fn spirv(shader: &str) -> Vec<u32> {
+pub fn spirv(shader: &str) -> Vec<u32> {
     let folder = PathBuf::from(std::env::var_os("TESTAPP_SHADERS").expect("TESTAPP_SHADERS is not set"));
     let path = folder.join(format!("{shader}.spv"));
     File::open(&path)
@@ -211,7 +211,7 @@ fn spirv(shader: &str) -> Vec<u32> {
 }
 
 /// Takes each shader's stage from the ending of its name.
-pub(super) fn stages(
+pub fn stages(
     device: &Device,
     shaders: &[&str],
 ) -> VkResult<Vec<vk::PipelineShaderStageCreateInfo<'static>>> {
@@ -249,7 +249,7 @@ fn stage(
     }
 }
 
-pub(super) fn layout(device: &Device) -> VkResult<vk::PipelineLayout> {
+pub fn layout(device: &Device) -> VkResult<vk::PipelineLayout> {
     let info = vk::PipelineLayoutCreateInfo::default().push_constant_ranges(&PUSH_RANGES);
     // SAFETY: the layout is destroyed once, with the idle device.
     unsafe {
