@@ -5,7 +5,6 @@ use std::{fs, thread};
 
 use crate::support::{Driver, HEALTHY_SUM, Program, Report, Running, Sandbox};
 
-const FIRED: &str = "has not advanced";
 /// Twice the watchdog of the healthy programs, and twice the stall that makes an exit suspicious.
 const LONG: Duration = Duration::from_secs(2);
 
@@ -14,10 +13,7 @@ fn stalled(sandbox: &Sandbox, driver: Driver, arguments: &str) -> Running {
     let program = driver.testapp(&format!("stall {arguments}"));
     let mut running = sandbox.start(&program.captured(&["--watchdog", "0.5"]));
     running.wait_until_ready();
-    // On a busy machine the driver's first compilation is a stall too, whose dump is taken back.
-    running.wait_until("the watchdog fired", |running| {
-        running.stderr().matches(FIRED).count() > running.stderr().matches("after all").count()
-    });
+    running.wait_until("the watchdog fired", Running::has_stalled);
     running
 }
 

@@ -1,5 +1,6 @@
 #version 460
 #extension GL_GOOGLE_include_directive : require
+#define STAGE 0x20
 #include "churn.glsl"
 
 layout(local_size_x = 64) in;

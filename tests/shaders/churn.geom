@@ -1,5 +1,6 @@
 #version 460
 #extension GL_GOOGLE_include_directive : require
+#define STAGE 0x8
 #include "churn.glsl"
 
 layout(triangles, invocations = 2) in;

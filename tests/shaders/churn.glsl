@@ -1,8 +1,10 @@
 // A hash that leaves its loops in every way, and differently in neighbouring invocations.
 #include "words.glsl"
 
+// STAGE is the including shader's VkShaderStageFlagBits. The stage that `mode` names gets a null pointer.
 uint pick(uint index) {
-    return table.at[index & TABLE_MASK];
+    Words from = Words(mode == STAGE ? uvec2(0) : uvec2(table));
+    return from.at[index & TABLE_MASK]; // read
 }
 
 uint churn(uint seed) {

@@ -1,5 +1,6 @@
 #version 460
 #extension GL_GOOGLE_include_directive : require
+#define STAGE 0x2
 #include "churn.glsl"
 
 layout(vertices = 3) out;

@@ -1,6 +1,7 @@
 #version 460
 #extension GL_GOOGLE_include_directive : require
 #extension GL_EXT_demote_to_helper_invocation : require
+#define STAGE 0x10
 #include "churn.glsl"
 
 layout(location = 0) in vec4 shade;

@@ -1,5 +1,6 @@
 #version 460
 #extension GL_GOOGLE_include_directive : require
+#define STAGE 0x10
 #include "churn.glsl"
 
 layout(location = 0) in vec4 shade;

@@ -132,6 +132,13 @@ impl Running {
         self.child.try_wait().unwrap().is_none()
     }
 
+    /// Whether the watchdog has a dump standing. On a busy machine the driver's first compilation is a stall too,
+    /// whose dump is taken back.
+    pub fn has_stalled(&self) -> bool {
+        let said = self.stderr();
+        said.matches("has not advanced").count() > said.matches("after all").count()
+    }
+
     /// Fails if the process ends first.
     #[track_caller]
     pub fn wait_until(&mut self, what: &str, condition: impl Fn(&Self) -> bool) {

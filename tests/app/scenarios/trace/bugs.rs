@@ -26,9 +26,9 @@ pub fn bad_pointer(args: &mut Args) -> VkResult<()> {
     let device = Device::with_core_features(&instance, Default::default(), features, &[], std::ptr::null())?;
     let (target, inputs, queue) = (Target::new(&device, "Colour")?, Inputs::new(&device)?, device.queue(0)?);
     let pipeline = match stage {
-        Stage::COMPUTE => Pipeline::compute(&device, "Guilty", "pointer.comp")?,
-        Stage::VERTEX => Pipeline::graphics(&device, "Guilty", &target, "pointer.vert", "white.frag")?,
-        _ => Pipeline::graphics(&device, "Guilty", &target, "cover.vert", "pointer.frag")?,
+        Stage::COMPUTE => Pipeline::compute(&device, "Traced", "pointer.comp")?,
+        Stage::VERTEX => Pipeline::graphics(&device, "Traced", &target, "pointer.vert", "white.frag")?,
+        _ => Pipeline::graphics(&device, "Traced", &target, "cover.vert", "pointer.frag")?,
     };
     let particles = Buffer::new(&device, "Particles", LARGE)?;
     let address = pointer.unwrap_or(particles.address + LARGE / 2);
@@ -62,7 +62,7 @@ pub fn endless(args: &mut Args) -> VkResult<()> {
     let instance = Instance::new()?;
     let device = Device::new(&instance, Default::default())?;
     let (inputs, queue) = (Inputs::new(&device)?, device.queue(0)?);
-    let pipeline = Pipeline::compute(&device, "Guilty", "nested.comp")?;
+    let pipeline = Pipeline::compute(&device, "Traced", "nested.comp")?;
     let frame = |steps, groups| {
         queue.record(|commands| {
             pipeline.bind(commands, &inputs.constants(0, steps, 0));

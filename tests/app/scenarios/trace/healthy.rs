@@ -13,9 +13,11 @@ use crate::gpu::{BoxScene, Buffer, Device, Instance, Pipeline, Target};
 use crate::scenarios::stalls::obey;
 
 /// Runs one pipeline of `shaders=A,B`, writes its buffers and picture to `out=FILE`, and takes orders.
+/// `null-in=N` spoils that with a null pointer in the stage whose `VkShaderStageFlagBits` is N.
 pub fn workload(args: &mut Args) -> VkResult<()> {
     let (shaders, out) = (args.value("shaders").expect("no shaders"), args.value("out").expect("no out"));
     let shaders: Vec<_> = shaders.split(',').collect();
+    let null_in = args.value("null-in").map_or(0, |stage| stage.parse().unwrap());
     let has = |ending: &str| shaders.iter().any(|name| name.ends_with(ending));
     let instance = Instance::new()?;
     let device = device_for(&instance, has)?;
@@ -24,13 +26,14 @@ pub fn workload(args: &mut Args) -> VkResult<()> {
     let picture = Buffer::holding(&device, "Picture", &[0; Target::BYTES])?;
     let scene = has(".rgen").then(|| BoxScene::build(&device, &queue)).transpose()?;
     let pipeline = match shaders[..] {
-        [shader] => Pipeline::compute(&device, "Workload", shader)?,
-        _ if scene.is_some() => Pipeline::ray_tracing(&device, "Workload", &shaders)?,
-        _ => Pipeline::rasterizing(&device, "Workload", &target, &shaders)?,
+        [shader] => Pipeline::compute(&device, "Traced", shader)?,
+        _ if scene.is_some() => Pipeline::ray_tracing(&device, "Traced", &shaders)?,
+        _ => Pipeline::rasterizing(&device, "Traced", &target, &shaders)?,
     };
     let table = scene.as_ref().map(|_| pipeline.shader_table(&device)).transpose()?;
     let commands = queue.record(|commands| {
-        pipeline.bind(commands, &inputs.constants(scene.as_ref().map_or(0, |scene| scene.address), 0, 0));
+        pipeline
+            .bind(commands, &inputs.constants(scene.as_ref().map_or(0, |scene| scene.address), null_in, 0));
         if let Some(table) = &table {
             table.trace_rays(commands, Target::EXTENT);
         } else if has(".comp") {

@@ -1,1 +1,0 @@
-//! --trace-shaders on real drivers.
