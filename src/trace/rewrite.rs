@@ -25,6 +25,8 @@ pub struct Request<'a> {
     /// `VkShaderStageFlagBits`.
     pub stage: u32,
     pub trail: GpuAddress,
+    /// Whether the driver can take a memory barrier that only some invocations reach.
+    pub allows_barriers: bool,
 }
 
 /// Why a module has to run unchanged.

@@ -35,12 +35,13 @@ struct Memory {
     word_pointer: Id,
     scope: Id,
     relaxed: Id,
+    allows_barriers: bool,
 }
 
 impl Runtime {
     /// Leaves the functions in `out.code`.
     pub fn define(out: &mut Assembler, request: &Request, identity: &Identity, scope: Scope) -> Self {
-        let memory = Memory::declare(out, request.trail.0, scope);
+        let memory = Memory::declare(out, request, scope);
         let (uint, pair, zero) = (out.uint(), out.uint_vector(2), out.constant(0));
         let halves =
             |out: &mut Assembler, pair| [0, 1].map(|half| out.integer(Op::CompositeExtract, &[pair, half]));
@@ -101,8 +102,8 @@ impl Runtime {
 }
 
 impl Memory {
-    fn declare(out: &mut Assembler, address: u64, scope: Scope) -> Self {
-        let uint = out.uint();
+    fn declare(out: &mut Assembler, request: &Request, scope: Scope) -> Self {
+        let (uint, address) = (out.uint(), request.trail.0);
         let words = out.new_type(Op::TypeRuntimeArray, &[uint]);
         out.decorate(words, Decoration::ArrayStride, &[4]);
         let block = out.new_type(Op::TypeStruct, &[words]);
@@ -115,6 +116,7 @@ impl Memory {
             word_pointer: out.pointer(StorageClass::PhysicalStorageBuffer, uint),
             scope: out.constant(scope as u32),
             relaxed: out.constant(MemorySemantics::empty().bits()),
+            allows_barriers: request.allows_barriers,
         }
     }
 
@@ -134,6 +136,9 @@ impl Memory {
 
     /// Keeps the shader's own access between the stores that announce it and the one that takes that back.
     fn barrier(&self, out: &mut Assembler) {
+        if !self.allows_barriers {
+            return;
+        }
         let semantics =
             out.constant((MemorySemantics::ACQUIRE_RELEASE | MemorySemantics::UNIFORM_MEMORY).bits());
         out.emit(Op::MemoryBarrier, &[self.scope, semantics]);

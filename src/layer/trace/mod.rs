@@ -13,7 +13,7 @@ use super::device::Device;
 use super::device::driver::Driver;
 use super::tracker::Tracker;
 use super::{contained, lock, text};
-use crate::format::model::{Gap, Handle, ObjectType, ShaderHash};
+use crate::format::model::{self, Gap, Handle, ObjectType, ShaderHash};
 use crate::spirv::Binary;
 use crate::trace::{Pattern, Request, rewrite};
 use ash::vk::{self, Handle as _};
@@ -31,6 +31,7 @@ pub struct Tracer {
     trail: Result<TrailMemory, String>,
     stages_without_stores: vk::ShaderStageFlags,
     has_pipeline_binaries: bool,
+    allows_barriers: bool,
     /// The live pipeline libraries that hold rewritten code.
     libraries: Mutex<HashSet<vk::Pipeline>>,
     /// For each shader object from a traced call, the one that the program asked for.
@@ -81,6 +82,7 @@ impl Tracer {
                 .extensions
                 .iter()
                 .any(|name| name == "VK_KHR_pipeline_binary"),
+            allows_barriers: !is_old_lavapipe(&description.facts),
             libraries: Mutex::default(),
             twins: Mutex::default(),
             unchanged: Mutex::default(),
@@ -129,6 +131,7 @@ impl Tracer {
             entry_point,
             stage: shader.stage.as_raw(),
             trail: self.trail().map(|trail| trail.address).unwrap_or_default(),
+            allows_barriers: self.allows_barriers,
         };
         // The obstacles come second, since a shader with nothing to trace misses nothing.
         let Some(words) = rewrite(&binary?, &request).map_err(|refusal| refusal.to_string())? else {
@@ -156,6 +159,14 @@ impl Tracer {
         let why = format!("the driver answered VK_{refusal:?} to the rewritten code, so the original runs");
         self.note_unchanged(tracker, name, &why);
     }
+}
+
+/// Mesa 22.3's lavapipe takes a memory barrier for a control barrier, and ends a workgroup when its last subgroup
+/// ends. Invocations that met more barriers than those are cut short. Its atomics keep their order without any.
+fn is_old_lavapipe(device: &model::Device) -> bool {
+    device.vendor_id == vk::VendorId::MESA.as_raw() as u32
+        && device.device_type == vk::PhysicalDeviceType::CPU.as_raw()
+        && vk::api_version_major(device.driver_version) < 24
 }
 
 /// Lets go of what goes with an object that is about to be destroyed.
