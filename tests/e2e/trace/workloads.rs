@@ -17,7 +17,9 @@ const MESH: &str = "churn.task,churn.mesh,early.frag";
 const RAYS: &str = "churn.rgen,churn.rmiss,churn.rint,churn.rahit,churn.rchit,churn.rcall";
 
 fn workload(driver: Driver, shaders: &str, out: &str) -> Program {
-    driver.testapp(&format!("workload shaders={shaders} out={out}"))
+    // With no GPU behind it, NVK divides by zero when it lays out a depth image.
+    let depth = if driver == Driver::Nvk { "no-depth" } else { "" };
+    driver.testapp(&format!("workload shaders={shaders} out={out} {depth}"))
 }
 
 /// Runs the shaders with tracing, and checks a dump taken after the work.

@@ -22,7 +22,8 @@ pub fn workload(args: &mut Args) -> VkResult<()> {
     let instance = Instance::new()?;
     let device = device_for(&instance, has)?;
     let (inputs, queue) = (Inputs::new(&device)?, device.queue(0)?);
-    let target = Target::with_depth(&device, "Colour")?;
+    let create_target = if args.flag("no-depth") { Target::new } else { Target::with_depth };
+    let target = create_target(&device, "Colour")?;
     let picture = Buffer::holding(&device, "Picture", &[0; Target::BYTES])?;
     let scene = has(".rgen").then(|| BoxScene::build(&device, &queue)).transpose()?;
     let pipeline = match shaders[..] {
