@@ -82,7 +82,11 @@ impl Runtime {
             let (is_first, one) = (out.compare(Op::IEqual, before, 0), out.constant_pair([1, 0]));
             let slot = out.choose(is_first, |out| out.call(enter, &[site, one]), |_| slot);
             let (is_most, more) = (out.compare(Op::IEqual, before, u32::MAX), out.with(Op::IAdd, before, 1));
-            let rounds = out.integer(Op::Select, &[is_most, before, more]);
+            let counted = out.integer(Op::Select, &[is_most, before, more]);
+            // Only a loop with a slot counts. That also stops a compiler from keeping one count for a whole subgroup,
+            // which Mesa 26.1's lavapipe loses once some of its fragments are discarded.
+            let (has_slot, first) = (out.compare(Op::INotEqual, slot, NO_SLOT), out.constant(1));
+            let rounds = out.integer(Op::Select, &[has_slot, counted, first]);
             // Only powers of two are stored, so that a long loop seldom touches memory.
             let common_bits = out.integer(Op::BitwiseAnd, &[before, rounds]);
             let is_power = out.compare(Op::IEqual, common_bits, 0);
