@@ -70,7 +70,11 @@ fn discard_derivatives_and_a_depth_test() {
 
 #[test]
 fn demotion_and_a_late_depth_test() {
-    assert_unharmed(&Driver::ALL, "churn.vert,demote.frag");
+    let shaders = "churn.vert,demote.frag";
+    assert_unharmed(&[Driver::System, Driver::Radv, Driver::Turnip, Driver::Nvk], shaders);
+    // Here tracing does change the results. docs/shader-tracing.md lists it as a limit.
+    assert_all_traced(&Sandbox::new(), Driver::Lavapipe, shaders);
+    assert_messages(Driver::Lavapipe, workload(Driver::Lavapipe, shaders, "validated"), &[TRACE_ALL], &[]);
 }
 
 #[test]
