@@ -13,4 +13,4 @@ mod tests;
 pub mod trail;
 
 pub use pattern::Pattern;
-pub use rewrite::{Request, rewrite};
+pub use rewrite::{Quirks, Request, rewrite};

@@ -25,8 +25,16 @@ pub struct Request<'a> {
     /// `VkShaderStageFlagBits`.
     pub stage: u32,
     pub trail: GpuAddress,
-    /// Whether the driver can take a memory barrier that only some invocations reach.
-    pub allows_barriers: bool,
+    pub quirks: Quirks,
+}
+
+/// What a driver is known to get wrong in rewritten code.
+#[derive(Clone, Copy, Default)]
+pub struct Quirks {
+    /// It takes a memory barrier for a control barrier, which all invocations must reach.
+    pub mistakes_barriers: bool,
+    /// It gives wrong results for traced loops that follow a demotion.
+    pub mistakes_demotion: bool,
 }
 
 /// Why a module has to run unchanged.
@@ -42,6 +50,8 @@ pub enum Refusal {
     NoEntryPoint,
     #[error("it declares the invocation's id inside a block")]
     BuiltInBlock,
+    #[error("it demotes fragments, after which this driver runs traced code wrongly")]
+    Demotion,
     #[error("it would grow too large")]
     TooLarge,
     #[error("it is not valid SPIR-V for Vulkan")]
@@ -63,6 +73,9 @@ pub fn rewrite(binary: &Binary, request: &Request) -> Result<Option<Vec<u32>>, R
         0 => return Ok(None),
         1..=MOST_STEPS => {}
         _ => return Err(Refusal::TooLarge),
+    }
+    if request.quirks.mistakes_demotion && code().any(|found| found.is(Op::DemoteToHelperInvocation)) {
+        return Err(Refusal::Demotion);
     }
     let definitions = std::mem::take(&mut out.code);
     let mut tracer = Tracer { binary, out, runtime: runtime?, insertions: BTreeMap::new(), steps: 0 };

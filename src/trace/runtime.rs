@@ -120,7 +120,7 @@ impl Memory {
             word_pointer: out.pointer(StorageClass::PhysicalStorageBuffer, uint),
             scope: out.constant(scope as u32),
             relaxed: out.constant(MemorySemantics::empty().bits()),
-            allows_barriers: request.allows_barriers,
+            allows_barriers: !request.quirks.mistakes_barriers,
         }
     }
 

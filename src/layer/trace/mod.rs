@@ -15,7 +15,7 @@ use super::tracker::Tracker;
 use super::{contained, lock, text};
 use crate::format::model::{self, Gap, Handle, ObjectType, ShaderHash};
 use crate::spirv::Binary;
-use crate::trace::{Pattern, Request, rewrite};
+use crate::trace::{Pattern, Quirks, Request, rewrite};
 use ash::vk::{self, Handle as _};
 pub use memory::{Occasion, TrailMemory};
 use std::collections::{HashMap, HashSet};
@@ -31,7 +31,7 @@ pub struct Tracer {
     trail: Result<TrailMemory, String>,
     stages_without_stores: vk::ShaderStageFlags,
     has_pipeline_binaries: bool,
-    allows_barriers: bool,
+    quirks: Quirks,
     /// The live pipeline libraries that hold rewritten code.
     libraries: Mutex<HashSet<vk::Pipeline>>,
     /// For each shader object from a traced call, the one that the program asked for.
@@ -82,7 +82,7 @@ impl Tracer {
                 .extensions
                 .iter()
                 .any(|name| name == "VK_KHR_pipeline_binary"),
-            allows_barriers: !is_old_lavapipe(&description.facts),
+            quirks: quirks(&description.facts),
             libraries: Mutex::default(),
             twins: Mutex::default(),
             unchanged: Mutex::default(),
@@ -131,7 +131,7 @@ impl Tracer {
             entry_point,
             stage: shader.stage.as_raw(),
             trail: self.trail().map(|trail| trail.address).unwrap_or_default(),
-            allows_barriers: self.allows_barriers,
+            quirks: self.quirks,
         };
         // The obstacles come second, since a shader with nothing to trace misses nothing.
         let Some(words) = rewrite(&binary?, &request).map_err(|refusal| refusal.to_string())? else {
@@ -163,10 +163,12 @@ impl Tracer {
 
 /// Mesa 22.3's lavapipe takes a memory barrier for a control barrier, and ends a workgroup when its last subgroup
 /// ends. Invocations that met more barriers than those are cut short. Its atomics keep their order without any.
-fn is_old_lavapipe(device: &model::Device) -> bool {
-    device.vendor_id == vk::VendorId::MESA.as_raw() as u32
-        && device.device_type == vk::PhysicalDeviceType::CPU.as_raw()
-        && vk::api_version_major(device.driver_version) < 24
+/// Mesa 26.1's fails after a demotion instead. The versions between them have not been tried.
+fn quirks(device: &model::Device) -> Quirks {
+    let is_lavapipe = device.vendor_id == vk::VendorId::MESA.as_raw() as u32
+        && device.device_type == vk::PhysicalDeviceType::CPU.as_raw();
+    let is_old = vk::api_version_major(device.driver_version) < 24;
+    Quirks { mistakes_barriers: is_lavapipe && is_old, mistakes_demotion: is_lavapipe && !is_old }
 }
 
 /// Lets go of what goes with an object that is about to be destroyed.

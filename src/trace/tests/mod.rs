@@ -16,7 +16,7 @@ const STAGES: &str = "vert tesc tese geom frag comp task mesh rgen rahit rchit r
 
 fn traced(code: &[u8], stage: u32) -> Result<Option<Vec<u8>>, Refusal> {
     let request = Request {
-        allows_barriers: true,
+        quirks: Default::default(),
         hash: ShaderHash::of(code),
         entry_point: "main",
         stage,

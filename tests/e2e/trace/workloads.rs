@@ -6,7 +6,7 @@ use std::fs;
 use serde_json::json;
 
 use super::{TRACE_ALL, assert_traced_to, missing};
-use crate::support::{Driver, Program, Sandbox};
+use crate::support::{Driver, Program, Report, Sandbox};
 use crate::validation::assert_messages;
 
 /// Only these offer mesh shaders and ray tracing.
@@ -22,16 +22,28 @@ fn workload(driver: Driver, shaders: &str, out: &str) -> Program {
     driver.testapp(&format!("workload shaders={shaders} out={out} {depth}"))
 }
 
-/// Runs the shaders with tracing, and checks a dump taken after the work.
-#[track_caller]
-fn assert_all_traced(sandbox: &Sandbox, driver: Driver, shaders: &str) {
+/// Runs the shaders with tracing, which leaves their results in the file `traced`.
+fn dump_after_work(sandbox: &Sandbox, driver: Driver, shaders: &str) -> Report {
     let mut running =
         sandbox.start(&workload(driver, shaders, "traced").captured(&[TRACE_ALL, "--watchdog", "0"]));
     running.wait_until_ready();
     running.signal(libc::SIGUSR1);
     running.wait_until("the dump was written", |_| sandbox.path("crash.vkfault").exists());
     running.finish().assert_exit(0);
-    let report = sandbox.report("crash.vkfault");
+    sandbox.report("crash.vkfault")
+}
+
+#[track_caller]
+fn assert_same_results(sandbox: &Sandbox, driver: Driver, shaders: &str) {
+    sandbox.run(&workload(driver, shaders, "plain")).assert_exit(0);
+    let [plain, traced] = ["plain", "traced"].map(|name| fs::read(sandbox.path(name)).unwrap());
+    assert!(BTreeSet::from_iter(plain.chunks(4)).len() > 300, "the shaders did next to nothing");
+    assert!(plain == traced, "tracing changed the results on {driver:?}");
+}
+
+#[track_caller]
+fn assert_all_traced(sandbox: &Sandbox, driver: Driver, shaders: &str) {
+    let report = dump_after_work(sandbox, driver, shaders);
     let mut gaps = missing(&report);
     if Driver::LAVAPIPES.contains(&driver) {
         assert_eq!(report["shader_trace"]["steps"], json!([]), "a step was left without freeing its slot");
@@ -48,10 +60,7 @@ fn assert_unharmed(drivers: &[Driver], shaders: &str) {
         let sandbox = Sandbox::new();
         assert_all_traced(&sandbox, driver, shaders);
         if Driver::LAVAPIPES.contains(&driver) {
-            sandbox.run(&workload(driver, shaders, "plain")).assert_exit(0);
-            let [plain, traced] = ["plain", "traced"].map(|name| fs::read(sandbox.path(name)).unwrap());
-            assert!(BTreeSet::from_iter(plain.chunks(4)).len() > 300, "the shaders did next to nothing");
-            assert!(plain == traced, "tracing changed the results on {driver:?}");
+            assert_same_results(&sandbox, driver, shaders);
         }
         // The validation layer runs spirv-val on each module that reaches it.
         assert_messages(driver, workload(driver, shaders, "validated"), &[TRACE_ALL], &[]);
@@ -72,9 +81,12 @@ fn discard_derivatives_and_a_depth_test() {
 fn demotion_and_a_late_depth_test() {
     let shaders = "churn.vert,demote.frag";
     assert_unharmed(&[Driver::System, Driver::Radv, Driver::Turnip, Driver::Nvk], shaders);
-    // Here tracing does change the results. docs/shader-tracing.md lists it as a limit.
-    assert_all_traced(&Sandbox::new(), Driver::Lavapipe, shaders);
-    assert_messages(Driver::Lavapipe, workload(Driver::Lavapipe, shaders, "validated"), &[TRACE_ALL], &[]);
+
+    // This driver would run the traced fragment shader wrongly, so that one runs unchanged.
+    let sandbox = Sandbox::new();
+    let report = dump_after_work(&sandbox, Driver::Lavapipe, shaders);
+    assert_eq!(report["missing"].to_string().matches("it demotes fragments").count(), 1);
+    assert_same_results(&sandbox, Driver::Lavapipe, shaders);
 }
 
 #[test]
