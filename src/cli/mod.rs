@@ -2,8 +2,15 @@
 
 mod analyze;
 mod capture;
+mod completions;
 mod demo;
 mod doctor;
+mod extract;
+mod files;
+mod inspect;
+mod redact;
+mod timeline;
+mod triage;
 
 use clap::{Parser, Subcommand};
 use std::path::PathBuf;
@@ -25,6 +32,12 @@ struct Arguments {
 enum Command {
     Capture(capture::Arguments),
     Analyze(analyze::Arguments),
+    Timeline(timeline::Arguments),
+    Triage(triage::Arguments),
+    Inspect(inspect::Arguments),
+    Extract(extract::Arguments),
+    Redact(redact::Arguments),
+    Completions(completions::Arguments),
     /// Show what can be captured on this machine's GPUs
     #[command(after_help = "Example:\n  vkfault doctor\n\nIt exits with 1 if nothing can be captured here.")]
     Doctor,
@@ -44,6 +57,12 @@ pub fn main() -> ExitCode {
     match Arguments::parse().command {
         Command::Capture(arguments) => capture::run(arguments),
         Command::Analyze(arguments) => analyze::run(arguments),
+        Command::Timeline(arguments) => timeline::run(arguments),
+        Command::Triage(arguments) => triage::run(arguments),
+        Command::Inspect(arguments) => inspect::run(arguments),
+        Command::Extract(arguments) => extract::run(arguments),
+        Command::Redact(arguments) => redact::run(arguments),
+        Command::Completions(arguments) => completions::run(arguments),
         Command::Doctor => doctor::run(),
         Command::Demo => demo::run(),
         Command::DemoProgram => demo::run_program(),

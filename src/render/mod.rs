@@ -1,16 +1,23 @@
 //! Writes a report out. Nothing here draws a conclusion.
 
 mod faults;
+mod html;
+mod json;
 mod kernel;
 mod page;
+mod perfetto;
+mod sentry;
 mod source;
 mod text;
+mod timeline;
 mod trace;
 mod tree;
 mod vendor;
 
+pub(crate) use json::{json, json_line};
 pub(crate) use page::escape;
 pub(crate) use text::{headline, text};
+pub(crate) use timeline::timeline;
 
 use crate::report::Report;
 use std::fmt;
@@ -22,16 +29,29 @@ impl fmt::Display for Report {
     }
 }
 
-/// The JSON report. It is safe to print: JSON's own escapes leave some terminal controls as they are.
-pub(crate) fn json(report: &Report) -> String {
-    let json = serde_json::to_string_pretty(report).expect("a report has only string keys");
-    let mut safe = String::with_capacity(json.len() + 1);
-    for character in json.chars() {
-        if character != '\n' && page::is_unsafe(character) {
-            safe.extend(character.encode_utf16(&mut [0; 2]).iter().map(|unit| format!("\\u{unit:04x}")));
-        } else {
-            safe.push(character);
-        }
+impl Report {
+    /// What `vkfault analyze --json` prints.
+    pub fn to_json(&self) -> String {
+        json(self)
     }
-    safe + "\n"
+
+    /// What `vkfault analyze --format html` prints: one page that needs no other file.
+    pub fn to_html(&self) -> String {
+        html::html(self)
+    }
+
+    /// What `vkfault analyze --format sentry` prints.
+    pub fn to_sentry_envelope(&self) -> String {
+        sentry::envelope(self)
+    }
+
+    /// What `vkfault timeline` prints, without colour.
+    pub fn to_timeline(&self) -> String {
+        timeline(self, false)
+    }
+
+    /// What `vkfault timeline --format perfetto` prints: Trace Event JSON.
+    pub fn to_perfetto_trace(&self) -> String {
+        perfetto::trace(self)
+    }
 }

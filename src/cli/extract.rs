@@ -1,0 +1,10 @@
+//! `vkfault extract`.
+
+use std::process::ExitCode;
+
+#[derive(clap::Args)]
+pub struct Arguments {}
+
+pub fn run(_: Arguments) -> ExitCode {
+    ExitCode::FAILURE
+}

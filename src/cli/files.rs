@@ -1,0 +1,94 @@
+//! Input and output for every subcommand that reads a dump. `-` is a standard stream.
+
+use crate::render::escape;
+use crate::{Dump, Error};
+use std::io::{self, IsTerminal, Write};
+use std::os::unix::fs::MetadataExt;
+use std::path::Path;
+use std::process::ExitCode;
+
+/// What went wrong, in words for the user.
+pub type Failure = String;
+
+pub fn exit_code(outcome: Result<(), Failure>) -> ExitCode {
+    match outcome {
+        Ok(()) => ExitCode::SUCCESS,
+        Err(message) => {
+            complain(&message);
+            ExitCode::FAILURE
+        }
+    }
+}
+
+pub fn complain(message: &str) {
+    // With standard error gone too, there is nobody left to tell.
+    let _ = writeln!(io::stderr(), "vkfault: {}", escape(message));
+}
+
+pub fn is_standard_stream(path: &Path) -> bool {
+    path == Path::new("-")
+}
+
+/// A dump, or anything else that [`Dump::open`] takes.
+pub fn read(input: &Path) -> Result<Dump, Failure> {
+    let (name, dump) = match is_standard_stream(input) {
+        true => ("standard input".into(), Dump::read(piped("a dump")?)),
+        false => (input.display().to_string(), Dump::open(input)),
+    };
+    dump.map_err(|error| match error {
+        Error::Foreign { looks_like: None } => format!("{name}: {error}, a vendor binary or a kernel log"),
+        _ => format!("{name}: {error}"),
+    })
+}
+
+pub fn piped(what: &str) -> Result<io::Stdin, Failure> {
+    let stdin = Some(io::stdin()).filter(|stdin| !stdin.is_terminal());
+    stdin.ok_or_else(|| format!("standard input is a terminal; pipe {what} into it"))
+}
+
+/// Refuses an output file that is one of the inputs.
+pub fn keep_inputs<'a>(inputs: impl IntoIterator<Item = &'a Path>, output: &Path) -> Result<(), Failure> {
+    let identity = |path: &Path| path.metadata().ok().filter(|m| m.is_file()).map(|m| (m.dev(), m.ino()));
+    let input_identity =
+        |path| identity(if is_standard_stream(path) { Path::new("/dev/stdin") } else { path });
+    match identity(output) {
+        Some(output_identity)
+            if inputs.into_iter().any(|input| input_identity(input) == Some(output_identity)) =>
+        {
+            Err(format!("{}: the output would overwrite its input; name another file", output.display()))
+        }
+        _ => Ok(()),
+    }
+}
+
+/// Writes `text` to the file that `-o` named, or else prints it. Colour reaches only a terminal.
+pub fn write<'a>(
+    text: &str,
+    output: Option<&Path>,
+    inputs: impl IntoIterator<Item = &'a Path>,
+) -> Result<(), Failure> {
+    let Some(output) = output.filter(|path| !is_standard_stream(path)) else { return print(text) };
+    keep_inputs(inputs, output)?;
+    std::fs::write(output, text).map_err(|error| format!("cannot write {}: {error}", output.display()))
+}
+
+/// Whether text for this output should have colour.
+pub fn takes_colour(output: Option<&Path>) -> bool {
+    output.is_none_or(is_standard_stream)
+        && anstream::AutoStream::choice(&io::stdout()) != anstream::ColorChoice::Never
+}
+
+pub fn print(text: &str) -> Result<(), Failure> {
+    let mut stdout = io::stdout().lock();
+    printed(stdout.write_all(text.as_bytes()).and_then(|()| stdout.flush()))
+}
+
+/// A reader that has closed the pipe has all that it wants.
+pub fn printed(outcome: io::Result<()>) -> Result<(), Failure> {
+    match outcome {
+        Err(error) if error.kind() != io::ErrorKind::BrokenPipe => {
+            Err(format!("cannot write the output: {error}"))
+        }
+        _ => Ok(()),
+    }
+}

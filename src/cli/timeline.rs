@@ -1,0 +1,10 @@
+//! `vkfault timeline`.
+
+use std::process::ExitCode;
+
+#[derive(clap::Args)]
+pub struct Arguments {}
+
+pub fn run(_: Arguments) -> ExitCode {
+    ExitCode::FAILURE
+}
