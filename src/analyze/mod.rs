@@ -28,6 +28,7 @@ mod sync;
 mod system;
 #[cfg(test)]
 mod tests;
+mod timeline;
 mod trail;
 mod tree;
 mod verdict;
@@ -35,7 +36,7 @@ mod walk;
 
 use crate::dump::Dump;
 use crate::format::model::{Facts, Gap};
-use crate::report::{Confidence, Missing, Position, Report, SCHEMA_VERSION};
+use crate::report::{Confidence, Missing, Position, Report, SCHEMA_VERSION, Timeline};
 use address::{AddressSpace, Moment};
 use blocks::Blocks;
 use incident::{Incident, Occasion};
@@ -124,7 +125,8 @@ pub fn analyze(dump: &Dump, options: &Options) -> Report {
     }
 
     let mut blamed = explained.as_ref().and_then(|explained| explained.blamed);
-    let traced_site = site.as_deref().filter(|_| trail.access.is_some()).map(|site| (site, blamed));
+    let blamed_site = site.as_deref().map(|site| (site, blamed));
+    let traced_site = blamed_site.filter(|_| trail.access.is_some());
     let resources_at_spot = |index: usize| match traced_site {
         Some((site, blamed)) if index == 0 => faults::resources(site, blamed),
         _ => faults::resources(&space.locate(&trail::as_fault(&trail.spots[index].step), moment), None),
@@ -144,6 +146,7 @@ pub fn analyze(dump: &Dump, options: &Options) -> Report {
         instructions: Vec::new(),
         shader_trace: None,
         kernel_log: None,
+        timeline: Timeline::default(),
         schema_version: SCHEMA_VERSION,
         simulated: system::is_simulated(facts),
         trigger: system::trigger(facts),
@@ -174,6 +177,15 @@ pub fn analyze(dump: &Dump, options: &Options) -> Report {
     }
     .add_to(&mut report, resources_at_spot);
     kernel::add(&mut report, facts);
+    let sources = timeline::Sources {
+        facts,
+        incident: &incident,
+        commands,
+        ranking: &ranking,
+        sync: &sync,
+        site: blamed_site,
+    };
+    report.timeline = sources.timeline(&report);
     report
 }
 

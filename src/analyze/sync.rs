@@ -118,6 +118,6 @@ impl<'a, 'o> SyncState<'a, 'o> {
     }
 }
 
-fn is_signal(call: &HostCall) -> bool {
+pub fn is_signal(call: &HostCall) -> bool {
     ["vkSignalSemaphore", "vkSetEvent", "vkResetEvent"].iter().any(|name| call.call.starts_with(name))
 }

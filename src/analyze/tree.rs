@@ -35,7 +35,7 @@ impl Tally {
     }
 }
 
-fn combine(a: State, b: State) -> State {
+pub fn combine(a: State, b: State) -> State {
     match (a, b) {
         _ if a == b => a,
         (State::InFlight, _) | (_, State::InFlight) => State::InFlight,

@@ -8,6 +8,7 @@ mod fault;
 mod kernel;
 mod source;
 mod system;
+mod timeline;
 mod trace;
 pub(crate) mod units;
 mod vendor;
@@ -18,6 +19,7 @@ pub use fault::*;
 pub use kernel::*;
 pub use source::*;
 pub use system::*;
+pub use timeline::*;
 pub use trace::*;
 pub use vendor::*;
 pub use waits::*;
@@ -65,6 +67,8 @@ pub struct Report {
     pub queue_waits: Vec<QueueWait>,
     /// The host threads that were blocked in waits, longest first.
     pub host_waits: Vec<HostWait>,
+    /// The frames around the failure, in host time.
+    pub timeline: Timeline,
     /// The driver's own crash dump.
     pub vendor_binary: Option<VendorBinary>,
     /// The GPU and its driver.
