@@ -29,6 +29,9 @@ pub enum Bug {
     PastEnd,
     NearNull,
     Hang,
+    Wild,
+    /// A fault inside the live pool, which only the rig can give.
+    Refused,
 }
 
 #[derive(Clone, Copy, PartialEq)]
@@ -52,6 +55,8 @@ impl Plan {
             ("past-end", Bug::PastEnd),
             ("near-null", Bug::NearNull),
             ("hang", Bug::Hang),
+            ("wild", Bug::Wild),
+            ("refused", Bug::Refused),
         ];
         let commands = [("dispatch", Command::Dispatch), ("draw", Command::Draw)];
         Self { bug: args.choice("bug", &bugs), command: args.choice("command", &commands) }
@@ -93,6 +98,8 @@ impl<'a> Scene<'a> {
             Bug::Freed => (pool.address, Some(pool.address + 0x3000)),
             Bug::PastEnd => (end - 0x1000, Some(end)),
             Bug::NearNull => (0x40, Some(0x40)),
+            Bug::Wild => (0x5a5a_0000_0000, Some(0x5a5a_0000_0000)),
+            Bug::Refused => (pool.address, Some(pool.address + 0x3000)),
         };
         let pool = Mutex::new(Some(pool));
         Ok(Self { plan, target, simulate, innocent, guilty, scratch, pool, pointer, fault_address })

@@ -1,7 +1,5 @@
 //! A command buffer in a pool of its own, so that any thread may record one.
 
-use std::ffi::CString;
-
 use ash::prelude::VkResult;
 use ash::{ext, vk};
 
@@ -71,7 +69,7 @@ impl<'a> Commands<'a> {
 
     #[expect(deprecated, reason = "programs still use VK_EXT_debug_marker")]
     pub fn begin_label(&self, name: &str) {
-        let name = CString::new(name).unwrap();
+        let name = super::names::debug_name(name);
         let label = vk::DebugUtilsLabelEXT::default().label_name(&name);
         let marker = vk::DebugMarkerMarkerInfoEXT::default().marker_name(&name);
         // SAFETY: the extension that `naming` stands for is enabled.

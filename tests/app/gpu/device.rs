@@ -1,6 +1,6 @@
 //! A device, the objects that live as long as it does, and their names.
 
-use std::ffi::{CStr, CString, c_void};
+use std::ffi::{CStr, c_void};
 use std::sync::Mutex;
 
 use ash::prelude::VkResult;
@@ -128,7 +128,7 @@ impl<'a> Device<'a> {
 
     #[expect(deprecated, reason = "programs still use VK_EXT_debug_marker")]
     pub fn name<H: Handle>(&self, object: H, name: &str) -> VkResult<()> {
-        let name = CString::new(name).unwrap();
+        let name = super::names::debug_name(name);
         // SAFETY: the instance and the device enabled the extension that `naming` stands for.
         unsafe {
             match self.instance.naming {

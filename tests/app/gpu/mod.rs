@@ -7,6 +7,7 @@ mod buffer;
 mod commands;
 mod device;
 mod instance;
+pub mod names;
 mod pipeline;
 mod queue;
 mod rays;

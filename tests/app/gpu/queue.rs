@@ -1,7 +1,5 @@
 //! Submitting and waiting.
 
-use std::ffi::CString;
-
 use ash::prelude::VkResult;
 use ash::vk;
 
@@ -95,7 +93,7 @@ impl<'a> Queue<'a> {
 
     /// Needs `Naming::DebugUtils`.
     pub fn label<T>(&self, name: &str, body: impl FnOnce() -> T) -> T {
-        let name = CString::new(name).unwrap();
+        let name = super::names::debug_name(name);
         let label = vk::DebugUtilsLabelEXT::default().label_name(&name);
         // SAFETY: the label outlives the call.
         unsafe { self.device.debug_utils.queue_begin_debug_utils_label(self.raw, &label) };

@@ -1,4 +1,4 @@
-//! Labels that do not nest within one command buffer.
+//! Labels that do not nest within one command buffer, or that are not plain text.
 
 use ash::prelude::VkResult;
 
@@ -15,6 +15,12 @@ pub fn run(args: &mut Args) -> VkResult<()> {
     let instance = Instance::new()?;
     let device = Device::new(&instance, Default::default())?;
     style(&device.queue(0)?, &Scene::new(&device, Plan::from(args))?)
+}
+
+/// `fault`, with labels and names that are out to do harm.
+pub fn hostile(args: &mut Args) -> VkResult<()> {
+    crate::gpu::names::turn_hostile();
+    super::fault::run(args)
 }
 
 /// Level opens in a submission that finished long ago, and Loading closes in a later one. The

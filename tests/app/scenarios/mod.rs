@@ -34,6 +34,7 @@ const BASIC: &[(&str, Scenario)] = &[
     ("instances", concurrency::instances),
     ("invalid-call", observe::invalid_call),
     ("labels", labels::run),
+    ("names", labels::hostile),
     ("observe", observe::run),
     ("origin", origins::run),
     ("queues", concurrency::queues),
