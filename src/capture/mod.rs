@@ -12,6 +12,7 @@ mod library;
 mod os;
 mod output;
 mod session;
+mod uploads;
 mod watch;
 
 use crate::format::model::MarkerMode;
@@ -26,10 +27,12 @@ use std::io::{self, Write};
 use std::path::PathBuf;
 use std::process::Command;
 use std::time::{Duration, Instant};
+use uploads::Uploads;
 use watch::Watcher;
 
 pub use os::exit_code;
 pub use output::DEFAULT_NAME;
+pub use uploads::Uploader;
 
 pub const DEFAULT_WATCHDOG: Duration = Duration::from_secs(10);
 
@@ -59,6 +62,8 @@ pub struct Options {
     pub trace_shaders: Option<String>,
     /// For how long submitted work may stand still before it gets a dump; `None` for ever.
     pub watchdog: Option<Duration>,
+    /// What to run for each dump.
+    pub on_dump: Option<Uploader>,
     /// Leaves unsaid what the [`Outcome`] holds. Trouble is still told.
     pub quiet: bool,
 }
@@ -74,6 +79,7 @@ impl Default for Options {
             driver_diagnostics: false,
             trace_shaders: None,
             watchdog: Some(DEFAULT_WATCHDOG),
+            on_dump: None,
             quiet: false,
         }
     }
@@ -139,6 +145,7 @@ pub fn run(options: &Options) -> Result<Outcome, Error> {
     }
     layers::enable(&mut command, session.folder(), &library, settings.simulation.as_deref())
         .map_err(Error::Session)?;
+    let mut uploads = Uploads::new(&supervisor, options.on_dump.as_ref());
     let mut family = Family::start(&supervisor, command, options.quiet)
         .map_err(|source| Error::Start { program: program.clone(), source })?;
 
@@ -146,10 +153,13 @@ pub fn run(options: &Options) -> Result<Outcome, Error> {
         Watcher::new(session.folder().clone(), settings, options.watchdog, output, options.quiet);
     let exit_code = loop {
         let request = family.wait(POLL_INTERVAL);
-        watcher.poll(Instant::now(), &family.reap(), family.is_stopping());
+        let ended = family.reap();
+        watcher.poll(Instant::now(), &ended, family.is_stopping());
         if request.is_some() {
             watcher.dump_on_request();
         }
+        uploads.note_ended(&ended);
+        uploads.start(watcher.take_fresh_dumps());
         if let Some(exit_code) = family.finished(watcher.has_devices()) {
             break exit_code;
         }
@@ -161,6 +171,8 @@ pub fn run(options: &Options) -> Result<Outcome, Error> {
     if !summary.layer_loaded && !options.quiet {
         tell_lines(NO_LAYER);
     }
+    uploads.start(summary.fresh);
+    uploads.finish();
     Ok(Outcome { exit_code, dumps: summary.dumps, layer_loaded: summary.layer_loaded })
 }
 

@@ -19,6 +19,8 @@ const MIB: u64 = 1 << 20;
 Examples:
   vkfault capture -- ./game --level 3
   vkfault capture -o dumps/ --simulate hang@Shadows -- ./game
+  vkfault capture --trace-shaders=emit.comp -- ./game
+  vkfault capture --on-dump './upload --project game' -- ./game
 
 SIGUSR1 to vkfault writes a dump of each device at once.
 
@@ -52,6 +54,10 @@ pub struct Arguments {
     /// PROFILE would report it, in an early frame or inside the debug label LABEL
     #[arg(long, value_name = "SCENARIO[:PROFILE][@LABEL]")]
     simulate: Option<Simulation>,
+
+    /// Run COMMAND with each dump's path as its last argument. Quotes group its words, but no shell is used
+    #[arg(long, value_name = "COMMAND", value_hint = ValueHint::CommandString)]
+    on_dump: Option<capture::Uploader>,
 
     /// The most memory that each device's history may take, in MiB
     #[arg(long, value_name = "MIB", default_value_t = DEFAULT_JOURNAL_SIZE / MIB)]
@@ -93,6 +99,7 @@ pub fn run(arguments: Arguments) -> ExitCode {
         watchdog: (arguments.watchdog > 0.0).then(|| Duration::from_secs_f64(arguments.watchdog)),
         driver_diagnostics: arguments.driver_diagnostics,
         trace_shaders: arguments.trace_shaders,
+        on_dump: arguments.on_dump,
         quiet: false,
     };
     ExitCode::from(match capture::run(&options) {

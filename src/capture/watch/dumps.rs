@@ -46,6 +46,8 @@ pub struct Dumps {
     output: Output,
     quiet: bool,
     paths: Vec<PathBuf>,
+    /// Those that were written or replaced since the last [`Self::take_fresh`].
+    fresh: Vec<PathBuf>,
     /// Crashes that could not be written. They are tried once more at the end.
     unsaved: Vec<(Reason, Dump, Option<Written>)>,
     unreadable_crash: bool,
@@ -53,7 +55,14 @@ pub struct Dumps {
 
 impl Dumps {
     pub fn new(output: Output, quiet: bool) -> Self {
-        Self { output, quiet, paths: Vec::new(), unsaved: Vec::new(), unreadable_crash: false }
+        Self {
+            output,
+            quiet,
+            paths: Vec::new(),
+            fresh: Vec::new(),
+            unsaved: Vec::new(),
+            unreadable_crash: false,
+        }
     }
 
     /// Writes a dump, in place of an `earlier` one if there is one. A failure is told.
@@ -77,6 +86,7 @@ impl Dumps {
 
     pub fn retract(&mut self, dump: Written, why: &str) {
         self.paths.retain(|path| *path != dump.path);
+        self.fresh.retain(|path| *path != dump.path);
         let path = dump.path.display();
         match dump.remove() {
             Ok(()) if self.quiet => {}
@@ -85,11 +95,19 @@ impl Dumps {
         }
     }
 
-    /// The dumps that remain, and whether a crash is in none of them.
-    pub fn finish(mut self) -> (Vec<PathBuf>, bool) {
+    pub fn take_fresh(&mut self) -> Vec<PathBuf> {
+        std::mem::take(&mut self.fresh)
+    }
+
+    pub fn into_paths(self) -> Vec<PathBuf> {
+        self.paths
+    }
+
+    /// Writes the crashes that failed before, and says whether one is still in no dump.
+    pub fn retry(&mut self) -> bool {
         let mut unsaved = std::mem::take(&mut self.unsaved);
         unsaved.retain(|(reason, dump, earlier)| self.write(*reason, dump, earlier.as_ref()).is_none());
-        (self.paths, self.unreadable_crash || !unsaved.is_empty())
+        self.unreadable_crash || !unsaved.is_empty()
     }
 
     fn write(&mut self, reason: Reason, dump: &Dump, earlier: Option<&Written>) -> Option<Written> {
@@ -100,8 +118,10 @@ impl Dumps {
         };
         let written =
             written.inspect_err(|error| tell(&format!("{news}; cannot save the dump: {error}"))).ok()?;
-        if !self.paths.contains(&written.path) {
-            self.paths.push(written.path.clone());
+        for list in
+            [&mut self.paths, &mut self.fresh].into_iter().filter(|list| !list.contains(&written.path))
+        {
+            list.push(written.path.clone());
         }
         if !self.quiet {
             let is_update = earlier.is_some_and(|earlier| earlier.path == written.path);

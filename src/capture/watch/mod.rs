@@ -19,6 +19,8 @@ use std::{fs, io};
 
 pub struct Summary {
     pub dumps: Vec<PathBuf>,
+    /// Those that [`Watcher::take_fresh_dumps`] has not given.
+    pub fresh: Vec<PathBuf>,
     pub layer_loaded: bool,
     /// A crash is in no dump, and only its journal has it.
     pub unsaved: bool,
@@ -91,6 +93,11 @@ impl Watcher {
         self.clients.iter().for_each(|client| client.dump_on_request(&mut self.run));
     }
 
+    /// The dumps that were written or replaced since the last call.
+    pub fn take_fresh_dumps(&mut self) -> Vec<PathBuf> {
+        self.run.dumps.take_fresh()
+    }
+
     /// Whether some running process has a device.
     pub fn has_devices(&self) -> bool {
         self.clients.iter().any(Client::has_devices)
@@ -100,8 +107,9 @@ impl Watcher {
     pub fn finish(mut self) -> Summary {
         self.run.last_chance = true;
         self.poll(self.run.now, &[], self.run.stopping);
-        let (dumps, unsaved) = self.run.dumps.finish();
-        Summary { dumps, layer_loaded: self.layer_loaded, unsaved }
+        let unsaved = self.run.dumps.retry();
+        let fresh = self.take_fresh_dumps();
+        Summary { dumps: self.run.dumps.into_paths(), fresh, layer_loaded: self.layer_loaded, unsaved }
     }
 
     fn scan(&mut self) {
