@@ -21,10 +21,13 @@ pub enum Scenario {
     Storm,
     /// Vulkan SC faults of every level and type, of which the last is critical.
     ScFaults,
+    /// A critical Vulkan SC fault that blames the program.
+    ApiMisuse,
+    InvalidInstruction,
 }
 
 impl Scenario {
-    const ALL: [Self; 10] = [
+    const ALL: [Self; 12] = [
         Self::UseAfterFree,
         Self::OutOfBounds,
         Self::NullPointer,
@@ -35,6 +38,8 @@ impl Scenario {
         Self::Recovered,
         Self::Storm,
         Self::ScFaults,
+        Self::ApiMisuse,
+        Self::InvalidInstruction,
     ];
 
     pub fn name(self) -> &'static str {
@@ -49,6 +54,8 @@ impl Scenario {
             Self::Recovered => "recovered",
             Self::Storm => "storm",
             Self::ScFaults => "sc-faults",
+            Self::ApiMisuse => "api-misuse",
+            Self::InvalidInstruction => "invalid-instruction",
         }
     }
 
@@ -60,7 +67,8 @@ impl Scenario {
                 profile.khr == Some(Reports::ByTheBook)
             }
             Self::OutOfMemory => profile.out_of_memory_code.is_some(),
-            Self::ScFaults => profile.sc.is_some(),
+            Self::ScFaults | Self::ApiMisuse => profile.sc.is_some(),
+            Self::InvalidInstruction => matches!(profile.name, "ext" | "khr"),
         })
     }
 
@@ -137,7 +145,10 @@ mod tests {
     #[test]
     fn a_scenario_gets_a_profile_that_can_report_it() {
         let profiles = Scenario::ALL.map(|scenario| scenario.profile(None).unwrap().name);
-        assert_eq!(profiles, ["ext", "ext", "ext", "ext", "khr", "mali", "khr", "khr", "khr", "sc"]);
+        assert_eq!(
+            profiles,
+            ["ext", "ext", "ext", "ext", "khr", "mali", "khr", "khr", "khr", "sc", "sc", "ext"]
+        );
     }
 
     #[test]

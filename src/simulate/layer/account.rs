@@ -38,6 +38,10 @@ impl Account {
             address_precision: at.precision,
         };
         let instructions = match (data, fault.instruction) {
+            (_, at) if fault.scenario == Scenario::InvalidInstruction => {
+                let invalid = AddressType::INSTRUCTION_POINTER_INVALID;
+                vec![at.map_or_else(|| instruction(invalid, 0), |at| in_code(invalid, at))]
+            }
             (Some(_), Some(at)) => vec![in_code(AddressType::INSTRUCTION_POINTER_FAULT, at)],
             (None, Some(at)) => {
                 vec![

@@ -16,6 +16,7 @@ pub const CALLBACK_CAPACITY: usize = 4;
 /// Unassigned, warning and recoverable.
 const LESSER_LEVELS: [i32; 3] = [0, 3, 2];
 const TYPES: std::ops::RangeInclusive<i32> = 0..=6;
+const TYPE_INVALID_API_USAGE: i32 = 6;
 const TYPE_PHYSICAL_DEVICE: i32 = 4;
 
 /// A level and a type.
@@ -42,7 +43,9 @@ impl FaultStore {
         let Some(capacity) = profile().sc else { return };
         let levels = LESSER_LEVELS.into_iter().filter(|_| scenario == Scenario::ScFaults);
         let lesser = levels.flat_map(|level| TYPES.map(move |fault_type| (level, fault_type)));
-        let mut faults = Vec::from_iter(lesser.chain([(FAULT_LEVEL_CRITICAL, TYPE_PHYSICAL_DEVICE)]));
+        let cause =
+            if scenario == Scenario::ApiMisuse { TYPE_INVALID_API_USAGE } else { TYPE_PHYSICAL_DEVICE };
+        let mut faults = Vec::from_iter(lesser.chain([(FAULT_LEVEL_CRITICAL, cause)]));
 
         let mut stored = lock(&self.stored);
         stored.faults.extend(&faults);
