@@ -52,9 +52,13 @@ impl Page {
 
     /// Wraps `text`, with `prefix` before the first line and as many spaces before the others.
     pub fn styled(&mut self, style: Style, prefix: &str, text: &str) {
+        self.hanging(style, [prefix, &" ".repeat(prefix.len())], text);
+    }
+
+    /// Wraps `text`, with one prefix before the first line and another before the rest.
+    pub fn hanging(&mut self, style: Style, [first, rest]: [&str; 2], text: &str) {
         let style = if self.colour { style } else { Style::new() };
-        let indent = " ".repeat(prefix.len());
-        let options = Options::new(WIDTH).initial_indent(prefix).subsequent_indent(&indent);
+        let options = Options::new(WIDTH).initial_indent(first).subsequent_indent(rest);
         for line in textwrap::wrap(&escape(text), options.word_splitter(WordSplitter::NoHyphenation)) {
             self.text += &format!("{style}{}{style:#}\n", line.trim_end());
         }

@@ -10,5 +10,6 @@ mod markers;
 mod output;
 mod sources;
 mod stalls;
+mod timeline;
 mod trail;
 mod verdicts;

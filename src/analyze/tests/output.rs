@@ -30,6 +30,7 @@ pub fn assert_well_formed(report: &Report) {
         assert!(!output.contains(drives_a_terminal), "unescaped: {output:?}");
     }
     assert!(!render::headline(report).contains('\n'));
+    super::timeline::assert_drawable(report);
     VALIDATOR.validate(&serde_json::from_str(&json).unwrap()).unwrap();
 }
 
