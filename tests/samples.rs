@@ -9,13 +9,25 @@ use std::process::Command;
 use serde_json::{Value, json};
 use vkfault::{Dump, Options};
 
-/// Each sample's name, verdict and guilty command.
-const SAMPLES: [(&str, &str, &str); 4] = [
-    ("hang", "hang", "vkCmdDraw"),
-    ("null-pointer", "null_pointer", "vkCmdDispatch"),
-    ("out-of-bounds", "out_of_bounds", "vkCmdDraw"),
-    ("use-after-free", "use_after_free", "vkCmdDispatch"),
+/// Each sample's name, which is its verdict's, and its guilty command.
+const SAMPLES: [(&str, Option<&str>); 13] = [
+    ("use-after-free", Some("vkCmdDispatch")),
+    ("out-of-bounds", Some("vkCmdDraw")),
+    ("null-pointer", Some("vkCmdDispatch")),
+    ("wild-pointer", Some("vkCmdDispatch")),
+    ("invalid-access", Some("vkCmdDispatch")),
+    ("hang", Some("vkCmdDraw")),
+    ("deadlock", None),
+    ("process-crash", Some("vkCmdDispatch")),
+    ("invalid-instruction", Some("vkCmdDispatch")),
+    ("shader-abort", Some("vkCmdDispatch")),
+    ("out-of-memory", Some("vkCmdDispatch")),
+    ("api-misuse", None),
+    ("unknown", None),
 ];
+const FIRST_SIMULATED: usize = 8;
+/// The first ones, whose driver is RADV.
+const ON_RADV: usize = 6;
 
 fn folder() -> PathBuf {
     Path::new(env!("CARGO_MANIFEST_DIR")).join("samples")
@@ -54,18 +66,34 @@ fn every_sample_is_tested() {
 }
 
 #[test]
+fn every_kind_of_verdict_has_a_sample() {
+    let schema: Value = serde_json::from_str(include_str!("../formats/report.schema.json")).unwrap();
+    let kinds = schema["$defs"]["VerdictKind"]["oneOf"].as_array().unwrap();
+    let mut names =
+        Vec::from_iter(kinds.iter().map(|kind| kind["const"].as_str().unwrap().replace('_', "-")));
+    let mut samples = SAMPLES.map(|sample| sample.0);
+    names.sort();
+    samples.sort();
+    assert_eq!(names, samples);
+}
+
+#[test]
 fn each_is_explained_without_loading_vulkan() {
-    for (name, verdict, command) in SAMPLES {
+    for (index, (name, command)) in SAMPLES.into_iter().enumerate() {
         let (code, stdout, log) = analyze(&["--json"], Some(&sample(name)));
         assert_eq!(code, 0, "{name}: {log}");
         assert!(log.contains("libc.so") && !log.contains("libvulkan"), "{name}: {log}");
         let report: Value = serde_json::from_str(&stdout).unwrap();
         let suspect = &report["suspects"][0];
-        assert_eq!(
-            json!([report["verdict"]["kind"], suspect["command"], suspect["labels"], suspect["pipeline"]]),
-            json!([verdict, command, ["Frame", "Particles"], "EmitParticles"]),
-        );
-        assert_eq!(report["simulated"], false);
+        assert_eq!(report["verdict"]["kind"], name.replace('-', "_"));
+        if command.is_some() {
+            assert_eq!(
+                json!([suspect["command"], suspect["labels"], suspect["pipeline"]]),
+                json!([command, ["Frame", "Particles"], "EmitParticles"]),
+                "{name}"
+            );
+        }
+        assert_eq!(report["simulated"], index >= FIRST_SIMULATED);
         assert!(!report["missing"].to_string().contains("section"), "{name} is outdated or damaged");
     }
 }
@@ -82,7 +110,10 @@ fn none_holds_a_path_of_the_machine_that_made_it() {
         let words = text.split(|letter: char| !letter.is_ascii_alphanumeric() && !"/._-".contains(letter));
         let paths: Vec<_> = words.filter(|word| word.matches('/').count() > 1 && word.len() > 8).collect();
         assert!(!paths.is_empty(), "{name}: the search for paths finds none");
-        assert!(paths.iter().all(|path| path.starts_with("/tmp/sample.")), "{name}: {paths:#?}");
+        assert!(
+            paths.iter().all(|path| path.starts_with("/tmp/sample.") || *path == "/dev/kmsg"),
+            "{name}: {paths:#?}"
+        );
     }
 }
 
@@ -115,8 +146,8 @@ fn a_cut_dump_is_still_explained_and_the_text_says_that_it_is_cut() {
 #[test]
 fn a_lost_section_never_leads_to_a_wrong_answer() {
     let mut wrong = Vec::new();
-    for (name, verdict, _) in SAMPLES {
-        let file = sample(name);
+    for (name, _) in &SAMPLES[..ON_RADV] {
+        let (file, verdict) = (sample(name), &*name.replace('-', "_"));
         for place in sections(&file).into_iter().skip(1) {
             let tag = file[place.start + 4..][..4].escape_ascii();
             let without = [&file[..place.start], &file[place.end..]].concat();

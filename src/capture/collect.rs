@@ -43,6 +43,7 @@ pub fn capture(settings: &Settings, trigger: Trigger, process: Process) -> Captu
         system: os::system_name(),
         process,
         progress: Progress::default(),
+        command: settings.command.clone(),
     }
 }
 

@@ -135,6 +135,12 @@ pub fn run(options: &Options) -> Result<Outcome, Error> {
         driver_diagnostics: options.driver_diagnostics,
         trace_shaders: options.trace_shaders.clone(),
         simulation: options.simulation.as_ref().map(Simulation::to_string),
+        command: options
+            .program
+            .iter()
+            .map(|word| word.to_str().map(String::from))
+            .collect::<Option<_>>()
+            .unwrap_or_default(),
     };
     let session = Session::create(&settings).map_err(Error::Session)?;
     let library = library::unpack(&session).map_err(Error::Layer)?;

@@ -17,6 +17,8 @@ pub struct Settings {
     /// The pattern of the shaders to trace.
     pub trace_shaders: Option<String>,
     pub simulation: Option<String>,
+    /// What the agent started.
+    pub command: Vec<String>,
 }
 
 /// A process's word that it loaded the layer.

@@ -88,7 +88,11 @@ fn the_text_report_leads_with_the_answer() {
         assert!(first_screen.contains(fact), "the first screen lacks {fact}");
     }
     assert!(!text.stdout.contains('\x1b'), "colour outside a terminal");
-    assert_eq!(text.stdout.lines().find(|line| line.chars().count() > 80), None);
+    // A command to copy is never wrapped.
+    assert_eq!(
+        text.stdout.lines().find(|line| line.chars().count() > 80 && !line.contains("vkfault capture")),
+        None
+    );
 }
 
 #[test]

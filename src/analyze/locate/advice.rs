@@ -1,7 +1,7 @@
 //! Says how another run could give the exact line.
 
 use super::library::Library;
-use crate::format::model::{Facts, Process, Stage};
+use crate::format::model::{Facts, Stage};
 use crate::report::{LocationMethod, Report, TRACE_ADVICE, VerdictKind};
 use crate::symbolize::spirv::Suspicion;
 use std::collections::BTreeSet;
@@ -40,7 +40,7 @@ pub fn advise(
     let hashes = stages.iter().filter(is_worth_it).filter_map(|stage| stage.shader);
     let hashes: BTreeSet<_> = hashes.map(|hash| format!("{:.16}", hash.to_string())).collect();
     if facts.trail.is_none() && !hashes.is_empty() {
-        let program = facts.capture.as_ref().and_then(|capture| command_line(&capture.process));
+        let program = facts.capture.as_ref().and_then(|capture| command_line(&capture.command));
         report.verdict.next_steps.push(format!(
             "{TRACE_ADVICE}vkfault capture --trace-shaders={} -- {}",
             Vec::from_iter(hashes).join(","),
@@ -50,8 +50,8 @@ pub fn advise(
 }
 
 /// `None` if the program is not known, or a word of it cannot be shown as it is.
-fn command_line(process: &Process) -> Option<String> {
-    let program = [&process.executable, &process.name].into_iter().find(|name| !name.is_empty())?;
-    let words = [program].into_iter().chain(&process.arguments).map(String::as_str);
-    shlex::try_join(words).ok().filter(|line| !line.contains(char::is_control))
+fn command_line(words: &[String]) -> Option<String> {
+    shlex::try_join(words.iter().map(String::as_str))
+        .ok()
+        .filter(|line| !line.is_empty() && !line.contains(char::is_control))
 }

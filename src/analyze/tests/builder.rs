@@ -149,6 +149,7 @@ pub fn crash() -> Facts {
         ..Default::default()
     };
     let capture = Capture {
+        command: vec!["./game".into()],
         writer: "0.1.0".into(),
         time: ms(LOST + 1),
         process: Process { pid: 4711, name: "game".into(), ..Default::default() },

@@ -314,16 +314,14 @@ fn a_full_trail_gives_a_short_list() {
 #[test]
 fn without_a_trail_the_report_gives_the_command_on_one_line() {
     let mut facts = running(&CODE);
-    let process = &mut facts.captured().process;
-    process.executable = "/opt/my games/game".into();
-    process.arguments = ["--level", "$HOME; ls", ""].map(String::from).into();
+    facts.captured().command = ["/opt/my games/game", "--level", "$HOME; ls", ""].map(String::from).into();
     let hash = ShaderHash::of(&CODE).to_string();
     let start = format!("\n    vkfault capture --trace-shaders={hash:.16} -- ");
     let command = format!("{start}'/opt/my games/game' --level '$HOME; ls' ''\n");
     assert!(text(&facts).contains(&command) && facts.report().shader_trace.is_none());
     facts.faults.clear();
     assert!(facts.report().verdict.kind == Unknown && text(&facts).contains(&command));
-    facts.captured().process.arguments.push("a\nb".into());
+    facts.captured().command.push("a\nb".into());
     assert!(text(&facts).contains(&format!("{start}PROGRAM\n")));
     facts.trail = Some(Trail::default());
     assert!(!text(&facts).contains("--trace-shaders"));

@@ -18,6 +18,8 @@ pub struct Capture {
     pub system: String,
     pub process: Process,
     pub progress: Progress,
+    /// What the agent started, which may be a launcher of `process`, with its arguments. Empty if it is not known.
+    pub command: Vec<String>,
 }
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
