@@ -1,4 +1,24 @@
-//! Captures and explains Vulkan device losses.
+//! Explains the dumps that `vkfault capture` writes when a Vulkan device is lost.
+//!
+//! [`Dump`] holds a file's facts, [`analyze`] draws the conclusions, and the [`Report`] writes itself in each
+//! of the command's formats.
+//!
+//! ```
+//! use vkfault::report::VerdictKind;
+//! use vkfault::{Dump, Options};
+//!
+//! let dump = Dump::open("samples/use-after-free.vkfault")?;
+//! let report = vkfault::analyze(&dump, &Options::default());
+//!
+//! assert_eq!(report.verdict.kind, VerdictKind::UseAfterFree);
+//! assert_eq!(report.suspects[0].labels, ["Frame", "Particles"]);
+//! println!("{report}");
+//! assert!(report.to_json().contains(&report.signature));
+//! # Ok::<(), vkfault::Error>(())
+//! ```
+//!
+//! With `default-features = false`, neither building nor running it needs Vulkan. A dump may come from anyone:
+//! reading it is bounded, and the analysis opens no file but those under [`Options::symbols`].
 
 // The parts share modules, and only a build with all of them uses every item.
 #![cfg_attr(not(all(feature = "cli", feature = "layer")), allow(dead_code, unused_imports, unused_macros))]

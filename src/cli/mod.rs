@@ -9,11 +9,12 @@ mod extract;
 mod files;
 mod inspect;
 mod redact;
+#[cfg(test)]
+mod tests;
 mod timeline;
 mod triage;
 
 use clap::{Parser, Subcommand};
-use std::path::PathBuf;
 use std::process::ExitCode;
 
 /// Captures and explains Vulkan device losses
@@ -44,16 +45,18 @@ enum Command {
     /// Capture a simulated fault in a built-in program, and show the report
     #[command(after_help = "Example:\n  vkfault demo")]
     Demo,
-    #[command(name = demo::PROGRAM_COMMAND, hide = true)]
-    DemoProgram,
-    #[command(name = crate::doctor::PROBE_COMMAND, hide = true)]
-    DoctorProbe {
-        findings: PathBuf,
-    },
 }
 
 /// Runs the command line of this process.
 pub fn main() -> ExitCode {
+    // vkfault starts itself for these two. Clap does not know them, since it would offer them as completions.
+    match &Vec::from_iter(std::env::args_os().skip(1))[..] {
+        [name] if name == demo::PROGRAM_COMMAND => return demo::run_program(),
+        [name, findings] if name == crate::doctor::PROBE_COMMAND => {
+            return doctor::run_probe(findings.as_ref());
+        }
+        _ => {}
+    }
     match Arguments::parse().command {
         Command::Capture(arguments) => capture::run(arguments),
         Command::Analyze(arguments) => analyze::run(arguments),
@@ -65,7 +68,5 @@ pub fn main() -> ExitCode {
         Command::Completions(arguments) => completions::run(arguments),
         Command::Doctor => doctor::run(),
         Command::Demo => demo::run(),
-        Command::DemoProgram => demo::run_program(),
-        Command::DoctorProbe { findings } => doctor::run_probe(&findings),
     }
 }

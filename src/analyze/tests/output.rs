@@ -121,12 +121,12 @@ fn colour_changes_nothing_else() {
 }
 
 #[test]
-fn the_schema_file_is_current() {
-    if std::env::var_os("UPDATE_SCHEMA").is_some() {
+fn the_generated_schema_is_current() {
+    if std::env::var_os("UPDATE_GENERATED").is_some() {
         std::fs::write(SCHEMA_PATH, format!("{:#}\n", schema())).unwrap();
     }
     let stored: Value = serde_json::from_str(&std::fs::read_to_string(SCHEMA_PATH).unwrap()).unwrap();
-    assert!(stored == schema(), "{SCHEMA_PATH} is stale; run `UPDATE_SCHEMA=1 cargo test --lib schema`");
+    assert!(stored == schema(), "{SCHEMA_PATH} is stale; run `scripts/regenerate`");
 }
 
 #[test]

@@ -1,0 +1,157 @@
+
+using namespace System.Management.Automation
+using namespace System.Management.Automation.Language
+
+Register-ArgumentCompleter -Native -CommandName 'vkfault' -ScriptBlock {
+    param($wordToComplete, $commandAst, $cursorPosition)
+
+    $commandElements = $commandAst.CommandElements
+    $command = @(
+        'vkfault'
+        for ($i = 1; $i -lt $commandElements.Count; $i++) {
+            $element = $commandElements[$i]
+            if ($element -isnot [StringConstantExpressionAst] -or
+                $element.StringConstantType -ne [StringConstantType]::BareWord -or
+                $element.Value.StartsWith('-') -or
+                $element.Value -eq $wordToComplete) {
+                break
+        }
+        $element.Value
+    }) -join ';'
+
+    $completions = @(switch ($command) {
+        'vkfault' {
+            [CompletionResult]::new('-h', '-h', [CompletionResultType]::ParameterName, 'Print help')
+            [CompletionResult]::new('--help', '--help', [CompletionResultType]::ParameterName, 'Print help')
+            [CompletionResult]::new('-V', '-V ', [CompletionResultType]::ParameterName, 'Print version')
+            [CompletionResult]::new('--version', '--version', [CompletionResultType]::ParameterName, 'Print version')
+            [CompletionResult]::new('capture', 'capture', [CompletionResultType]::ParameterValue, 'Run a program, and write a dump if it loses its Vulkan device, stalls or dies')
+            [CompletionResult]::new('analyze', 'analyze', [CompletionResultType]::ParameterValue, 'Explain a dump: what happened, in which command, and what to try next')
+            [CompletionResult]::new('timeline', 'timeline', [CompletionResultType]::ParameterValue, 'timeline')
+            [CompletionResult]::new('triage', 'triage', [CompletionResultType]::ParameterValue, 'triage')
+            [CompletionResult]::new('inspect', 'inspect', [CompletionResultType]::ParameterValue, 'inspect')
+            [CompletionResult]::new('extract', 'extract', [CompletionResultType]::ParameterValue, 'extract')
+            [CompletionResult]::new('redact', 'redact', [CompletionResultType]::ParameterValue, 'redact')
+            [CompletionResult]::new('completions', 'completions', [CompletionResultType]::ParameterValue, 'Print the script that completes vkfault''s commands in a shell')
+            [CompletionResult]::new('doctor', 'doctor', [CompletionResultType]::ParameterValue, 'Show what can be captured on this machine''s GPUs')
+            [CompletionResult]::new('demo', 'demo', [CompletionResultType]::ParameterValue, 'Capture a simulated fault in a built-in program, and show the report')
+            [CompletionResult]::new('help', 'help', [CompletionResultType]::ParameterValue, 'Print this message or the help of the given subcommand(s)')
+            break
+        }
+        'vkfault;capture' {
+            [CompletionResult]::new('-o', '-o', [CompletionResultType]::ParameterName, 'The dump''s path, or a folder for it. A name that is taken gets a number')
+            [CompletionResult]::new('--output', '--output', [CompletionResultType]::ParameterName, 'The dump''s path, or a folder for it. A name that is taken gets a number')
+            [CompletionResult]::new('--markers', '--markers', [CompletionResultType]::ParameterName, 'How finely to follow the GPU''s progress')
+            [CompletionResult]::new('--watchdog', '--watchdog', [CompletionResultType]::ParameterName, 'Write a dump when submitted work has not advanced for this long; 0 for never')
+            [CompletionResult]::new('--trace-shaders', '--trace-shaders', [CompletionResultType]::ParameterName, 'Rewrite shaders so that a dump names the line, which is slow. PATTERN limits that to a hash, a source file or an entry point; `*` stands for any text, and commas separate alternatives')
+            [CompletionResult]::new('--simulate', '--simulate', [CompletionResultType]::ParameterName, 'Pretend a fault such as use-after-free, out-of-bounds or hang, without harm to the GPU: as the driver PROFILE would report it, in an early frame or inside the debug label LABEL')
+            [CompletionResult]::new('--on-dump', '--on-dump', [CompletionResultType]::ParameterName, 'Run COMMAND with each dump''s path as its last argument. Quotes group its words, but no shell is used')
+            [CompletionResult]::new('--journal-size', '--journal-size', [CompletionResultType]::ParameterName, 'The most memory that each device''s history may take, in MiB')
+            [CompletionResult]::new('--driver-diagnostics', '--driver-diagnostics', [CompletionResultType]::ParameterName, 'Turn on the driver''s own aids, which are slow: RADV''s hang report, NVIDIA''s diagnostics')
+            [CompletionResult]::new('-h', '-h', [CompletionResultType]::ParameterName, 'Print help (see more with ''--help'')')
+            [CompletionResult]::new('--help', '--help', [CompletionResultType]::ParameterName, 'Print help (see more with ''--help'')')
+            break
+        }
+        'vkfault;analyze' {
+            [CompletionResult]::new('--format', '--format', [CompletionResultType]::ParameterName, 'The form of the report')
+            [CompletionResult]::new('--symbols', '--symbols', [CompletionResultType]::ParameterName, 'Search DIR for unstripped shaders, code objects and source files; may be repeated')
+            [CompletionResult]::new('--kernel-log', '--kernel-log', [CompletionResultType]::ParameterName, 'Add the output of dmesg or journalctl -k to the dump; - for standard input')
+            [CompletionResult]::new('-o', '-o', [CompletionResultType]::ParameterName, 'Write the report to FILE instead of standard output')
+            [CompletionResult]::new('--output', '--output', [CompletionResultType]::ParameterName, 'Write the report to FILE instead of standard output')
+            [CompletionResult]::new('--json', '--json', [CompletionResultType]::ParameterName, 'Short for --format json')
+            [CompletionResult]::new('-h', '-h', [CompletionResultType]::ParameterName, 'Print help (see more with ''--help'')')
+            [CompletionResult]::new('--help', '--help', [CompletionResultType]::ParameterName, 'Print help (see more with ''--help'')')
+            break
+        }
+        'vkfault;timeline' {
+            [CompletionResult]::new('-h', '-h', [CompletionResultType]::ParameterName, 'Print help')
+            [CompletionResult]::new('--help', '--help', [CompletionResultType]::ParameterName, 'Print help')
+            break
+        }
+        'vkfault;triage' {
+            [CompletionResult]::new('-h', '-h', [CompletionResultType]::ParameterName, 'Print help')
+            [CompletionResult]::new('--help', '--help', [CompletionResultType]::ParameterName, 'Print help')
+            break
+        }
+        'vkfault;inspect' {
+            [CompletionResult]::new('-h', '-h', [CompletionResultType]::ParameterName, 'Print help')
+            [CompletionResult]::new('--help', '--help', [CompletionResultType]::ParameterName, 'Print help')
+            break
+        }
+        'vkfault;extract' {
+            [CompletionResult]::new('-h', '-h', [CompletionResultType]::ParameterName, 'Print help')
+            [CompletionResult]::new('--help', '--help', [CompletionResultType]::ParameterName, 'Print help')
+            break
+        }
+        'vkfault;redact' {
+            [CompletionResult]::new('-h', '-h', [CompletionResultType]::ParameterName, 'Print help')
+            [CompletionResult]::new('--help', '--help', [CompletionResultType]::ParameterName, 'Print help')
+            break
+        }
+        'vkfault;completions' {
+            [CompletionResult]::new('-h', '-h', [CompletionResultType]::ParameterName, 'Print help')
+            [CompletionResult]::new('--help', '--help', [CompletionResultType]::ParameterName, 'Print help')
+            break
+        }
+        'vkfault;doctor' {
+            [CompletionResult]::new('-h', '-h', [CompletionResultType]::ParameterName, 'Print help')
+            [CompletionResult]::new('--help', '--help', [CompletionResultType]::ParameterName, 'Print help')
+            break
+        }
+        'vkfault;demo' {
+            [CompletionResult]::new('-h', '-h', [CompletionResultType]::ParameterName, 'Print help')
+            [CompletionResult]::new('--help', '--help', [CompletionResultType]::ParameterName, 'Print help')
+            break
+        }
+        'vkfault;help' {
+            [CompletionResult]::new('capture', 'capture', [CompletionResultType]::ParameterValue, 'Run a program, and write a dump if it loses its Vulkan device, stalls or dies')
+            [CompletionResult]::new('analyze', 'analyze', [CompletionResultType]::ParameterValue, 'Explain a dump: what happened, in which command, and what to try next')
+            [CompletionResult]::new('timeline', 'timeline', [CompletionResultType]::ParameterValue, 'timeline')
+            [CompletionResult]::new('triage', 'triage', [CompletionResultType]::ParameterValue, 'triage')
+            [CompletionResult]::new('inspect', 'inspect', [CompletionResultType]::ParameterValue, 'inspect')
+            [CompletionResult]::new('extract', 'extract', [CompletionResultType]::ParameterValue, 'extract')
+            [CompletionResult]::new('redact', 'redact', [CompletionResultType]::ParameterValue, 'redact')
+            [CompletionResult]::new('completions', 'completions', [CompletionResultType]::ParameterValue, 'Print the script that completes vkfault''s commands in a shell')
+            [CompletionResult]::new('doctor', 'doctor', [CompletionResultType]::ParameterValue, 'Show what can be captured on this machine''s GPUs')
+            [CompletionResult]::new('demo', 'demo', [CompletionResultType]::ParameterValue, 'Capture a simulated fault in a built-in program, and show the report')
+            [CompletionResult]::new('help', 'help', [CompletionResultType]::ParameterValue, 'Print this message or the help of the given subcommand(s)')
+            break
+        }
+        'vkfault;help;capture' {
+            break
+        }
+        'vkfault;help;analyze' {
+            break
+        }
+        'vkfault;help;timeline' {
+            break
+        }
+        'vkfault;help;triage' {
+            break
+        }
+        'vkfault;help;inspect' {
+            break
+        }
+        'vkfault;help;extract' {
+            break
+        }
+        'vkfault;help;redact' {
+            break
+        }
+        'vkfault;help;completions' {
+            break
+        }
+        'vkfault;help;doctor' {
+            break
+        }
+        'vkfault;help;demo' {
+            break
+        }
+        'vkfault;help;help' {
+            break
+        }
+    })
+
+    $completions.Where{ $_.CompletionText -like "$wordToComplete*" } |
+        Sort-Object -Property ListItemText
+}

@@ -1,0 +1,78 @@
+# Print an optspec for argparse to handle cmd's options that are independent of any subcommand.
+function __fish_vkfault_global_optspecs
+    string join \n h/help V/version
+end
+
+function __fish_vkfault_needs_command
+    # Figure out if the current invocation already has a command.
+    set -l cmd (commandline -opc)
+    set -e cmd[1]
+    argparse -s (__fish_vkfault_global_optspecs) -- $cmd 2>/dev/null
+    or return
+    if set -q argv[1]
+        # Also print the command, so this can be used to figure out what it is.
+        echo $argv[1]
+        return 1
+    end
+    return 0
+end
+
+function __fish_vkfault_using_subcommand
+    set -l cmd (__fish_vkfault_needs_command)
+    test -z "$cmd"
+    and return 1
+    contains -- $cmd[1] $argv
+end
+
+complete -c vkfault -n "__fish_vkfault_needs_command" -s h -l help -d 'Print help'
+complete -c vkfault -n "__fish_vkfault_needs_command" -s V -l version -d 'Print version'
+complete -c vkfault -n "__fish_vkfault_needs_command" -f -a "capture" -d 'Run a program, and write a dump if it loses its Vulkan device, stalls or dies'
+complete -c vkfault -n "__fish_vkfault_needs_command" -f -a "analyze" -d 'Explain a dump: what happened, in which command, and what to try next'
+complete -c vkfault -n "__fish_vkfault_needs_command" -f -a "timeline"
+complete -c vkfault -n "__fish_vkfault_needs_command" -f -a "triage"
+complete -c vkfault -n "__fish_vkfault_needs_command" -f -a "inspect"
+complete -c vkfault -n "__fish_vkfault_needs_command" -f -a "extract"
+complete -c vkfault -n "__fish_vkfault_needs_command" -f -a "redact"
+complete -c vkfault -n "__fish_vkfault_needs_command" -f -a "completions" -d 'Print the script that completes vkfault\'s commands in a shell'
+complete -c vkfault -n "__fish_vkfault_needs_command" -f -a "doctor" -d 'Show what can be captured on this machine\'s GPUs'
+complete -c vkfault -n "__fish_vkfault_needs_command" -f -a "demo" -d 'Capture a simulated fault in a built-in program, and show the report'
+complete -c vkfault -n "__fish_vkfault_needs_command" -f -a "help" -d 'Print this message or the help of the given subcommand(s)'
+complete -c vkfault -n "__fish_vkfault_using_subcommand capture" -s o -l output -d 'The dump\'s path, or a folder for it. A name that is taken gets a number' -r -F
+complete -c vkfault -n "__fish_vkfault_using_subcommand capture" -l markers -d 'How finely to follow the GPU\'s progress' -r -f -a "commands\t'Each draw, dispatch and copy'
+labels\t'Each debug label, which costs less'
+off\t'Only whole submissions'"
+complete -c vkfault -n "__fish_vkfault_using_subcommand capture" -l watchdog -d 'Write a dump when submitted work has not advanced for this long; 0 for never' -r
+complete -c vkfault -n "__fish_vkfault_using_subcommand capture" -l trace-shaders -d 'Rewrite shaders so that a dump names the line, which is slow. PATTERN limits that to a hash, a source file or an entry point; `*` stands for any text, and commas separate alternatives' -r
+complete -c vkfault -n "__fish_vkfault_using_subcommand capture" -l simulate -d 'Pretend a fault such as use-after-free, out-of-bounds or hang, without harm to the GPU: as the driver PROFILE would report it, in an early frame or inside the debug label LABEL' -r
+complete -c vkfault -n "__fish_vkfault_using_subcommand capture" -l on-dump -d 'Run COMMAND with each dump\'s path as its last argument. Quotes group its words, but no shell is used' -r -f -a "(__fish_complete_command)"
+complete -c vkfault -n "__fish_vkfault_using_subcommand capture" -l journal-size -d 'The most memory that each device\'s history may take, in MiB' -r
+complete -c vkfault -n "__fish_vkfault_using_subcommand capture" -l driver-diagnostics -d 'Turn on the driver\'s own aids, which are slow: RADV\'s hang report, NVIDIA\'s diagnostics'
+complete -c vkfault -n "__fish_vkfault_using_subcommand capture" -s h -l help -d 'Print help (see more with \'--help\')'
+complete -c vkfault -n "__fish_vkfault_using_subcommand analyze" -l format -d 'The form of the report' -r -f -a "text\t'For people'
+json\t'For programs'
+html\t'One self-contained page, to attach to a bug'
+sentry\t'An envelope for `sentry-cli send-envelope`'"
+complete -c vkfault -n "__fish_vkfault_using_subcommand analyze" -l symbols -d 'Search DIR for unstripped shaders, code objects and source files; may be repeated' -r -F
+complete -c vkfault -n "__fish_vkfault_using_subcommand analyze" -l kernel-log -d 'Add the output of dmesg or journalctl -k to the dump; - for standard input' -r -F
+complete -c vkfault -n "__fish_vkfault_using_subcommand analyze" -s o -l output -d 'Write the report to FILE instead of standard output' -r -F
+complete -c vkfault -n "__fish_vkfault_using_subcommand analyze" -l json -d 'Short for --format json'
+complete -c vkfault -n "__fish_vkfault_using_subcommand analyze" -s h -l help -d 'Print help (see more with \'--help\')'
+complete -c vkfault -n "__fish_vkfault_using_subcommand timeline" -s h -l help -d 'Print help'
+complete -c vkfault -n "__fish_vkfault_using_subcommand triage" -s h -l help -d 'Print help'
+complete -c vkfault -n "__fish_vkfault_using_subcommand inspect" -s h -l help -d 'Print help'
+complete -c vkfault -n "__fish_vkfault_using_subcommand extract" -s h -l help -d 'Print help'
+complete -c vkfault -n "__fish_vkfault_using_subcommand redact" -s h -l help -d 'Print help'
+complete -c vkfault -n "__fish_vkfault_using_subcommand completions" -s h -l help -d 'Print help'
+complete -c vkfault -n "__fish_vkfault_using_subcommand doctor" -s h -l help -d 'Print help'
+complete -c vkfault -n "__fish_vkfault_using_subcommand demo" -s h -l help -d 'Print help'
+complete -c vkfault -n "__fish_vkfault_using_subcommand help; and not __fish_seen_subcommand_from capture analyze timeline triage inspect extract redact completions doctor demo help" -f -a "capture" -d 'Run a program, and write a dump if it loses its Vulkan device, stalls or dies'
+complete -c vkfault -n "__fish_vkfault_using_subcommand help; and not __fish_seen_subcommand_from capture analyze timeline triage inspect extract redact completions doctor demo help" -f -a "analyze" -d 'Explain a dump: what happened, in which command, and what to try next'
+complete -c vkfault -n "__fish_vkfault_using_subcommand help; and not __fish_seen_subcommand_from capture analyze timeline triage inspect extract redact completions doctor demo help" -f -a "timeline"
+complete -c vkfault -n "__fish_vkfault_using_subcommand help; and not __fish_seen_subcommand_from capture analyze timeline triage inspect extract redact completions doctor demo help" -f -a "triage"
+complete -c vkfault -n "__fish_vkfault_using_subcommand help; and not __fish_seen_subcommand_from capture analyze timeline triage inspect extract redact completions doctor demo help" -f -a "inspect"
+complete -c vkfault -n "__fish_vkfault_using_subcommand help; and not __fish_seen_subcommand_from capture analyze timeline triage inspect extract redact completions doctor demo help" -f -a "extract"
+complete -c vkfault -n "__fish_vkfault_using_subcommand help; and not __fish_seen_subcommand_from capture analyze timeline triage inspect extract redact completions doctor demo help" -f -a "redact"
+complete -c vkfault -n "__fish_vkfault_using_subcommand help; and not __fish_seen_subcommand_from capture analyze timeline triage inspect extract redact completions doctor demo help" -f -a "completions" -d 'Print the script that completes vkfault\'s commands in a shell'
+complete -c vkfault -n "__fish_vkfault_using_subcommand help; and not __fish_seen_subcommand_from capture analyze timeline triage inspect extract redact completions doctor demo help" -f -a "doctor" -d 'Show what can be captured on this machine\'s GPUs'
+complete -c vkfault -n "__fish_vkfault_using_subcommand help; and not __fish_seen_subcommand_from capture analyze timeline triage inspect extract redact completions doctor demo help" -f -a "demo" -d 'Capture a simulated fault in a built-in program, and show the report'
+complete -c vkfault -n "__fish_vkfault_using_subcommand help; and not __fish_seen_subcommand_from capture analyze timeline triage inspect extract redact completions doctor demo help" -f -a "help" -d 'Print this message or the help of the given subcommand(s)'
