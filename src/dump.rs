@@ -46,24 +46,33 @@ impl Dump {
     ///
     /// If the log cannot be read, is no kernel log, or is larger than 64 MiB.
     pub fn add_kernel_log(&mut self, log: impl Read) -> Result<(), Error> {
-        import::add_kernel_log(&mut self.facts, log)
+        import::add_kernel_log(&mut self.facts, log)?;
+        // The verdict may change now, and the signature with it.
+        self.facts.redaction.iter_mut().for_each(|redaction| redaction.signature = None);
+        Ok(())
     }
 
     /// Reads a `.vkfault` file, and refuses anything else.
     pub(crate) fn read_native(input: impl Read) -> Result<Self, Error> {
         let (facts, container) = format::read(input)?;
-        let damage = [container.losses.as_slice(), &container.skipped].concat();
+        let damage = [container.losses.as_slice(), &container.skipped, &inherited_damage(&facts)].concat();
         Ok(Self { facts, damage, container })
     }
 
     pub(crate) fn from_facts(facts: Facts) -> Self {
-        Self { facts, damage: Vec::new(), container: Container::default() }
+        Self { damage: inherited_damage(&facts), facts, container: Container::default() }
     }
 
     /// Writes a sound file with the facts and the unknown sections, which still says what was lost.
     pub(crate) fn write(&self, output: impl Write) -> io::Result<()> {
         format::write(&self.facts, &self.container, output)
     }
+}
+
+/// A redacted copy is sound, but must not earn more confidence than its original.
+fn inherited_damage(facts: &Facts) -> Vec<Gap> {
+    let incomplete = facts.redaction.iter().filter(|redaction| redaction.was_incomplete);
+    incomplete.map(|_| Gap::new("part of the original dump", "it could not be read for redaction")).collect()
 }
 
 // The facts can run to hundreds of megabytes.

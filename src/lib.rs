@@ -52,6 +52,8 @@ mod simulate;
 mod spirv;
 #[cfg(not(vkfault_layer_only))]
 mod symbolize;
+#[cfg(feature = "cli")]
+mod toolkit;
 #[cfg(any(feature = "cli", feature = "layer"))]
 mod trace;
 #[cfg(not(vkfault_layer_only))]

@@ -34,6 +34,12 @@ mod tree;
 mod verdict;
 mod walk;
 
+pub(crate) use {
+    abort::messages as abort_messages,
+    kernel::redacted::{logged_faults, vendor_binary_kind},
+    objects::stage_name,
+};
+
 use crate::dump::Dump;
 use crate::format::model::{Facts, Gap};
 use crate::report::{Confidence, Missing, Position, Report, SCHEMA_VERSION, Timeline};
@@ -177,6 +183,7 @@ pub fn analyze(dump: &Dump, options: &Options) -> Report {
     }
     .add_to(&mut report, resources_at_spot);
     kernel::add(&mut report, facts);
+    kernel::redacted::restore_signature(&mut report, facts);
     let sources = timeline::Sources {
         facts,
         incident: &incident,

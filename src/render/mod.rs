@@ -15,7 +15,7 @@ mod tree;
 mod vendor;
 
 pub(crate) use json::{json, json_line};
-pub(crate) use page::escape;
+pub(crate) use page::{escape, is_unsafe};
 pub(crate) use text::{headline, text};
 pub(crate) use timeline::timeline;
 

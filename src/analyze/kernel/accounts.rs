@@ -52,6 +52,7 @@ pub fn newest(log: &KernelLog) -> &[KernelLine] {
 /// The vendor binary's fault, then the kernel's in the order of its log.
 pub fn gather(facts: &Facts, incident: &Incident) -> Vec<Account> {
     let mut accounts: Vec<_> = from_vendor_binary(facts).into_iter().collect();
+    accounts.extend(super::redacted::accounts(facts));
     for account in from_kernel(facts, incident) {
         let is_same = |first: &&mut Account| {
             first.source == FaultSource::VendorBinary

@@ -3,6 +3,7 @@
 //! `accounts` lists them and decides which are this failure's. `verdict` draws on them.
 
 pub mod accounts;
+pub mod redacted;
 mod verdict;
 
 use super::causes::KERNEL_LOG;
@@ -15,7 +16,7 @@ pub fn is_import(facts: &Facts) -> bool {
     let Facts { capture, device, loss, faults, submissions, objects, .. } = facts;
     (capture.is_none() && device.is_none() && loss.is_none())
         && (faults.is_empty() && submissions.is_empty() && objects.is_empty())
-        && (facts.kernel_log.is_some() || !facts.vendor_binary.is_empty())
+        && (facts.kernel_log.is_some() || !facts.vendor_binary.is_empty() || facts.redaction.is_some())
 }
 
 /// Puts the log itself into the report.

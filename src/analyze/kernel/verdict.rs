@@ -2,14 +2,15 @@
 
 use super::accounts::{Account, Whose};
 use super::is_import;
+use super::redacted::vendor_binary_kind;
 use crate::analyze::causes::VALIDATE;
 use crate::analyze::incident::Occasion;
 use crate::analyze::objects::clip;
 use crate::analyze::verdict::{Case, verdict};
+use crate::format::model::RemovedBinary;
 use crate::report::units::count;
 use crate::report::{Confidence, FaultSource, Verdict, VerdictKind};
 use crate::vendor::kernel::Kind;
-use crate::vendor::radv;
 
 const CAPTURE: &str = "Run the program under `vkfault capture` to learn the command and the resource.";
 const DRIVERS: &str = "vkfault reads the lines of amdgpu, NVIDIA's own driver, i915, xe, and the drivers for Mali and \
@@ -44,7 +45,10 @@ impl Case<'_, '_> {
             Kind::Other | Kind::Reset => (Unknown, Low, VALIDATE),
         };
         let mut verdict = verdict(kind, confidence, summary, &[next]);
-        verdict.evidence.push(format!("Its line is \"{}\".", clip(&account.description)));
+        verdict.evidence.push(match &*account.description {
+            "" => "Its line was removed when the dump was redacted.".into(),
+            line => format!("Its line is \"{}\".", clip(line)),
+        });
         self.weigh_account(&mut verdict, account);
         Some(verdict)
     }
@@ -62,10 +66,11 @@ impl Case<'_, '_> {
     /// For another tool's output that names no cause.
     pub fn unexplained_import(&self) -> Verdict {
         let unknown = |summary: &str| verdict(VerdictKind::Unknown, Confidence::Low, summary, &[]);
-        if radv::is_report(&self.facts.vendor_binary) {
+        let binary = vendor_binary_kind(self.facts);
+        if binary == RemovedBinary::RadvReport {
             let summary = "RADV reported that the GPU hung, and names no bad memory access.";
             verdict(VerdictKind::Hang, Confidence::Medium, summary, &[])
-        } else if !self.facts.vendor_binary.is_empty() {
+        } else if binary == RemovedBinary::Other {
             unknown("The cause is unknown, because vkfault can read none in this vendor binary.")
         } else if self.incident.accounts.is_empty() {
             Verdict { evidence: vec![DRIVERS.into()], ..unknown("The kernel's log holds no GPU fault.") }

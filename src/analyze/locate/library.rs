@@ -31,6 +31,7 @@ impl Library {
             code: pipelines.into_iter().map(|pipeline| (pipeline, read_code(facts, pipeline))).collect(),
             has_symbols: !symbols.is_empty(),
         };
+        library.modules.extend(crate::analyze::kernel::redacted::removed_modules(wanted, symbols));
         library.search(symbols);
         library
     }

@@ -232,6 +232,17 @@ proptest! {
         prop_assert!(report.trigger == crate::report::Trigger::DeviceLost || !report.to_string().contains("device was lost"));
     }
 
+    #[cfg(feature = "cli")]
+    #[test]
+    fn redaction_keeps_any_verdict(facts in prop_oneof![facts(), wider_facts()], hide_names in any::<bool>()) {
+        let gist = |report: &crate::Report| {
+            let first = report.suspects.first().map(|first| (first.command.clone(), first.position));
+            (report.verdict.kind, report.verdict.confidence, first, (!hide_names).then(|| report.signature.clone()))
+        };
+        let copy = crate::toolkit::redact::redact(crate::Dump::from_facts(facts.clone()), hide_names, &[]);
+        prop_assert_eq!(gist(&copy.facts.report()), gist(&facts.report()));
+    }
+
     #[test]
     fn any_facts_give_a_well_formed_report(facts in facts()) {
         let report = facts.report();

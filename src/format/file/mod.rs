@@ -14,5 +14,5 @@ mod tests;
 mod writer;
 
 pub use error::Error;
-pub use reader::{Container, read};
+pub use reader::{Container, Section, SectionState, read};
 pub use writer::write;

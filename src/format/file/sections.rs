@@ -3,9 +3,11 @@
 use super::header::SectionType;
 use super::metered::Meter;
 use super::packer::Packer;
+use crate::format::model::bytes::Bytes;
 use crate::format::model::{Facts, Recording};
 use serde::de::DeserializeOwned;
-use serde::{Deserialize, Serialize};
+use serde::ser::SerializeMap;
+use serde::{Deserialize, Serialize, Serializer};
 
 /// A type of section that this version reads and writes.
 pub struct Known {
@@ -31,8 +33,25 @@ macro_rules! sections {
             to_json: |facts| serde_json::json!(facts.$field),
         }),*];
 
-        // A field of `Facts` that has no line in the table fails to compile here.
-        const _: fn(&Facts) = |Facts { $($field: _),* }| ();
+        /// By tag, so that every key is a name in formats/vkfault.md.
+        impl Serialize for Facts {
+            fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+                // A field of `Facts` that has no line in the table fails to compile here.
+                let Facts { $($field),* } = self;
+                let mut map = serializer.serialize_map(Some(KNOWN.len()))?;
+                $(map.serialize_entry(&String::from_utf8_lossy($tag), shown!($shape $field))?;)*
+                map.end()
+            }
+        }
+    };
+}
+
+macro_rules! shown {
+    (bytes $field:ident) => {
+        &Bytes($field)
+    };
+    ($shape:ident $field:ident) => {
+        $field
     };
 }
 
@@ -44,6 +63,7 @@ sections! {
     b"LOSS" 1 single loss "the call that showed the loss",
     b"FALT" 1 list faults "the driver's fault reports",
     b"GAPS" 1 list gaps "the list of what could not be collected",
+    b"RDCT" 1 single redaction "what a redacted copy keeps of the logs",
     b"SUBM" 1 list submissions "submissions",
     b"CHKP" 1 list checkpoints "checkpoints",
     b"HOST" 1 list host_calls "the host's waits and signals",

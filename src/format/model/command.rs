@@ -61,6 +61,7 @@ pub enum Command {
     },
     PushConstants {
         offset: u32,
+        #[serde(serialize_with = "super::bytes::plain")]
         data: Vec<u8>,
     },
 }

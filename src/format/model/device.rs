@@ -17,6 +17,7 @@ pub struct Device {
     pub driver_id: i32,
     pub driver_name: String,
     pub driver_info: String,
+    #[serde(serialize_with = "super::bytes::plain")]
     pub pipeline_cache_uuid: [u8; 16],
     pub application: Application,
     /// The extensions that the program enabled.

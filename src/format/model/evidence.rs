@@ -7,6 +7,7 @@ use serde::{Deserialize, Serialize};
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub struct Shader {
     pub hash: ShaderHash,
+    #[serde(serialize_with = "super::bytes::plain")]
     pub code: Vec<u8>,
 }
 
@@ -17,6 +18,7 @@ pub struct CodeObject {
     /// `VkShaderStageFlagBits`.
     pub stage: u32,
     /// Usually an AMDGPU ELF file. Empty if the driver gave none, or the same as for an earlier stage.
+    #[serde(serialize_with = "super::bytes::plain")]
     pub binary: Vec<u8>,
     /// Empty if the driver gave none.
     pub disassembly: String,

@@ -36,7 +36,10 @@ pub enum FaultOrigin {
     /// One `VkFaultData` of Vulkan SC. `unrecorded` says that the driver had dropped other faults.
     Sc { level: i32, fault_type: i32, unrecorded: bool },
     /// `VK_KHR_shader_abort`'s message data: pairs of a 64-bit size and a payload, aligned to 8 bytes.
-    ShaderAbort { messages: Vec<u8> },
+    ShaderAbort {
+        #[serde(serialize_with = "super::bytes::plain")]
+        messages: Vec<u8>,
+    },
 }
 
 /// `VkDeviceFaultFlagBitsKHR`.

@@ -3,12 +3,14 @@
 //! The order of fields and variants is the wire format (formats/vkfault.md). Vulkan enums and flags are
 //! kept as numbers, so that values from a newer Vulkan survive.
 
+pub mod bytes;
 mod command;
 mod device;
 mod evidence;
 mod fault;
 mod object;
 mod process;
+mod redaction;
 mod trail;
 mod work;
 
@@ -18,6 +20,7 @@ pub use evidence::*;
 pub use fault::*;
 pub use object::*;
 pub use process::*;
+pub use redaction::*;
 pub use trail::*;
 pub use work::*;
 
@@ -32,6 +35,8 @@ pub struct Facts {
     pub loss: Option<Loss>,
     pub faults: Vec<Fault>,
     pub gaps: Vec<Gap>,
+    /// `None` unless this is a copy by `vkfault redact`.
+    pub redaction: Option<Redaction>,
     /// Ordered by id, which is the order of submission.
     pub submissions: Vec<Submission>,
     pub checkpoints: Vec<Checkpoint>,

@@ -112,7 +112,7 @@ pub enum ObjectDetail {
 
 /// The XXH3-128 hash of a SPIR-V module's bytes, most significant byte first.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
-pub struct ShaderHash(pub [u8; 16]);
+pub struct ShaderHash(#[serde(serialize_with = "super::bytes::plain")] pub [u8; 16]);
 
 impl ShaderHash {
     pub fn of(code: &[u8]) -> Self {
@@ -141,5 +141,6 @@ pub struct Stage {
     /// The debug name that the shader module had when the pipeline was made.
     pub module_name: String,
     /// Each specialization constant's id and bytes.
+    #[serde(serialize_with = "super::bytes::numbered")]
     pub specialization: Vec<(u32, Vec<u8>)>,
 }

@@ -14,6 +14,7 @@ pub struct Trail {
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 pub struct OpenStep {
     /// The start of the original module's hash.
+    #[serde(serialize_with = "super::bytes::plain")]
     pub shader: [u8; 4],
     /// `VkShaderStageFlagBits`.
     pub stage: u32,

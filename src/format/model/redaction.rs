@@ -1,0 +1,58 @@
+//! What `vkfault redact` keeps of the evidence that it removes.
+
+use super::{FaultAddress, Time};
+use serde::{Deserialize, Serialize};
+
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub struct Redaction {
+    /// Part of the original was damaged, or too new to read.
+    pub was_incomplete: bool,
+    pub vendor_binary: RemovedBinary,
+    pub faults: Vec<LoggedFault>,
+    /// The original's, if the text that was removed had a part in it.
+    pub signature: Option<String>,
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+pub enum RemovedBinary {
+    #[default]
+    None,
+    RadvReport,
+    Other,
+}
+
+/// A fault that the kernel's log or the vendor binary told of, without their text.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct LoggedFault {
+    pub witness: Witness,
+    pub kind: LoggedKind,
+    /// In vkfault's words.
+    pub meaning: String,
+    pub address: Option<FaultAddress>,
+    /// It is known to be this process's, and not just likely.
+    pub attributed: bool,
+    /// It is part of what the dump is about.
+    pub relevant: bool,
+    pub time: Option<Time>,
+    pub count: u32,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub enum Witness {
+    Kernel,
+    VendorBinary,
+    Both,
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash, Serialize, Deserialize)]
+pub enum LoggedKind {
+    BadAccess,
+    Timeout,
+    BadInstruction,
+    OutOfMemory,
+    /// It follows a failure of any kind.
+    Reset,
+    /// A failure of the hardware, or an error that names no cause.
+    #[default]
+    Other,
+}
