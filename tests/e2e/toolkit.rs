@@ -59,15 +59,20 @@ fn holds(sandbox: &Sandbox, name: &str, secret: impl AsRef<[u8]>) -> bool {
     sections(sandbox, name).iter().any(has_it)
 }
 
-/// Puts a section in before the closing table of contents.
+/// Puts a section in place of the one with that tag, or else before the closing table of contents.
 fn add_section(sandbox: &Sandbox, tag: &[u8; 4], body: &[u8]) {
     let mut file = fs::read(sandbox.path(DUMP)).unwrap();
     let stored = zstd::encode_all(body, 0).unwrap();
     let dump_id = u32::from_le_bytes(*file[28..].first_chunk().unwrap());
     let words = [1, dump_id, 0, 1, stored.len() as u32, body.len() as u32, crc32fast::hash(&stored)];
     let header = [&b"\x89SEC"[..], tag, &words.map(u32::to_le_bytes).concat()].concat();
-    let at = sections(sandbox, DUMP).last().unwrap().offset;
-    file.splice(at..at, [&header[..], &crc32fast::hash(&header).to_le_bytes(), &stored].concat());
+    let all = sections(sandbox, DUMP);
+    let end = all.last().unwrap().offset;
+    let old = all.windows(2).find(|pair| pair[0].tag.as_bytes() == tag);
+    file.splice(
+        old.map_or(end..end, |pair| pair[0].offset..pair[1].offset),
+        [&header[..], &crc32fast::hash(&header).to_le_bytes(), &stored].concat(),
+    );
     fs::write(sandbox.path(DUMP), file).unwrap();
 }
 
@@ -283,25 +288,19 @@ fn a_verdict_from_the_kernels_log_outlives_the_log() {
 #[test]
 fn no_planted_secret_is_left_in_any_section() {
     let sandbox = on_radv(&[]);
-    let mut file = fs::read(sandbox.path(DUMP)).unwrap();
-    let all = sections(&sandbox, DUMP);
     // Each secret has the length of the text that it replaces.
     let planted = [("Particles", "/hush/a b"), ("ParticlePool", r"C:\hush\pool"), ("Frame", "hushy")];
-    for pair in all.windows(2).rev().filter(|pair| ["RECS", "OBJS", "GAPS"].contains(&&*pair[0].tag)) {
-        let mut body = pair[0].body.clone();
+    for section in sections(&sandbox, DUMP).iter().filter(|section| ["RECS", "OBJS"].contains(&&*section.tag))
+    {
+        let mut body = section.body.clone();
         for (text, secret) in planted {
             while let Some(at) = body.windows(text.len() + 1).position(|part| part == counted(text)) {
                 body[at + 1..][..text.len()].copy_from_slice(secret.as_bytes());
             }
         }
-        if pair[0].tag == "GAPS" {
-            body.extend([counted("~/hush"), counted("cannot read /srv/hush: gone")].concat());
-        }
-        file.drain(pair[0].offset..pair[1].offset);
-        fs::write(sandbox.path(DUMP), &file).unwrap();
-        add_section(&sandbox, pair[0].tag.as_bytes().try_into().unwrap(), &body);
-        file = fs::read(sandbox.path(DUMP)).unwrap();
+        add_section(&sandbox, section.tag.as_bytes().try_into().unwrap(), &body);
     }
+    add_section(&sandbox, b"GAPS", &[counted("~/hush"), counted("cannot read /srv/hush: gone")].concat());
     add_section(&sandbox, b"NEWS", b"hush");
     let original = sandbox.report(DUMP);
     assert_eq!(original["suspects"][0]["labels"], json!(["hushy", "/hush/a b"]));
@@ -323,7 +322,7 @@ fn the_process_and_its_environment_give_nothing_away() {
         .env("RADV_PERFTEST", "nggc");
     let sandbox = captured(&program, &["--simulate", "hang@Particles"]);
     assert_redaction_keeps_the_verdict(&sandbox, DUMP);
-    for secret in ["hush", "Hush", "command=draw", "/examples/"] {
+    for secret in ["hush", "Hush", "command=draw", "/usr/"] {
         assert!(holds(&sandbox, DUMP, secret) && !holds(&sandbox, COPY, secret), "{secret}");
     }
     assert!(holds(&sandbox, COPY, "nggc"));
