@@ -57,9 +57,9 @@ pub fn redact(dump: Dump, hide_names: bool, identities: &[String]) -> Dump {
 }
 
 fn users(facts: &Facts) -> impl Iterator<Item = &str> {
-    let texts = facts.capture.iter().flat_map(|Capture { process, .. }| {
+    let texts = facts.capture.iter().flat_map(|Capture { process, command, .. }| {
         let values = process.environment.iter().map(|(_, value)| value);
-        [&process.executable].into_iter().chain(&process.arguments).chain(values)
+        [&process.executable].into_iter().chain(&process.arguments).chain(command).chain(values)
     });
     texts.flat_map(|text| text::users(text))
 }
@@ -118,11 +118,20 @@ fn censor_facts(facts: &mut Facts, censor: &mut Censor) {
 }
 
 fn censor_capture(capture: &mut Capture, censor: &mut Censor) {
-    let Capture { simulation, system, process, writer: _, trigger: _, time: _, unix_time: _, progress: _ } =
-        capture;
+    let Capture {
+        simulation,
+        system,
+        process,
+        command,
+        writer: _,
+        trigger: _,
+        time: _,
+        unix_time: _,
+        progress: _,
+    } = capture;
     let Process { name, executable, arguments, environment, pid: _, exit: _ } = process;
     censor.name(name);
-    (*executable, *arguments) = Default::default();
+    (*executable, *arguments, *command) = Default::default();
     if let Some(simulation) = simulation
         && let Some(at) = simulation.find('@')
     {
