@@ -122,7 +122,7 @@ pub fn analyze(dump: &Dump, options: &Options) -> Report {
     case.add_trail(&mut verdict);
     case.add_progress(&mut verdict);
     case.add_faults(&mut verdict);
-    let distinction = case.distinction(verdict.kind);
+    let blamed_resource = explained.as_ref().and_then(|explained| Some((explained.site, explained.blamed?)));
     if !dump.damage.is_empty() {
         verdict.confidence = verdict.confidence.min(Confidence::Medium);
         verdict
@@ -156,7 +156,7 @@ pub fn analyze(dump: &Dump, options: &Options) -> Report {
         schema_version: SCHEMA_VERSION,
         simulated: system::is_simulated(facts),
         trigger: system::trigger(facts),
-        signature: signature::signature(verdict.kind, suspects.first(), distinction.as_deref()),
+        signature: signature::signature(&case, verdict.kind, suspects.first(), blamed_resource),
         verdict,
         more_suspects: ranking.total - suspects.len() as u64,
         suspects,

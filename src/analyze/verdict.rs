@@ -10,7 +10,7 @@ use super::progress::{Caveats, is_cpu};
 use super::suspects::Ranking;
 use super::trail::Findings;
 use super::walk::{Event, Run, Standing, Step};
-use super::{causes, death, names};
+use super::causes;
 use crate::format::model::*;
 use crate::report::units::{count, duration, nanoseconds};
 use crate::report::{Confidence, HostWait, Position, State, Verdict, VerdictKind};
@@ -55,15 +55,6 @@ impl Case<'_, '_> {
                 Occasion::Death => self.death(),
             }
         })
-    }
-
-    /// What, besides the first suspect, tells this failure from others of its kind.
-    pub fn distinction(&self, kind: VerdictKind) -> Option<String> {
-        match kind {
-            VerdictKind::Deadlock => self.root_block().or(self.blocks.list.first())?.awaited.name.clone(),
-            VerdictKind::ProcessCrash => death::signal(self.facts).map(names::signal),
-            _ => None,
-        }
     }
 
     pub fn hang_advice(&self) -> &'static str {

@@ -20,7 +20,7 @@ const TELLING: [Kind; 5] =
     [Kind::BadInstruction, Kind::BadAccess, Kind::OutOfMemory, Kind::Timeout, Kind::Other];
 
 impl Case<'_, '_> {
-    fn telling_account(&self) -> Option<&Account> {
+    pub fn telling_account(&self) -> Option<&Account> {
         TELLING
             .iter()
             .find_map(|&kind| self.incident.accounts().filter(|a| a.kind == kind).min_by_key(|a| a.whose))

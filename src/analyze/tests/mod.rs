@@ -8,6 +8,7 @@ mod commands;
 mod kernel;
 mod markers;
 mod output;
+mod signature;
 mod sources;
 mod stalls;
 mod timeline;
