@@ -56,6 +56,8 @@ mod symbolize;
 mod toolkit;
 #[cfg(any(feature = "cli", feature = "layer"))]
 mod trace;
+#[cfg(feature = "cli")]
+mod triage;
 #[cfg(not(vkfault_layer_only))]
 mod vendor;
 #[cfg(any(feature = "cli", feature = "layer"))]

@@ -15,8 +15,8 @@ mod tree;
 mod vendor;
 
 pub(crate) use json::{json, json_line};
-pub(crate) use page::{escape, is_unsafe};
-pub(crate) use text::{headline, text};
+pub(crate) use page::{Page, escape, is_unsafe, join};
+pub(crate) use text::{headline, kind_name, text};
 pub(crate) use timeline::timeline;
 
 use crate::report::Report;

@@ -2,7 +2,7 @@
 
 use super::page::{Page, escape, join};
 use super::{faults, kernel, source, trace, tree, vendor};
-use crate::report::units::duration;
+use crate::report::units::{duration, version};
 use crate::report::*;
 use anstyle::AnsiColor;
 
@@ -61,7 +61,17 @@ pub fn text(report: &Report, colour: bool) -> String {
 
 fn title(report: &Report) -> String {
     let verdict = &report.verdict;
-    let kind = match verdict.kind {
+    match verdict.kind {
+        VerdictKind::Unknown if report.trigger == Trigger::Requested && report.loss.is_none() => {
+            "Requested dump".into()
+        }
+        VerdictKind::Unknown => kind_name(verdict.kind).into(),
+        kind => format!("{} ({})", kind_name(kind), confidence(verdict.confidence)),
+    }
+}
+
+pub fn kind_name(kind: VerdictKind) -> &'static str {
+    match kind {
         VerdictKind::UseAfterFree => "Use after free",
         VerdictKind::OutOfBounds => "Out of bounds",
         VerdictKind::NullPointer => "Null pointer",
@@ -74,12 +84,8 @@ fn title(report: &Report) -> String {
         VerdictKind::OutOfMemory => "Out of memory",
         VerdictKind::ApiMisuse => "API misuse",
         VerdictKind::ProcessCrash => "Process crash",
-        VerdictKind::Unknown if report.trigger == Trigger::Requested && report.loss.is_none() => {
-            return "Requested dump".into();
-        }
-        VerdictKind::Unknown => return "Unknown cause".into(),
-    };
-    format!("{kind} ({})", confidence(verdict.confidence))
+        VerdictKind::Unknown => "Unknown cause",
+    }
 }
 
 fn confidence(confidence: Confidence) -> &'static str {
@@ -163,12 +169,10 @@ fn host_waits(page: &mut Page, waits: &[HostWait]) {
 }
 
 pub fn application(application: &Application) -> String {
-    // Programs choose their own encoding, but a number this large is nearly always Vulkan's.
-    let versioned = |name: &str, version: u32| match version {
+    let versioned = |name: &str, number: u32| match number {
         _ if name.is_empty() => String::new(),
         0 => name.into(),
-        1..0x1000 => format!("{name} {version}"),
-        _ => format!("{name} {}.{}.{}", version >> 22, version >> 12 & 0x3ff, version & 0xfff),
+        _ => format!("{name} {}", version(number)),
     };
     let program = versioned(&application.name, application.version);
     let engine = versioned(&application.engine, application.engine_version);

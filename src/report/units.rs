@@ -31,6 +31,14 @@ pub fn count(number: u64, noun: &str) -> String {
     format!("{number} {noun}{}", if number == 1 { "" } else { "s" })
 }
 
+/// A program's or an engine's version. Each chooses its encoding, but a large number is nearly always Vulkan's.
+pub fn version(number: u32) -> String {
+    match number {
+        ..0x1000 => number.to_string(),
+        _ => format!("{}.{}.{}", number >> 22, number >> 12 & 0x3ff, number & 0xfff),
+    }
+}
+
 /// Such as `invocation (3, 0, 0)`.
 pub fn invocation([x, y, z]: [u32; 3]) -> String {
     format!("invocation ({x}, {y}, {z})")

@@ -52,6 +52,13 @@ fn store(objects: &Objects, file: &str) -> (u64, Instruction, Vec<Value>) {
     (store.address.wrapping_add(objects.packed(file, &store.section).0), store, symbols)
 }
 
+/// A run that faults in `spawn`, at line 6, inlined into line 11. The objects must outlive it.
+pub fn faulting_store() -> (Objects, Program) {
+    let objects = Objects::new(&program(Debug::Embedded), "");
+    let run = faulting("fault", &objects, "pal.o", store(&objects, "pal.o").0);
+    (objects, run)
+}
+
 fn llvm_lines(symbols: &[Value]) -> Value {
     let line = |symbol: &Value| symbol["Line"].as_u64().filter(|line| *line != 0);
     symbols.iter().map(|symbol| json!([symbol["FileName"], line(symbol), symbol["FunctionName"]])).collect()

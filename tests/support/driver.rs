@@ -22,6 +22,11 @@ pub fn rig() -> PathBuf {
     folder
 }
 
+/// A script in tests/tools, run with the rig's Python packages.
+pub fn python(script: &str) -> Program {
+    Program::new(rig().join("venv/bin/python")).args([checkout().join("tests/tools").join(script)])
+}
+
 pub(super) fn checkout() -> &'static Path {
     Path::new(env!("CARGO_MANIFEST_DIR"))
 }

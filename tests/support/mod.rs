@@ -7,7 +7,7 @@ mod sandbox;
 mod testapp;
 mod xvfb;
 
-pub use driver::{Driver, rig};
+pub use driver::{Driver, python, rig};
 pub use program::Program;
 pub use report::Report;
 pub use sandbox::{Finished, Running, Sandbox};

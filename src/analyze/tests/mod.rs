@@ -13,4 +13,6 @@ mod sources;
 mod stalls;
 mod timeline;
 mod trail;
+#[cfg(feature = "cli")]
+mod triage;
 mod verdicts;

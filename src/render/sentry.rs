@@ -1,7 +1,0 @@
-//! The Sentry envelope.
-
-use crate::report::Report;
-
-pub fn envelope(_: &Report) -> String {
-    String::new()
-}

@@ -1,0 +1,92 @@
+//! One dump as one row of a table.
+
+use crate::report::units::version;
+use crate::report::{Confidence, Trigger, VerdictKind};
+use crate::{Dump, Error, Options};
+use serde::Serialize;
+use std::fmt;
+use std::path::Path;
+
+/// A line of `--format ndjson`; docs/crash-servers.md describes the columns. What a dump lacks is empty or 0
+/// and not null, so that a reader infers the same types from every shard. Only `time` has no such value.
+#[derive(Clone, Debug, Serialize)]
+pub struct Record {
+    pub path: String,
+    pub signature: String,
+    pub simulated: bool,
+    pub damaged: bool,
+    pub time: Option<String>,
+    pub trigger: Trigger,
+    pub kind: VerdictKind,
+    pub confidence: Confidence,
+    pub summary: String,
+    pub command: String,
+    pub labels: String,
+    pub pipeline: String,
+    pub gpu: String,
+    pub vendor_id: u32,
+    pub device_id: u32,
+    pub driver: String,
+    pub driver_version: String,
+    pub app: String,
+    pub app_version: String,
+    pub engine: String,
+    pub system: String,
+}
+
+impl Record {
+    pub fn read(path: &Path) -> Result<Self, Error> {
+        let mut dump = Dump::open(path)?;
+        // They serve only to find source lines, which no column holds.
+        dump.facts.shaders.clear();
+        let report = crate::analyze(&dump, &Options::default());
+        let (suspect, device, capture) = (report.suspects.first(), report.device, report.capture);
+        let header = report.vendor_binary.and_then(|binary| binary.header);
+        let (device, header) = (device.as_ref(), header.as_ref());
+        let app = report.application.as_ref().or(header.map(|header| &header.application));
+        let text = |text: Option<&String>| text.cloned().unwrap_or_default();
+        let app_name = app.map(|app| &app.name).filter(|name| !name.is_empty());
+        Ok(Self {
+            path: path.to_string_lossy().into(),
+            signature: report.signature,
+            simulated: report.simulated,
+            damaged: !dump.damage.is_empty(),
+            time: capture.as_ref().map(|capture| capture.time.clone()),
+            trigger: report.trigger,
+            kind: report.verdict.kind,
+            confidence: report.verdict.confidence,
+            summary: report.verdict.summary,
+            command: text(suspect.map(|suspect| &suspect.command)),
+            labels: suspect.map(|suspect| suspect.labels.join(" / ")).unwrap_or_default(),
+            pipeline: text(suspect.and_then(|suspect| suspect.pipeline.as_ref())),
+            gpu: text(device.map(|device| &device.name)),
+            vendor_id: device.map(|d| d.vendor_id).or(header.map(|h| h.vendor_id)).unwrap_or(0),
+            device_id: device.map(|d| d.device_id).or(header.map(|h| h.device_id)).unwrap_or(0),
+            driver: text(device.map(|device| &device.driver_name)),
+            driver_version: text(device.map(|d| &d.driver_version).or(header.map(|h| &h.driver_version))),
+            app: text(app_name.or(report.process.as_ref().map(|process| &process.name))),
+            app_version: app.map(|app| version(app.version)).unwrap_or_default(),
+            engine: text(app.map(|app| &app.engine)),
+            system: text(capture.as_ref().map(|capture| &capture.system)),
+        })
+    }
+}
+
+/// A file or folder that gave no dump.
+#[derive(Debug, PartialEq, Eq, PartialOrd, Ord, Serialize)]
+pub struct Unreadable {
+    path: String,
+    error: String,
+}
+
+impl Unreadable {
+    pub fn new(path: &Path, error: impl fmt::Display) -> Self {
+        Self { path: path.to_string_lossy().into(), error: error.to_string() }
+    }
+}
+
+impl fmt::Display for Unreadable {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "{}: {}", self.path, self.error)
+    }
+}
