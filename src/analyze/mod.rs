@@ -34,6 +34,7 @@ mod tree;
 mod verdict;
 mod walk;
 
+pub(crate) use address::ADDRESS_MASK;
 pub(crate) use {
     abort::messages as abort_messages,
     kernel::redacted::{logged_faults, vendor_binary_kind},

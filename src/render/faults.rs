@@ -11,7 +11,7 @@ const MOST_SC_FAULTS: usize = 32;
 pub fn faults(page: &mut Page, report: &Report) {
     let (sc, others): (Vec<_>, Vec<_>) =
         report.faults.iter().partition(|fault| fault.source == FaultSource::Sc);
-    let anchor = if report.suspects.is_empty() { "fault" } else { "submission" };
+    let anchor = anchor(report);
     let runs: Vec<_> = others.chunk_by(|a, b| is_alike(a, b)).collect();
     let mut hidden = others.len();
     for run in foremost(&runs, MOST_RECORDS, |run| run[0]) {
@@ -26,6 +26,11 @@ pub fn faults(page: &mut Page, report: &Report) {
     let lines: Vec<_> = foremost(&sc, MOST_SC_FAULTS, |fault| fault).into_iter().map(sc_fault).collect();
     page.list("Fault reports (Vulkan SC)", &lines);
     page.more(sc.len(), MOST_SC_FAULTS, "more fault report");
+}
+
+/// What the lives of resources are relative to.
+pub fn anchor(report: &Report) -> &'static str {
+    if report.suspects.is_empty() { "fault" } else { "submission" }
 }
 
 /// Up to `limit` items in their order, chosen so that a storm cannot crowd out the reports that matter.
@@ -120,9 +125,10 @@ fn fault(page: &mut Page, fault: &Fault, anchor: &str) {
     page.more(fault.vendor.len(), MOST_RECORDS, "more vendor record");
 }
 
-fn address(page: &mut Page, address: &Address, anchor: &str) {
+/// Such as `Invalid write at 0x40`.
+pub fn access(address: &Address) -> Option<String> {
     let what = match address.address_type {
-        AddressType::None => return,
+        AddressType::None => return None,
         AddressType::ReadInvalid => "Invalid read",
         AddressType::WriteInvalid => "Invalid write",
         AddressType::AccessInvalid => "Invalid access",
@@ -132,13 +138,19 @@ fn address(page: &mut Page, address: &Address, anchor: &str) {
         AddressType::InstructionPointerFault => "Faulting instruction",
         AddressType::Other => "Record of an unknown type",
     };
-    let Address { address: at, lower, upper, resources, .. } = address;
+    let Address { address: at, lower, upper, .. } = address;
     let place = match () {
         () if lower == upper => format!("at {at}"),
         () if lower == at => format!("between {lower} and {upper}"),
         () => format!("at {at}, or between {lower} and {upper}"),
     };
-    page.line("  ", &format!("{what} {place}"));
+    Some(format!("{what} {place}"))
+}
+
+fn address(page: &mut Page, address: &Address, anchor: &str) {
+    let Some(access) = access(address) else { return };
+    page.line("  ", &access);
+    let resources = &address.resources;
     if !resources.is_empty() {
         page.blank();
         let header = ["Resource", "Size", "The address is", &format!("At the {anchor}")];

@@ -2,7 +2,7 @@
 
 use super::page::{Page, join};
 use crate::report::units::count;
-use crate::report::{InstructionSite, Location, LocationMethod, Report, Suspect};
+use crate::report::{CallSite, InstructionSite, Location, LocationMethod, Report, Suspect};
 
 const MOST_CANDIDATES: usize = 5;
 const MOST_SITES: usize = 8;
@@ -40,8 +40,12 @@ pub fn details(page: &mut Page, indent: &str, location: &Location) {
     }
     location.machine_instruction.iter().for_each(|instruction| page.line(indent, instruction));
     for caller in location.inlined_at.iter().take(MOST_CALLERS) {
-        page.line(indent, &format!("inlined at {}", spot(&caller.file, caller.line, &caller.function)));
+        page.line(indent, &inlined_at(caller));
     }
+}
+
+pub fn inlined_at(caller: &CallSite) -> String {
+    format!("inlined at {}", spot(&caller.file, caller.line, &caller.function))
 }
 
 pub fn first_location(page: &mut Page, suspect: &Suspect) {

@@ -59,7 +59,7 @@ pub fn text(report: &Report, colour: bool) -> String {
     page.finish()
 }
 
-fn title(report: &Report) -> String {
+pub fn title(report: &Report) -> String {
     let verdict = &report.verdict;
     match verdict.kind {
         VerdictKind::Unknown if report.trigger == Trigger::Requested && report.loss.is_none() => {
@@ -156,7 +156,7 @@ fn other_suspects(page: &mut Page, report: &Report) {
     }
 }
 
-fn host_waits(page: &mut Page, waits: &[HostWait]) {
+pub fn host_waits(page: &mut Page, waits: &[HostWait]) {
     let describe = |wait: &HostWait| {
         let mut objects: Vec<_> = wait.objects.iter().take(MOST_AWAITED).map(Awaited::to_string).collect();
         objects.extend((wait.objects.len() > MOST_AWAITED).then(|| "more".into()));
@@ -179,7 +179,7 @@ pub fn application(application: &Application) -> String {
     join(", ", [&join(" on ", [&program, &engine]), &format!("Vulkan {}", application.api_version)])
 }
 
-fn system(page: &mut Page, report: &Report) {
+pub fn system(page: &mut Page, report: &Report) {
     page.heading("System");
     if let Some(device) = &report.device {
         let Device { name, vendor, vendor_id, device_id, .. } = device;

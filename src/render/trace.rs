@@ -13,7 +13,7 @@ fn steps(report: &Report) -> &[TraceStep] {
 }
 
 /// Such as `compute invocation (3, 0, 0); 8 were there, 1 with a bad address`.
-fn invocations(step: &TraceStep) -> String {
+pub fn invocations(step: &TraceStep) -> String {
     let one = step.location.invocation.map(invocation).unwrap_or_default();
     let one = join(" ", [step.location.stage.as_deref().unwrap_or_default(), &one]);
     match (step.count, step.bad_count) {
@@ -23,7 +23,7 @@ fn invocations(step: &TraceStep) -> String {
     }
 }
 
-fn resource(step: &TraceStep) -> String {
+pub fn resource(step: &TraceStep) -> String {
     let Some([name, size, place, life]) = step.resources.first().map(faults::resource) else {
         return String::new();
     };

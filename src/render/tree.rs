@@ -29,20 +29,28 @@ fn is_leading(node: &Node) -> bool {
     node.suspect.is_some_and(|place| place < LEADING_SUSPECTS)
 }
 
+pub fn heading(report: &Report) -> &'static str {
+    let went_on = report.trigger == Trigger::RecoveredFault && report.loss.is_none();
+    if went_on { "Work pending around the fault" } else { "Unfinished work" }
+}
+
+pub fn queue_title(queue: &Queue) -> String {
+    let name = queue.name.as_ref().map(|name| format!("\"{name}\"")).unwrap_or_default();
+    let family = queue.family.map(|family| format!("family {family}")).unwrap_or_default();
+    let title = join(" ", [&format!("Queue {}", queue.id), &name]);
+    join(", ", [&title, &family, &queue.capabilities.join(" + ")])
+}
+
 pub fn queues(page: &mut Page, report: &Report) {
     let busy: Vec<_> = report.queues.iter().filter(|queue| !queue.submissions.is_empty()).collect();
     if busy.is_empty() {
         return;
     }
-    let went_on = report.trigger == Trigger::RecoveredFault && report.loss.is_none();
-    page.heading(if went_on { "Work pending around the fault" } else { "Unfinished work" });
+    page.heading(heading(report));
     page.line("  ", "[x] finished   [>] in flight   [ ] not started   [?] unknown");
     for queue in busy {
-        let name = queue.name.as_ref().map(|name| format!("\"{name}\"")).unwrap_or_default();
-        let family = queue.family.map(|family| format!("family {family}")).unwrap_or_default();
-        let title = join(" ", [&format!("Queue {}", queue.id), &name]);
         page.blank();
-        page.line("  ", &join(", ", [&title, &family, &queue.capabilities.join(" + ")]));
+        page.line("  ", &queue_title(queue));
         let mut hidden = 0;
         for (index, batch) in queue.submissions.iter().enumerate() {
             if index < MOST_SUBMISSIONS || batch.nodes.iter().any(is_leading) {
@@ -75,7 +83,7 @@ pub fn checkpoints(page: &mut Page, queues: &[Queue]) {
     page.list("NV checkpoints", &lines);
 }
 
-fn submission(page: &mut Page, submission: &Submission) {
+pub fn submission_title(submission: &Submission) -> String {
     let labels = submission.labels.join(" / ");
     let title = join(" in ", [&format!("Submission {}", submission.id), &labels]);
     let outcome = match submission.result.as_deref() {
@@ -86,13 +94,11 @@ fn submission(page: &mut Page, submission: &Submission) {
         Some("VK_SUCCESS") => String::new(),
         Some(error) => format!("returned {error}"),
     };
-    row(
-        page,
-        0,
-        submission.state,
-        false,
-        &join(", ", [&title, &format!("frame {}", submission.frame), &outcome]),
-    );
+    join(", ", [&title, &format!("frame {}", submission.frame), &outcome])
+}
+
+fn submission(page: &mut Page, submission: &Submission) {
+    row(page, 0, submission.state, false, &submission_title(submission));
     if is_open(submission.state) {
         let mut room = MOST_UNFINISHED;
         siblings(page, &submission.nodes, &mut room);
@@ -152,16 +158,22 @@ fn folded_row(page: &mut Page, nodes: &[&Node], state: State) {
     row(page, first.depth + 1, state, false, &text);
 }
 
-fn describe(node: &Node) -> String {
-    let name = match (node.kind, &node.arguments) {
+pub fn node_title(node: &Node) -> String {
+    match (node.kind, &node.arguments) {
         (NodeKind::CommandBuffer, _) => format!("Command buffer {}", node.name),
         (NodeKind::InsertedLabel, _) => format!("-- {}", node.name),
         (NodeKind::Omitted, _) => count(node.actions, "command"),
         (_, Some(arguments)) => format!("{}({arguments})", node.name),
         (_, None) => node.name.clone(),
-    };
+    }
+}
+
+fn describe(node: &Node) -> String {
     let suspect = node.suspect.filter(|_| is_leading(node)).map(|place| format!("<- suspect {}", place + 1));
-    join("  ", [&name, node.pipeline.as_deref().unwrap_or_default(), &suspect.unwrap_or_default()])
+    join(
+        "  ",
+        [&node_title(node), node.pipeline.as_deref().unwrap_or_default(), &suspect.unwrap_or_default()],
+    )
 }
 
 fn row(page: &mut Page, depth: u32, state: State, first_suspect: bool, text: &str) {

@@ -34,6 +34,9 @@ pub struct Location {
     pub spirv_instruction: Option<String>,
     /// The GPU's own instruction.
     pub machine_instruction: Option<String>,
+    /// The instruction and those around it: SPIR-V if `spirv_instruction` is given, else the GPU's own.
+    /// Empty if the code is not at hand, or the driver gave no listing of it.
+    pub disassembly: Vec<DisassemblyLine>,
     /// How many waves, invocations or reported addresses were there; 0 for a candidate.
     pub count: u64,
     /// The address that a traced access used.
@@ -80,6 +83,18 @@ pub struct SourceLine {
     pub line: u32,
     /// Its text.
     pub text: String,
+}
+
+/// One instruction of a shader.
+#[derive(Clone, Debug, PartialEq, Serialize, JsonSchema)]
+#[non_exhaustive]
+pub struct DisassemblyLine {
+    /// Its offset in bytes, in the SPIR-V module or in its section of the code object.
+    pub offset: Hex,
+    /// Its text.
+    pub text: String,
+    /// It is the location's own instruction.
+    pub marked: bool,
 }
 
 /// An instruction address, with all the waves or reports that had it.

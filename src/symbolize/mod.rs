@@ -24,4 +24,19 @@ pub struct Place {
     pub excerpt: Vec<(u32, String)>,
     /// The instruction, as a disassembler shows it.
     pub instruction: Option<String>,
+    /// The instruction with up to [`NEIGHBOURS`] on each side. Empty if there is no listing of the code.
+    pub listing: Vec<Listed>,
+}
+
+/// How many instructions a listing has before its place, and after it.
+const NEIGHBOURS: usize = 4;
+
+/// One instruction of a listing.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Listed {
+    /// In bytes, from the start of the module or of the code's section.
+    pub offset: u64,
+    pub text: String,
+    /// The listing is about this one.
+    pub is_place: bool,
 }

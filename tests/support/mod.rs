@@ -1,5 +1,6 @@
 //! The harness of the end-to-end tests. tests/README.md shows how the parts fit together.
 
+mod browser;
 mod driver;
 mod program;
 mod report;
@@ -7,7 +8,9 @@ mod sandbox;
 mod testapp;
 mod xvfb;
 
+pub use browser::Browser;
 pub use driver::{Driver, python, rig};
+pub use driver::{Driver, rig};
 pub use program::Program;
 pub use report::Report;
 pub use sandbox::{Finished, Running, Sandbox};

@@ -175,6 +175,13 @@ fn location(place: &Place, method: LocationMethod, reason: &str) -> Location {
         spirv_offset: None,
         spirv_instruction: None,
         machine_instruction: None,
+        disassembly: (place.listing.iter())
+            .map(|listed| DisassemblyLine {
+                offset: Hex(listed.offset),
+                text: clip(&listed.text),
+                marked: listed.is_place,
+            })
+            .collect(),
         count: 0,
         address: None,
         invocation: None,

@@ -9,6 +9,7 @@
 
 use super::file::{File, Section};
 use super::{Function, Position, bounded_text};
+use crate::symbolize::{Listed, NEIGHBOURS};
 use std::collections::{BTreeMap, HashMap};
 
 /// No instruction is longer.
@@ -73,6 +74,25 @@ impl Listing {
     pub fn at(&self, position: Position) -> Option<&str> {
         let (start, (size, text)) = self.0.range(..=position).next_back()?;
         (start.section == position.section && position.offset - start.offset < *size).then_some(text)
+    }
+
+    /// The same among its neighbours in the section; empty if it is not listed.
+    pub fn around(&self, position: Position) -> Vec<Listed> {
+        if self.at(position).is_none() {
+            return Vec::new();
+        }
+        let up_to = self.0.range(..=position).rev().take(NEIGHBOURS + 1);
+        let after = self.0.range(position..).filter(|(start, _)| **start > position).take(NEIGHBOURS);
+        let mut listing: Vec<_> = (up_to.chain(after).enumerate())
+            .filter(|(_, (start, _))| start.section == position.section)
+            .map(|(index, (start, (_, text)))| Listed {
+                offset: start.offset,
+                text: text.clone(),
+                is_place: index == 0,
+            })
+            .collect();
+        listing.sort_by_key(|listed| listed.offset);
+        listing
     }
 }
 

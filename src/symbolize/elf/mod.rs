@@ -104,8 +104,8 @@ impl Code {
                 Entry::Vacant(new) => {
                     new.insert(places.len());
                     let excerpt = self.lines.as_ref().map(|lines| lines.sources.excerpt(&frames[0]));
-                    let instruction = self.instruction(position);
-                    places.push(Place { frames, excerpt: excerpt.unwrap_or_default(), instruction });
+                    let (instruction, listing) = (self.instruction(position), self.listing.around(position));
+                    places.push(Place { frames, excerpt: excerpt.unwrap_or_default(), instruction, listing });
                 }
             }
         }

@@ -17,11 +17,14 @@ mod twin;
 
 use std::collections::HashSet;
 
-use super::Place;
+use super::{Listed, NEIGHBOURS, Place};
 use crate::spirv::{Binary, Error, accesses};
 pub use candidates::Suspicion;
 use compiler::Compiler;
 use debug::DebugInfo;
+
+/// Bounds the search through a run of debug instructions.
+const FARTHEST_NEIGHBOUR: usize = 256;
 
 /// A SPIR-V module, with what is known about its source.
 #[derive(Clone, Debug)]
@@ -50,16 +53,34 @@ impl Module {
             frames,
             excerpt: self.debug.excerpt(instruction.index),
             instruction: Some(operands::disassemble(&self.binary, instruction)),
+            listing: self.listing(instruction.index, function),
         })
+    }
+
+    /// An instruction among its neighbours in a function, less the debug info.
+    fn listing(&self, index: usize, function: usize) -> Vec<Listed> {
+        let body = &self.binary.functions[function].body;
+        let is_code = |&other: &usize| !self.binary.is_debug(&self.binary.instruction(other));
+        let before = (body.start..index).rev().take(FARTHEST_NEIGHBOUR).filter(is_code).take(NEIGHBOURS);
+        let after = (index + 1..body.end).take(FARTHEST_NEIGHBOUR).filter(is_code).take(NEIGHBOURS);
+        let mut indices: Vec<_> = before.chain([index]).chain(after).collect();
+        indices.sort_unstable();
+        let listed = |other| {
+            let instruction = self.binary.instruction(other);
+            let text = operands::disassemble(&self.binary, instruction);
+            Listed { offset: instruction.offset.into(), text, is_place: other == index }
+        };
+        indices.into_iter().map(listed).collect()
     }
 
     /// The same for an `OpLoopMerge`, with the line that stands for its loop.
     pub fn loop_place(&self, offset: u32) -> Option<Place> {
         let merge = self.binary.at_offset(offset)?;
-        let function = &self.binary.functions[self.binary.function_of(merge.index)?];
-        let start = self.binary.instruction(candidates::loop_start(self, function, merge.index));
+        let function = self.binary.function_of(merge.index)?;
+        let start = candidates::loop_start(self, &self.binary.functions[function], merge.index);
+        let start = self.binary.instruction(start);
         let instruction = Some(operands::disassemble(&self.binary, merge));
-        Some(Place { instruction, ..self.place(start.offset)? })
+        Some(Place { instruction, listing: self.listing(merge.index, function), ..self.place(start.offset)? })
     }
 
     /// Whether an entry point can reach an access through a buffer address, or a loop, that can cause this fault.

@@ -3,6 +3,7 @@
 mod aftermath;
 mod caching;
 mod concurrency;
+mod crowd;
 mod fault;
 mod features;
 mod labels;
@@ -28,6 +29,7 @@ const BASIC: &[(&str, Scenario)] = &[
     ("abort", aftermath::abort),
     ("api-1.0", features::api_1_0),
     ("carry-on", aftermath::carry_on),
+    ("crowd", crowd::run),
     ("devices", concurrency::devices),
     ("fault", fault::run),
     ("features", features::chain),

@@ -163,7 +163,10 @@ fn without_debug_info_there_is_the_instruction_its_function_and_the_flag() {
             module.advice()
         );
         for shown in disassemble(&code) {
-            let Place { frames, excerpt, instruction } = module.place(shown.offset).unwrap();
+            let Place { frames, excerpt, instruction, listing } = module.place(shown.offset).unwrap();
+            let marked = listing.iter().filter(|listed| listed.is_place);
+            let marked: Vec<_> = marked.map(|listed| (listed.offset, Some(&listed.text))).collect();
+            assert_eq!(marked, [(shown.offset.into(), instruction.as_ref())]);
             assert_eq!(
                 (frames.len(), frames[0].line, excerpt.len(), instruction),
                 (1, None, 0, Some(shown.text))

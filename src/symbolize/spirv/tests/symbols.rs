@@ -6,7 +6,10 @@ use crate::symbolize::Place;
 
 /// The places without their instructions, whose ids can differ between twins.
 fn origins(module: &Module) -> Vec<Place> {
-    places(module).into_iter().map(|place| Place { instruction: None, ..place }).collect()
+    places(module)
+        .into_iter()
+        .map(|place| Place { instruction: None, listing: Vec::new(), ..place })
+        .collect()
 }
 
 #[test]
