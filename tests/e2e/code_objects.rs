@@ -112,6 +112,13 @@ fn an_exact_address_gives_its_line_callers_source_and_instruction() {
             let location = assert_at(&report, &symbols);
             assert_eq!(report["instructions"][0]["at_fault"], true);
             assert_eq!(location["machine_instruction"], store.text);
+            let listing = location["disassembly"].as_array().unwrap();
+            let marked = listing.iter().position(|line| line["marked"] == true).unwrap();
+            let all: Vec<_> = objects.symbolized(file).into_iter().map(|(one, _)| one.text).collect();
+            let at = all.iter().position(|text| *text == store.text).unwrap();
+            let texts: Vec<_> = listing.iter().map(|line| line["text"].as_str().unwrap()).collect();
+            assert!(marked > 0 && texts.len() > marked + 1, "{texts:?}");
+            assert_eq!(texts[marked - 1..=marked + 1], all[at - 1..=at + 1]);
             let source = EMIT.lines().nth(5).unwrap();
             assert_eq!(location["excerpt"][2], json!({"line": 6, "text": source}));
             let text = sandbox.run(&Program::vkfault(&["analyze", "crash.vkfault"]));

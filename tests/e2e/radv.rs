@@ -24,7 +24,7 @@ fn accesses() -> Vec<Access> {
 }
 
 /// Makes `NAME.spv` of waves.comp.
-fn compile(sandbox: &Sandbox, flag: &str, name: &str) {
+pub fn compile(sandbox: &Sandbox, flag: &str, name: &str) {
     fs::write(sandbox.path("waves.comp"), SOURCE).unwrap();
     let arguments = ["--quiet", "-V", flag, "waves.comp", "-o", &format!("{name}.spv")];
     sandbox.run(&Driver::Lavapipe.tool("glslang").args(arguments)).assert_exit(0);
@@ -67,7 +67,7 @@ fn memory_offsets(sandbox: &Sandbox, program: &Program) -> Vec<u64> {
     instructions.iter().map(|(offset, _)| *offset).collect()
 }
 
-fn capture_waves(sandbox: &Sandbox, shader: &str) {
+pub fn capture_waves(sandbox: &Sandbox, shader: &str) {
     let offsets = memory_offsets(sandbox, &hung(sandbox, shader, &[0]));
     capture(sandbox, &hung(sandbox, shader, &offsets));
 }

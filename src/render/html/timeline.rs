@@ -2,6 +2,7 @@
 
 use crate::render::escape;
 use crate::render::page::join;
+use crate::render::timeline::{pending_until, wait_name};
 use crate::render::tree::state_name;
 use crate::report::units::duration;
 use crate::report::*;
@@ -48,7 +49,7 @@ impl Chart {
         for (lane, batch) in timeline.batches() {
             batches.insert(batch.id, chart.items.len());
             let lane = chart.lane(&lane.title());
-            chart.items.push(Item::batch(lane, batch));
+            chart.items.push(Item::batch(lane, batch, timeline));
         }
         let mut events = HashMap::new();
         for (event, index) in timeline.events.iter().zip(0..) {
@@ -84,9 +85,9 @@ impl Chart {
 }
 
 impl Item {
-    fn batch(lane: usize, batch: &Batch) -> Self {
+    fn batch(lane: usize, batch: &Batch, timeline: &Timeline) -> Self {
         let start = batch.submitted_host_ms;
-        let until = batch.seen_complete_host_ms.unwrap_or(0.0).max(start);
+        let until = pending_until(batch).unwrap_or(start).max(start);
         let (noun, look, end, state) = match batch.kind {
             BatchKind::Present => ("Present", Look::Present, start, ""),
             BatchKind::SparseBinding => {
@@ -110,7 +111,7 @@ impl Item {
         facts.extend(
             batch.seen_complete_host_ms.map(|time| format!("seen complete {}{caveat}", moment(time))),
         );
-        facts.extend(batch.waits.iter().map(|wait| format!("waits for {}", wait.semaphore)));
+        facts.extend(batch.waits.iter().map(|wait| format!("waits for {}", wait_name(timeline, wait))));
         facts.extend(batch.signals.iter().map(|semaphore| format!("signals {semaphore}")));
         facts.extend(
             paths.iter().map(|path| format!("{}: {}", path.labels.join(" / "), state_name(path.state))),
