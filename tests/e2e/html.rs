@@ -55,8 +55,8 @@ fn the_verdict_comes_first_in_both_schemes_and_without_scripts() {
             browser.evaluate(&green).as_u64().unwrap()
         })
     };
-    assert!(matches!(brightness("light"), [200.., ..60]));
-    assert!(matches!(brightness("dark"), [..60, 200..]));
+    assert!(matches!(brightness("light"), [200..=255, 0..=60]));
+    assert!(matches!(brightness("dark"), [0..=60, 200..=255]));
 
     browser.load_without_scripts();
     assert_eq!(browser.texts(".row, .bar, .simulated"), [""; 0]);
