@@ -201,7 +201,7 @@ fn hostile_names_stay_text() {
         |character: char| character == '\u{202e}' || (character.is_control() && character != '\n');
     let page = fs::read_to_string(sandbox.path("crash.html")).unwrap();
     assert!(!page.contains(is_unsafe) && !page.contains("<!--") && !page.contains("\nforged"));
-    assert!(!browser.text("body").contains(is_unsafe));
+    assert!(!browser.evaluate("document.body.textContent").as_str().unwrap().contains(is_unsafe));
     browser.type_into("#search", "</script>");
     assert_shows(&browser, ".row mark", &["</script>"]);
     browser.assert_quiet();
