@@ -10,7 +10,6 @@ mod xvfb;
 
 pub use browser::Browser;
 pub use driver::{Driver, python, rig};
-pub use driver::{Driver, rig};
 pub use program::Program;
 pub use report::Report;
 pub use sandbox::{Finished, Running, Sandbox};
