@@ -27,11 +27,11 @@ Register-ArgumentCompleter -Native -CommandName 'vkfault' -ScriptBlock {
             [CompletionResult]::new('--version', '--version', [CompletionResultType]::ParameterName, 'Print version')
             [CompletionResult]::new('capture', 'capture', [CompletionResultType]::ParameterValue, 'Run a program, and write a dump if it loses its Vulkan device, stalls or dies')
             [CompletionResult]::new('analyze', 'analyze', [CompletionResultType]::ParameterValue, 'Explain a dump: what happened, in which command, and what to try next')
-            [CompletionResult]::new('timeline', 'timeline', [CompletionResultType]::ParameterValue, 'timeline')
-            [CompletionResult]::new('triage', 'triage', [CompletionResultType]::ParameterValue, 'triage')
-            [CompletionResult]::new('inspect', 'inspect', [CompletionResultType]::ParameterValue, 'inspect')
-            [CompletionResult]::new('extract', 'extract', [CompletionResultType]::ParameterValue, 'extract')
-            [CompletionResult]::new('redact', 'redact', [CompletionResultType]::ParameterValue, 'redact')
+            [CompletionResult]::new('timeline', 'timeline', [CompletionResultType]::ParameterValue, 'Draw the last frames of a dump in host time, with a lane for each queue')
+            [CompletionResult]::new('triage', 'triage', [CompletionResultType]::ParameterValue, 'Group many dumps by bug')
+            [CompletionResult]::new('inspect', 'inspect', [CompletionResultType]::ParameterValue, 'List a dump''s sections, sizes and checksums, or print its raw facts')
+            [CompletionResult]::new('extract', 'extract', [CompletionResultType]::ParameterValue, 'Write a dump''s vendor binary, shaders, code objects and logs into a folder')
+            [CompletionResult]::new('redact', 'redact', [CompletionResultType]::ParameterValue, 'Write a copy of a dump for a public bug report, with the same verdict')
             [CompletionResult]::new('completions', 'completions', [CompletionResultType]::ParameterValue, 'Print the script that completes vkfault''s commands in a shell')
             [CompletionResult]::new('doctor', 'doctor', [CompletionResultType]::ParameterValue, 'Show what can be captured on this machine''s GPUs')
             [CompletionResult]::new('demo', 'demo', [CompletionResultType]::ParameterValue, 'Capture a simulated fault in a built-in program, and show the report')
@@ -64,28 +64,39 @@ Register-ArgumentCompleter -Native -CommandName 'vkfault' -ScriptBlock {
             break
         }
         'vkfault;timeline' {
-            [CompletionResult]::new('-h', '-h', [CompletionResultType]::ParameterName, 'Print help')
-            [CompletionResult]::new('--help', '--help', [CompletionResultType]::ParameterName, 'Print help')
+            [CompletionResult]::new('--format', '--format', [CompletionResultType]::ParameterName, 'The form of the timeline')
+            [CompletionResult]::new('-o', '-o', [CompletionResultType]::ParameterName, 'Write the timeline to FILE instead of standard output')
+            [CompletionResult]::new('--output', '--output', [CompletionResultType]::ParameterName, 'Write the timeline to FILE instead of standard output')
+            [CompletionResult]::new('-h', '-h', [CompletionResultType]::ParameterName, 'Print help (see more with ''--help'')')
+            [CompletionResult]::new('--help', '--help', [CompletionResultType]::ParameterName, 'Print help (see more with ''--help'')')
             break
         }
         'vkfault;triage' {
-            [CompletionResult]::new('-h', '-h', [CompletionResultType]::ParameterName, 'Print help')
-            [CompletionResult]::new('--help', '--help', [CompletionResultType]::ParameterName, 'Print help')
+            [CompletionResult]::new('--format', '--format', [CompletionResultType]::ParameterName, 'The form of the output')
+            [CompletionResult]::new('--json', '--json', [CompletionResultType]::ParameterName, 'Short for --format json')
+            [CompletionResult]::new('-h', '-h', [CompletionResultType]::ParameterName, 'Print help (see more with ''--help'')')
+            [CompletionResult]::new('--help', '--help', [CompletionResultType]::ParameterName, 'Print help (see more with ''--help'')')
             break
         }
         'vkfault;inspect' {
+            [CompletionResult]::new('--json', '--json', [CompletionResultType]::ParameterName, 'Print the sections and all the facts in them as JSON')
             [CompletionResult]::new('-h', '-h', [CompletionResultType]::ParameterName, 'Print help')
             [CompletionResult]::new('--help', '--help', [CompletionResultType]::ParameterName, 'Print help')
             break
         }
         'vkfault;extract' {
+            [CompletionResult]::new('-o', '-o', [CompletionResultType]::ParameterName, 'The folder, which is made if need be. Nothing in it is overwritten')
+            [CompletionResult]::new('--output', '--output', [CompletionResultType]::ParameterName, 'The folder, which is made if need be. Nothing in it is overwritten')
             [CompletionResult]::new('-h', '-h', [CompletionResultType]::ParameterName, 'Print help')
             [CompletionResult]::new('--help', '--help', [CompletionResultType]::ParameterName, 'Print help')
             break
         }
         'vkfault;redact' {
-            [CompletionResult]::new('-h', '-h', [CompletionResultType]::ParameterName, 'Print help')
-            [CompletionResult]::new('--help', '--help', [CompletionResultType]::ParameterName, 'Print help')
+            [CompletionResult]::new('-o', '-o', [CompletionResultType]::ParameterName, 'Where to write the copy; - for standard output')
+            [CompletionResult]::new('--output', '--output', [CompletionResultType]::ParameterName, 'Where to write the copy; - for standard output')
+            [CompletionResult]::new('--names', '--names', [CompletionResultType]::ParameterName, 'Also replace debug names, labels and the program''s name with numbers')
+            [CompletionResult]::new('-h', '-h', [CompletionResultType]::ParameterName, 'Print help (see more with ''--help'')')
+            [CompletionResult]::new('--help', '--help', [CompletionResultType]::ParameterName, 'Print help (see more with ''--help'')')
             break
         }
         'vkfault;completions' {
@@ -106,11 +117,11 @@ Register-ArgumentCompleter -Native -CommandName 'vkfault' -ScriptBlock {
         'vkfault;help' {
             [CompletionResult]::new('capture', 'capture', [CompletionResultType]::ParameterValue, 'Run a program, and write a dump if it loses its Vulkan device, stalls or dies')
             [CompletionResult]::new('analyze', 'analyze', [CompletionResultType]::ParameterValue, 'Explain a dump: what happened, in which command, and what to try next')
-            [CompletionResult]::new('timeline', 'timeline', [CompletionResultType]::ParameterValue, 'timeline')
-            [CompletionResult]::new('triage', 'triage', [CompletionResultType]::ParameterValue, 'triage')
-            [CompletionResult]::new('inspect', 'inspect', [CompletionResultType]::ParameterValue, 'inspect')
-            [CompletionResult]::new('extract', 'extract', [CompletionResultType]::ParameterValue, 'extract')
-            [CompletionResult]::new('redact', 'redact', [CompletionResultType]::ParameterValue, 'redact')
+            [CompletionResult]::new('timeline', 'timeline', [CompletionResultType]::ParameterValue, 'Draw the last frames of a dump in host time, with a lane for each queue')
+            [CompletionResult]::new('triage', 'triage', [CompletionResultType]::ParameterValue, 'Group many dumps by bug')
+            [CompletionResult]::new('inspect', 'inspect', [CompletionResultType]::ParameterValue, 'List a dump''s sections, sizes and checksums, or print its raw facts')
+            [CompletionResult]::new('extract', 'extract', [CompletionResultType]::ParameterValue, 'Write a dump''s vendor binary, shaders, code objects and logs into a folder')
+            [CompletionResult]::new('redact', 'redact', [CompletionResultType]::ParameterValue, 'Write a copy of a dump for a public bug report, with the same verdict')
             [CompletionResult]::new('completions', 'completions', [CompletionResultType]::ParameterValue, 'Print the script that completes vkfault''s commands in a shell')
             [CompletionResult]::new('doctor', 'doctor', [CompletionResultType]::ParameterValue, 'Show what can be captured on this machine''s GPUs')
             [CompletionResult]::new('demo', 'demo', [CompletionResultType]::ParameterValue, 'Capture a simulated fault in a built-in program, and show the report')

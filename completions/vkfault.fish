@@ -28,11 +28,11 @@ complete -c vkfault -n "__fish_vkfault_needs_command" -s h -l help -d 'Print hel
 complete -c vkfault -n "__fish_vkfault_needs_command" -s V -l version -d 'Print version'
 complete -c vkfault -n "__fish_vkfault_needs_command" -f -a "capture" -d 'Run a program, and write a dump if it loses its Vulkan device, stalls or dies'
 complete -c vkfault -n "__fish_vkfault_needs_command" -f -a "analyze" -d 'Explain a dump: what happened, in which command, and what to try next'
-complete -c vkfault -n "__fish_vkfault_needs_command" -f -a "timeline"
-complete -c vkfault -n "__fish_vkfault_needs_command" -f -a "triage"
-complete -c vkfault -n "__fish_vkfault_needs_command" -f -a "inspect"
-complete -c vkfault -n "__fish_vkfault_needs_command" -f -a "extract"
-complete -c vkfault -n "__fish_vkfault_needs_command" -f -a "redact"
+complete -c vkfault -n "__fish_vkfault_needs_command" -f -a "timeline" -d 'Draw the last frames of a dump in host time, with a lane for each queue'
+complete -c vkfault -n "__fish_vkfault_needs_command" -f -a "triage" -d 'Group many dumps by bug'
+complete -c vkfault -n "__fish_vkfault_needs_command" -f -a "inspect" -d 'List a dump\'s sections, sizes and checksums, or print its raw facts'
+complete -c vkfault -n "__fish_vkfault_needs_command" -f -a "extract" -d 'Write a dump\'s vendor binary, shaders, code objects and logs into a folder'
+complete -c vkfault -n "__fish_vkfault_needs_command" -f -a "redact" -d 'Write a copy of a dump for a public bug report, with the same verdict'
 complete -c vkfault -n "__fish_vkfault_needs_command" -f -a "completions" -d 'Print the script that completes vkfault\'s commands in a shell'
 complete -c vkfault -n "__fish_vkfault_needs_command" -f -a "doctor" -d 'Show what can be captured on this machine\'s GPUs'
 complete -c vkfault -n "__fish_vkfault_needs_command" -f -a "demo" -d 'Capture a simulated fault in a built-in program, and show the report'
@@ -57,21 +57,32 @@ complete -c vkfault -n "__fish_vkfault_using_subcommand analyze" -l kernel-log -
 complete -c vkfault -n "__fish_vkfault_using_subcommand analyze" -s o -l output -d 'Write the report to FILE instead of standard output' -r -F
 complete -c vkfault -n "__fish_vkfault_using_subcommand analyze" -l json -d 'Short for --format json'
 complete -c vkfault -n "__fish_vkfault_using_subcommand analyze" -s h -l help -d 'Print help (see more with \'--help\')'
-complete -c vkfault -n "__fish_vkfault_using_subcommand timeline" -s h -l help -d 'Print help'
-complete -c vkfault -n "__fish_vkfault_using_subcommand triage" -s h -l help -d 'Print help'
+complete -c vkfault -n "__fish_vkfault_using_subcommand timeline" -l format -d 'The form of the timeline' -r -f -a "text\t'For a terminal'
+perfetto\t'Trace Event JSON, for Perfetto'"
+complete -c vkfault -n "__fish_vkfault_using_subcommand timeline" -s o -l output -d 'Write the timeline to FILE instead of standard output' -r -F
+complete -c vkfault -n "__fish_vkfault_using_subcommand timeline" -s h -l help -d 'Print help (see more with \'--help\')'
+complete -c vkfault -n "__fish_vkfault_using_subcommand triage" -l format -d 'The form of the output' -r -f -a "text\t'The groups, for people'
+json\t'The groups, for programs'
+ndjson\t'One flat record for each dump, for databases'"
+complete -c vkfault -n "__fish_vkfault_using_subcommand triage" -l json -d 'Short for --format json'
+complete -c vkfault -n "__fish_vkfault_using_subcommand triage" -s h -l help -d 'Print help (see more with \'--help\')'
+complete -c vkfault -n "__fish_vkfault_using_subcommand inspect" -l json -d 'Print the sections and all the facts in them as JSON'
 complete -c vkfault -n "__fish_vkfault_using_subcommand inspect" -s h -l help -d 'Print help'
+complete -c vkfault -n "__fish_vkfault_using_subcommand extract" -s o -l output -d 'The folder, which is made if need be. Nothing in it is overwritten' -r -F
 complete -c vkfault -n "__fish_vkfault_using_subcommand extract" -s h -l help -d 'Print help'
-complete -c vkfault -n "__fish_vkfault_using_subcommand redact" -s h -l help -d 'Print help'
+complete -c vkfault -n "__fish_vkfault_using_subcommand redact" -s o -l output -d 'Where to write the copy; - for standard output' -r -F
+complete -c vkfault -n "__fish_vkfault_using_subcommand redact" -l names -d 'Also replace debug names, labels and the program\'s name with numbers'
+complete -c vkfault -n "__fish_vkfault_using_subcommand redact" -s h -l help -d 'Print help (see more with \'--help\')'
 complete -c vkfault -n "__fish_vkfault_using_subcommand completions" -s h -l help -d 'Print help'
 complete -c vkfault -n "__fish_vkfault_using_subcommand doctor" -s h -l help -d 'Print help'
 complete -c vkfault -n "__fish_vkfault_using_subcommand demo" -s h -l help -d 'Print help'
 complete -c vkfault -n "__fish_vkfault_using_subcommand help; and not __fish_seen_subcommand_from capture analyze timeline triage inspect extract redact completions doctor demo help" -f -a "capture" -d 'Run a program, and write a dump if it loses its Vulkan device, stalls or dies'
 complete -c vkfault -n "__fish_vkfault_using_subcommand help; and not __fish_seen_subcommand_from capture analyze timeline triage inspect extract redact completions doctor demo help" -f -a "analyze" -d 'Explain a dump: what happened, in which command, and what to try next'
-complete -c vkfault -n "__fish_vkfault_using_subcommand help; and not __fish_seen_subcommand_from capture analyze timeline triage inspect extract redact completions doctor demo help" -f -a "timeline"
-complete -c vkfault -n "__fish_vkfault_using_subcommand help; and not __fish_seen_subcommand_from capture analyze timeline triage inspect extract redact completions doctor demo help" -f -a "triage"
-complete -c vkfault -n "__fish_vkfault_using_subcommand help; and not __fish_seen_subcommand_from capture analyze timeline triage inspect extract redact completions doctor demo help" -f -a "inspect"
-complete -c vkfault -n "__fish_vkfault_using_subcommand help; and not __fish_seen_subcommand_from capture analyze timeline triage inspect extract redact completions doctor demo help" -f -a "extract"
-complete -c vkfault -n "__fish_vkfault_using_subcommand help; and not __fish_seen_subcommand_from capture analyze timeline triage inspect extract redact completions doctor demo help" -f -a "redact"
+complete -c vkfault -n "__fish_vkfault_using_subcommand help; and not __fish_seen_subcommand_from capture analyze timeline triage inspect extract redact completions doctor demo help" -f -a "timeline" -d 'Draw the last frames of a dump in host time, with a lane for each queue'
+complete -c vkfault -n "__fish_vkfault_using_subcommand help; and not __fish_seen_subcommand_from capture analyze timeline triage inspect extract redact completions doctor demo help" -f -a "triage" -d 'Group many dumps by bug'
+complete -c vkfault -n "__fish_vkfault_using_subcommand help; and not __fish_seen_subcommand_from capture analyze timeline triage inspect extract redact completions doctor demo help" -f -a "inspect" -d 'List a dump\'s sections, sizes and checksums, or print its raw facts'
+complete -c vkfault -n "__fish_vkfault_using_subcommand help; and not __fish_seen_subcommand_from capture analyze timeline triage inspect extract redact completions doctor demo help" -f -a "extract" -d 'Write a dump\'s vendor binary, shaders, code objects and logs into a folder'
+complete -c vkfault -n "__fish_vkfault_using_subcommand help; and not __fish_seen_subcommand_from capture analyze timeline triage inspect extract redact completions doctor demo help" -f -a "redact" -d 'Write a copy of a dump for a public bug report, with the same verdict'
 complete -c vkfault -n "__fish_vkfault_using_subcommand help; and not __fish_seen_subcommand_from capture analyze timeline triage inspect extract redact completions doctor demo help" -f -a "completions" -d 'Print the script that completes vkfault\'s commands in a shell'
 complete -c vkfault -n "__fish_vkfault_using_subcommand help; and not __fish_seen_subcommand_from capture analyze timeline triage inspect extract redact completions doctor demo help" -f -a "doctor" -d 'Show what can be captured on this machine\'s GPUs'
 complete -c vkfault -n "__fish_vkfault_using_subcommand help; and not __fish_seen_subcommand_from capture analyze timeline triage inspect extract redact completions doctor demo help" -f -a "demo" -d 'Capture a simulated fault in a built-in program, and show the report'
