@@ -30,9 +30,11 @@ pub fn signature(
     }
     if let Some((site, index)) = blamed {
         // Without a lead, which neighbour an overrun is put down to depends on where the driver placed them.
-        let is_led_to = case.ranking.accused.first().is_none_or(|first| {
-            first.leads.iter().any(|lead| lead.candidate == Some(index))
-        });
+        let is_led_to = case
+            .ranking
+            .accused
+            .first()
+            .is_none_or(|first| first.leads.iter().any(|lead| lead.candidate == Some(index)));
         if kind == VerdictKind::UseAfterFree || is_led_to {
             parts.add_name("resource", &site.candidates[index].extent.object.name);
         }
@@ -95,10 +97,11 @@ impl Parts {
                 let block = case.root_block().or(case.blocks.list.first());
                 self.add_name("awaited", block.and_then(|b| b.awaited.name.as_deref()).unwrap_or_default());
             }
-            ProcessCrash => self.add("signal", &death::signal(case.facts).map(names::signal).unwrap_or_default()),
-            ShaderAbort => {
-                self.add_name("abort", case.incident.abort_messages().and_then(abort_format).unwrap_or_default())
+            ProcessCrash => {
+                self.add("signal", &death::signal(case.facts).map(names::signal).unwrap_or_default())
             }
+            ShaderAbort => self
+                .add_name("abort", case.incident.abort_messages().and_then(abort_format).unwrap_or_default()),
             // Any other verdict is the same on every vendor's GPU, and so must its signature be.
             Unknown => driver_codes(case).iter().for_each(|code| self.add("code", code)),
             _ => {}
@@ -178,7 +181,8 @@ fn number_length(text: &str, in_word: bool) -> usize {
     /// A shorter run of hexadecimal digits may be a word.
     const SHORTEST_ID: usize = 8;
     let hex_length = |text: &str| text.bytes().take_while(u8::is_ascii_hexdigit).count();
-    let fits = |(byte, &model): (u8, &u8)| if model == b'-' { byte == b'-' } else { byte.is_ascii_hexdigit() };
+    let fits =
+        |(byte, &model): (u8, &u8)| if model == b'-' { byte == b'-' } else { byte.is_ascii_hexdigit() };
     let bare = if in_word { 0 } else { hex_length(text) };
     if let Some(digits) = text.strip_prefix("0x").or(text.strip_prefix("0X")) {
         2 + hex_length(digits)
@@ -197,7 +201,9 @@ mod tests {
 
     #[test]
     fn counters_and_handles_are_replaced_and_words_are_kept() {
-        for number in ["7", "   7", "-3", "1,204", "16.6", "12:00:59.5", "0x7F3a00c0", "d41d8cd98f00", "deadbeef"] {
+        for number in
+            ["7", "   7", "-3", "1,204", "16.6", "12:00:59.5", "0x7F3a00c0", "d41d8cd98f00", "deadbeef"]
+        {
             assert_eq!(normalise(&format!("Frame {number} é")), "Frame#é");
         }
         assert_eq!(normalise("Mesh 6ba7b810-9dad-11d1-80b4-00c04fd430c8"), "Mesh#");

@@ -2,6 +2,7 @@
 
 use super::address::Moment;
 use super::blocks::Blocks;
+use super::causes;
 use super::commands::Commands;
 use super::incident::{self, Incident, Occasion};
 use super::kernel::is_import;
@@ -10,7 +11,6 @@ use super::progress::{Caveats, is_cpu};
 use super::suspects::Ranking;
 use super::trail::Findings;
 use super::walk::{Event, Run, Standing, Step};
-use super::causes;
 use crate::format::model::*;
 use crate::report::units::{count, duration, nanoseconds};
 use crate::report::{Confidence, HostWait, Position, State, Verdict, VerdictKind};

@@ -53,10 +53,15 @@ fn real_dumps_group_by_bug_here_and_in_the_documented_query() {
     assert_eq!(run.assert_exit(0).stderr, "");
     let summary = parse(&run.stdout);
     let groups = summary["groups"].as_array().unwrap();
-    let outline = |g: &Value| json!([g["example"]["kind"], g["count"], g["simulated"], g["drivers"][0]["count"]]);
+    let outline =
+        |g: &Value| json!([g["example"]["kind"], g["count"], g["simulated"], g["drivers"][0]["count"]]);
     assert_eq!(
         Value::from_iter(groups.iter().map(outline)),
-        json!([["use_after_free", 3, false, 3], ["process_crash", 2, false, 1], ["use_after_free", 1, true, 1]])
+        json!([
+            ["use_after_free", 3, false, 3],
+            ["process_crash", 2, false, 1],
+            ["use_after_free", 1, true, 1]
+        ])
     );
     assert_eq!(groups[0]["signature"], sandbox.report("fleet/a.vkfault")["signature"]);
     assert_eq!(groups[0]["first_seen"], sandbox.report("fleet/a.vkfault")["capture"]["time"]);
@@ -100,7 +105,8 @@ fn the_manual_lists_every_column() {
 #[test]
 fn bad_files_are_named_and_do_not_stop_the_rest() {
     let sandbox = with_sample();
-    let clutter = "cd dumps; : > empty.vkfault; echo hello > notes.txt; mkfifo fifo.vkfault; ln -s .. loop.vkfault
+    let clutter =
+        "cd dumps; : > empty.vkfault; echo hello > notes.txt; mkfifo fifo.vkfault; ln -s .. loop.vkfault
         ln -s absent dangling.vkfault; ln -s good.vkfault link.vkfault; head -c -40 good.vkfault > cut.vkfault
         ln -s dumps ../named";
     shell(&sandbox, clutter).assert_exit(0);
@@ -114,15 +120,17 @@ fn bad_files_are_named_and_do_not_stop_the_rest() {
     );
     assert_eq!(summary["groups"][0]["example"]["path"], "named/good.vkfault");
     let stream = shell(&sandbox, r#""$@" --format ndjson dumps"#);
-    assert_eq!(stream.assert_exit(1).assert_stderr_has("3 other files passed over").stdout.lines().count(), 3);
+    assert_eq!(
+        stream.assert_exit(1).assert_stderr_has("3 other files passed over").stdout.lines().count(),
+        3
+    );
 }
 
 #[test]
 fn file_names_stay_text() {
     let sandbox = with_sample();
-    let hostile = |end: &[u8]| {
-        sandbox.path("dumps").join(OsStr::from_bytes(&[b"\x1b[2J\n\xc2\x9b\xff", end].concat()))
-    };
+    let hostile =
+        |end: &[u8]| sandbox.path("dumps").join(OsStr::from_bytes(&[b"\x1b[2J\n\xc2\x9b\xff", end].concat()));
     fs::rename(sandbox.path("dumps/good.vkfault"), hostile(b"good.vkfault")).unwrap();
     fs::write(hostile(b"bad.vkfault"), "").unwrap();
     for format in ["text", "json", "ndjson"] {
@@ -139,7 +147,9 @@ fn a_closed_pipe_stops_the_work_and_a_full_disk_is_an_error() {
     // Descriptor 4 is a pipe whose only reader has gone. Going on would bring a complaint about `absent`.
     let closed = shell(&sandbox, r#"mkfifo p; exec 3<>p 4>p 3<&-; "$@" --format ndjson dumps absent >&4"#);
     assert_eq!(closed.assert_exit(0).stderr, "");
-    shell(&sandbox, r#""$@" --format ndjson dumps > /dev/full"#).assert_exit(1).assert_stderr_has("cannot write");
+    shell(&sandbox, r#""$@" --format ndjson dumps > /dev/full"#)
+        .assert_exit(1)
+        .assert_stderr_has("cannot write");
 }
 
 #[test]

@@ -121,7 +121,8 @@ fn an_aborts_format_counts_and_its_values_do_not() {
     let abort = |format, value: u32| {
         let mut facts = crash();
         facts.run(dispatches(1), 1, 1);
-        facts.add_fault(LOST, FaultOrigin::ShaderAbort { messages: message(format, &[&value.to_le_bytes()]) });
+        facts
+            .add_fault(LOST, FaultOrigin::ShaderAbort { messages: message(format, &[&value.to_le_bytes()]) });
         facts.report().signature
     };
     assert_eq!(abort("bad index %x", 0xab), abort("bad index %x", 7));

@@ -28,7 +28,8 @@ fn crash_of(run: u64) -> Facts {
     facts.objects[1].handle = pipeline;
     address.into_iter().for_each(|address| facts.fault(WRITE, address, 0x1000));
     let frame = label(&format!("Frame {run:>5} at {} s, view {base:x}", run as f64 / 60.0));
-    facts.run(vec![frame, label(pass), bind(1, pipeline), push(base), dispatch(run)], u32::MAX, 1).frame = run;
+    facts.run(vec![frame, label(pass), bind(1, pipeline), push(base), dispatch(run)], u32::MAX, 1).frame =
+        run;
     facts.captured().unix_time = (FIRST_SECOND + run) * 1_000_000_000;
     facts.captured().process.pid = run as u32;
     let gpu = facts.gpu();
@@ -54,7 +55,10 @@ fn ten_thousand_dumps_of_five_bugs_make_five_groups() {
     let mut groups = groups.summary().groups;
     groups.sort_by_key(|group| group.first_seen.clone());
     let found: Vec<_> = groups.iter().map(|group| (group.example.kind, group.count)).collect();
-    assert_eq!(found, [UseAfterFree, UseAfterFree, OutOfBounds, NullPointer, Hang].map(|kind| (kind, DUMPS / 5)));
+    assert_eq!(
+        found,
+        [UseAfterFree, UseAfterFree, OutOfBounds, NullPointer, Hang].map(|kind| (kind, DUMPS / 5))
+    );
     let group = &groups[0];
     assert_eq!(group.first_seen.as_deref(), Some("2026-01-01T00:00:00Z"));
     assert_eq!(group.last_seen.as_deref(), Some("2026-01-01T02:46:35Z"));

@@ -8,16 +8,20 @@ use ash::vk;
 use std::ffi::c_void;
 
 const HEADER_SIZE: usize = 56;
+/// Names a file to take the place of the profile's payload.
+const PAYLOAD_VARIABLE: &str = "VKFAULT_SIMULATE_PAYLOAD";
 const OPAQUE_SIZE: u32 = 0x4000;
 
 /// A version one header, the names that it points to, and the payload. It is empty before the fault.
 pub fn of(device: &Device) -> Vec<u8> {
     let Some(fault) = device.fault.get() else { return Vec::new() };
-    let payload: Vec<u8> = match profile().binary {
-        Binary::None => return Vec::new(),
-        Binary::HeaderOnly => Vec::new(),
-        Binary::Text => fault.description().into(),
-        Binary::Opaque => {
+    let supplied = std::env::var_os(PAYLOAD_VARIABLE).and_then(|path| std::fs::read(path).ok());
+    let payload: Vec<u8> = match (&profile().binary, supplied) {
+        (Binary::None, _) => return Vec::new(),
+        (_, Some(supplied)) => supplied,
+        (Binary::HeaderOnly, None) => Vec::new(),
+        (Binary::Text, None) => fault.description().into(),
+        (Binary::Opaque, None) => {
             (0..OPAQUE_SIZE).map(|index| (index.wrapping_mul(0x9e37_79b9) >> 24) as u8).collect()
         }
     };

@@ -1,12 +1,14 @@
 //! What the program can be asked to do. Most scenarios take `bug=` and `command=`; see `Plan`.
 
 mod aftermath;
+mod bench;
 mod caching;
 mod concurrency;
 mod crowd;
 mod fault;
 mod features;
 mod labels;
+mod mischief;
 mod observe;
 mod origins;
 mod shader;
@@ -14,6 +16,7 @@ mod sources;
 mod stalls;
 mod trace;
 mod transfers;
+mod usage;
 
 use ash::prelude::VkResult;
 
@@ -22,7 +25,19 @@ use crate::args::Args;
 type Scenario = fn(&mut Args) -> VkResult<()>;
 
 pub fn all() -> impl Iterator<Item = &'static (&'static str, Scenario)> {
-    [BASIC, caching::ALL, shader::ALL, sources::ALL, stalls::ALL, trace::ALL].into_iter().flatten()
+    [
+        BASIC,
+        bench::ALL,
+        mischief::ALL,
+        usage::ALL,
+        caching::ALL,
+        shader::ALL,
+        sources::ALL,
+        stalls::ALL,
+        trace::ALL,
+    ]
+    .into_iter()
+    .flatten()
 }
 
 const BASIC: &[(&str, Scenario)] = &[

@@ -1,0 +1,95 @@
+"""What a capture costs the program. Each ratio compares neighbouring turns, which meet the same load."""
+
+import os
+import statistics
+import subprocess
+from collections.abc import Sequence
+from contextlib import ExitStack
+from pathlib import Path
+
+from running import MIB, RIG, capture, on_driver, run, spread, testapp, worker
+
+TURNS = 40
+WARM_UP_TURNS = 3
+
+
+def recording(scratch: Path, peers: Sequence[list[str]]) -> None:
+    for workload in ["", "draws", "threads=2", "draws threads=2"]:
+        program = testapp("radv", f"frames {workload}")
+        variants = {
+            "no layer": program,
+            "the driver's markers alone": [*program, "own-markers"],
+            "vkfault": capture(scratch) + program,
+            "vkfault --markers labels": capture(scratch, "--markers", "labels") + program,
+        } | {f"peer {number}": peer + program for number, peer in enumerate(peers, 1)}
+        with ExitStack() as stack:
+            workers = {name: stack.enter_context(worker(command)) for name, command in variants.items()}
+            turns = [{name: each.turn() for name, each in workers.items()} for _ in range(WARM_UP_TURNS + TURNS)]
+        del turns[:WARM_UP_TURNS]
+        pair = statistics.median(turn["no layer"][0] for turn in turns)
+        print(f"{f'frames {workload}: {pair:.0f} ns a pair':40}{'recording':24}with the submission")
+        for name in list(variants)[1:]:
+            ratios = [spread([turn[name][part] / turn["no layer"][part] for turn in turns]) for part in (0, 1)]
+            print(f"  {name:38}{ratios[0]:24}{ratios[1]}")
+
+
+def vkcube(scratch: Path, peers: Sequence[list[str]]) -> None:
+    few, many = 20, 320
+    server = ["Xvfb", "-displayfd", "1", "-nolisten", "tcp"]
+    with subprocess.Popen(server, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL, text=True) as screen:
+        try:
+            assert screen.stdout
+            os.environ["DISPLAY"] = ":" + screen.stdout.readline().strip()
+
+            def frame_time(launcher: list[str]) -> float:
+                cube = launcher + on_driver("lavapipe", str(RIG / "root/usr/bin/vkcube"), "--present_mode", "0", "--c")
+                return (run([*cube, str(many)]).seconds - run([*cube, str(few)]).seconds) / (many - few)
+
+            launchers = [[], capture(scratch), *peers]
+            frame_time([])
+            rounds = [[frame_time(launcher) for launcher in launchers] for _ in range(15)]
+        finally:
+            screen.terminate()
+    print(f"vkcube: {statistics.median(times[0] for times in rounds) * 1e3:.2f} ms a frame")
+    for index in range(1, len(launchers)):
+        name = "vkfault" if index == 1 else f"peer {index - 1}"
+        print(f"  {name:38}{spread([times[index] / times[0] for times in rounds], 3)}")
+
+
+def start_up(scratch: Path, _: Sequence[list[str]]) -> None:
+    program = testapp("radv", "frames")
+    pairs = [(run(program).seconds, run(capture(scratch) + program).seconds) for _ in range(41)][1:]
+    print(f"start-up and exit: {statistics.median(plain for plain, _ in pairs) * 1e3:.0f} ms")
+    print(f"  {'ms added by vkfault':38}{spread([(captured - plain) * 1e3 for plain, captured in pairs], 1)}")
+
+
+def resident(pid: int, kind: str) -> float:
+    lines = Path(f"/proc/{pid}/status").read_text().splitlines()
+    return next(int(line.split()[1]) for line in lines if line.startswith(f"Rss{kind}:")) * 1024 / MIB
+
+
+def memory(scratch: Path, _: Sequence[list[str]]) -> None:
+    for title, arguments in [("500,000 submissions", "count=100000"), ("50,000 shaders", "shaders count=10000")]:
+        program = testapp("radv", f"churn {arguments}")
+        rows: dict[str, list[float]] = {"the layer's heap": [], "the journal": [], "the agent's heap": []}
+        with worker(program) as plain, worker(capture(scratch) + program) as captured:
+            for _fifth in range(5):
+                pids = [int(each.turn()[0]) for each in (plain, captured)]
+                added = [resident(pids[1], kind) - resident(pids[0], kind) for kind in ("Anon", "Shmem")]
+                for row, value in zip(rows.values(), [*added, resident(captured.child.pid, "Anon")]):
+                    row.append(value)
+        print(f"MiB after each fifth of {title}")
+        for name, values in rows.items():
+            print(f"  {name:38}" + "".join(f"{value:6.1f}" for value in values))
+
+
+def tracing(scratch: Path, _: Sequence[list[str]]) -> None:
+    def seconds(shader: str, *options: str) -> float:
+        command = capture(scratch, "--watchdog", "0", *options) + testapp("lavapipe", f"timed name={shader}")
+        said = subprocess.run(command, check=True, capture_output=True, text=True).stdout
+        return float(said.split("seconds ")[1].split()[0])
+
+    print("a traced dispatch, against a plain capture")
+    for shader, pattern in [("accesses.comp", "*"), ("loops.comp", "*"), ("accesses.comp", "nothing")]:
+        ratios = [seconds(shader, f"--trace-shaders={pattern}") / seconds(shader) for _round in range(7)]
+        print(f"  {f'{shader}, pattern {pattern}':38}{spread(ratios, 1)}")

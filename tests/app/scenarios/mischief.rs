@@ -1,0 +1,3 @@
+//! mischief
+
+pub const ALL: &[(&str, super::Scenario)] = &[];

@@ -1,0 +1,3 @@
+//! usage
+
+pub const ALL: &[(&str, super::Scenario)] = &[];
