@@ -37,9 +37,12 @@ mod doctor;
 #[cfg(not(vkfault_layer_only))]
 mod dump;
 mod format;
+#[cfg(any(fuzzing, all(test, feature = "cli")))]
+#[doc(hidden)]
+pub mod fuzzing;
 #[cfg(not(vkfault_layer_only))]
 mod import;
-#[cfg(any(feature = "cli", feature = "layer"))]
+#[cfg(any(feature = "cli", feature = "layer", fuzzing))]
 mod journal;
 #[cfg(feature = "layer")]
 mod layer;
@@ -52,15 +55,15 @@ mod simulate;
 mod spirv;
 #[cfg(not(vkfault_layer_only))]
 mod symbolize;
-#[cfg(feature = "cli")]
+#[cfg(any(feature = "cli", fuzzing))]
 mod toolkit;
-#[cfg(any(feature = "cli", feature = "layer"))]
+#[cfg(any(feature = "cli", feature = "layer", fuzzing))]
 mod trace;
 #[cfg(feature = "cli")]
 mod triage;
 #[cfg(not(vkfault_layer_only))]
 mod vendor;
-#[cfg(any(feature = "cli", feature = "layer"))]
+#[cfg(any(feature = "cli", feature = "layer", fuzzing))]
 mod vulkan;
 
 #[cfg(not(vkfault_layer_only))]

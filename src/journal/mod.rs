@@ -13,7 +13,7 @@ pub mod stream;
 #[cfg(feature = "layer")]
 pub mod write;
 
-#[cfg(feature = "cli")]
+#[cfg(any(feature = "cli", fuzzing))]
 pub mod read;
 
 #[cfg(all(test, feature = "cli", feature = "layer"))]

@@ -1,6 +1,8 @@
 //! The container around the facts. The layer is built without it.
 
 mod error;
+#[cfg(any(fuzzing, test))]
+pub mod forge;
 mod header;
 mod limits;
 mod losses;

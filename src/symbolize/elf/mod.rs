@@ -9,7 +9,7 @@ mod listing;
 mod metered;
 mod sources;
 #[cfg(test)]
-mod tests;
+pub mod tests;
 
 use super::{Frame, Place};
 use file::File;

@@ -1,4 +1,4 @@
-mod compile;
+pub mod compile;
 mod hostile;
 
 use super::{Code, Error};
