@@ -26,9 +26,8 @@ pub struct FaultRange {
 
 impl FaultRange {
     pub fn new(fault: &FaultAddress) -> Self {
-        // Rounding a bad precision up can only widen the range.
-        let mask = fault.precision.checked_next_power_of_two().map_or(u64::MAX, |size| size - 1);
-        Self { address: fault.address.0, lower: fault.address.0 & !mask, upper: fault.address.0 | mask }
+        let (lower, upper) = fault.bounds();
+        Self { address: fault.address.0, lower, upper }
     }
 
     pub fn masked(self) -> Self {

@@ -2,7 +2,7 @@
 
 use super::library::Library;
 use super::{in_spirv, location};
-use crate::analyze::address::{ADDRESS_MASK, FaultRange};
+use crate::analyze::address::FaultRange;
 use crate::analyze::incident::{Incident, address_type};
 use crate::analyze::objects::{self, clip, stage_name};
 use crate::format::model::*;
@@ -67,11 +67,15 @@ impl<'a> Pointers<'a> {
             };
             let ranges = ranges.filter(|(_, range)| range.bound <= incident.time);
             let span = FaultRange::new(found);
-            let mut spanned = ranges.clone().filter(|held| !is_gone(held) && overlaps(span, held.1));
+            let mut spanned = ranges.clone().filter(|held| !is_gone(held) && held.1.overlaps(found));
             let first = spanned.next().filter(|_| span.lower != span.upper);
             let is_ambiguous = first.is_some_and(|(first, _)| spanned.any(|(other, _)| other.id != first.id));
-            let holders = ranges.filter(|(_, range)| range.contains(address) && !is_ambiguous);
-            let holder = holders.max_by_key(|holder| (!is_gone(holder), holder.1.bound));
+            // Any number of destroyed programs may lie in the span, so one counts only at the address itself.
+            let may_hold = |held: &(&Object, &AddressRange)| {
+                if is_gone(held) { held.1.contains(address) } else { held.1.overlaps(found) }
+            };
+            let holders = ranges.filter(|held| may_hold(held) && !is_ambiguous);
+            let holder = holders.max_by_key(|held| (!is_gone(held), held.1.contains(address), held.1.bound));
             Pointer {
                 range: span,
                 is_ambiguous,
@@ -111,11 +115,6 @@ impl<'a> Pointers<'a> {
         sites.sort_by_key(|resolved| Reverse((resolved.site.at_fault, resolved.site.count)));
         sites
     }
-}
-
-fn overlaps(span: FaultRange, range: &AddressRange) -> bool {
-    let FaultRange { lower, upper, .. } = span.masked();
-    range.contains(GpuAddress(lower)) || (lower..=upper).contains(&(range.base.0 & ADDRESS_MASK))
 }
 
 fn site<'a>(

@@ -53,7 +53,7 @@ pub mod khr_flag {
 }
 
 /// `VkDeviceFaultAddressInfoKHR`.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
 pub struct FaultAddress {
     /// `VkDeviceFaultAddressTypeKHR`.
     pub address_type: i32,
@@ -66,6 +66,13 @@ impl FaultAddress {
     /// It is one of the three `INSTRUCTION_POINTER` types.
     pub fn is_instruction(&self) -> bool {
         (4..=6).contains(&self.address_type)
+    }
+
+    /// The lowest and the highest address that it may stand for.
+    pub(crate) fn bounds(&self) -> (u64, u64) {
+        // Rounding a bad precision up can only widen the range.
+        let mask = self.precision.checked_next_power_of_two().map_or(u64::MAX, |size| size - 1);
+        (self.address.0 & !mask, self.address.0 | mask)
     }
 }
 

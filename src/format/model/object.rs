@@ -1,6 +1,6 @@
 //! The life of each Vulkan object.
 
-use super::{GpuAddress, Handle, Time};
+use super::{FaultAddress, GpuAddress, Handle, Time};
 use serde::{Deserialize, Serialize};
 
 /// Unique within a dump, unlike a handle.
@@ -88,6 +88,13 @@ impl AddressRange {
 
     pub fn contains(&self, address: GpuAddress) -> bool {
         self.offset_of(address).is_some()
+    }
+
+    /// Whether it holds any of the addresses that an imprecise one may stand for.
+    pub(crate) fn overlaps(&self, found: &FaultAddress) -> bool {
+        let (lower, upper) = found.bounds();
+        let to_base = self.base.0.wrapping_sub(lower) & ((1 << 48) - 1);
+        self.contains(GpuAddress(lower)) || (self.size > 0 && to_base <= upper - lower)
     }
 }
 

@@ -2,7 +2,10 @@
 
 use super::is_unfinished;
 use crate::format::model::*;
-use std::collections::{HashMap, HashSet};
+use std::collections::{BTreeSet, HashMap, HashSet};
+
+/// Of the programs that one imprecise address spans. Two live ones already show that it names none.
+const MOST_SPANNED: usize = 8;
 
 /// Those that a fault points into or recent work bound, with their libraries, the most telling first.
 fn in_use(facts: &Facts) -> Vec<&Object> {
@@ -20,6 +23,17 @@ fn in_use(facts: &Facts) -> Vec<&Object> {
         program.ranges.iter().any(|range| addresses.iter().any(|&address| range.contains(address)))
     };
     let mut found: Vec<&Object> = programs().filter(is_hit).collect();
+
+    let reported = facts.faults.iter().flat_map(|fault| &fault.addresses);
+    let imprecise: BTreeSet<_> =
+        reported.filter(|found| found.is_instruction() && found.precision > 1).collect();
+    let mut spanned: Vec<&Object> = Vec::new();
+    for address in imprecise {
+        let mut holders: Vec<_> =
+            programs().filter(|program| program.ranges.iter().any(|range| range.overlaps(address))).collect();
+        holders.sort_by_key(|program| program.destroyed.is_some());
+        spanned.extend(holders.into_iter().take(MOST_SPANNED));
+    }
 
     let (unfinished, finished): (Vec<_>, Vec<_>) =
         facts.submissions.iter().partition(|work| is_unfinished(work));
@@ -39,6 +53,8 @@ fn in_use(facts: &Facts) -> Vec<&Object> {
             }
         }
     }
+
+    found.extend(spanned);
 
     let (mut seen, mut with_libraries) = (HashSet::new(), Vec::new());
     found.reverse();

@@ -2,7 +2,7 @@
 
 use super::room;
 use crate::format::codec;
-use crate::format::model::{CodeObject, Fault, GpuAddress};
+use crate::format::model::{CodeObject, Fault, FaultAddress};
 use crate::journal::write::write_new_file;
 use crate::layer::lock;
 use crate::layer::tracker::Tracker;
@@ -16,7 +16,7 @@ const MOST_CODE_OBJECTS: usize = 64;
 
 #[derive(Default)]
 pub struct Wanted {
-    addresses: BTreeSet<GpuAddress>,
+    addresses: BTreeSet<FaultAddress>,
     collected: Vec<CodeObject>,
 }
 
@@ -25,7 +25,7 @@ pub fn note(tracker: &Tracker, faults: &[Fault]) {
     let room = MOST_ADDRESSES - wanted.addresses.len();
     let instructions =
         faults.iter().flat_map(|fault| &fault.addresses).filter(|found| found.is_instruction());
-    wanted.addresses.extend(instructions.map(|found| found.address).take(room));
+    wanted.addresses.extend(instructions.take(room));
 }
 
 /// Fetches the code at the addresses noted since the last call.
@@ -45,7 +45,7 @@ pub fn collect(tracker: &Tracker) {
     };
     let known = wanted.collected.len();
     for address in addresses {
-        let found = tracker.objects().pipeline_at(address);
+        let found = tracker.objects().pipeline_at(&address);
         let Some((pipeline, handle, stages)) = found else { continue };
         if wanted.collected.len() >= MOST_CODE_OBJECTS
             || wanted.collected.iter().any(|code| code.pipeline == pipeline)

@@ -2,7 +2,7 @@
 
 use super::{Key, Objects, bindings, blank, key};
 use crate::format::model::{
-    GpuAddress, Handle, Object, ObjectDetail, ObjectId, ObjectType, ShaderHash, Stage,
+    FaultAddress, Handle, Object, ObjectDetail, ObjectId, ObjectType, ShaderHash, Stage,
 };
 use crate::journal::write::write_new_file;
 use crate::layer::device::Device;
@@ -139,10 +139,10 @@ impl Objects {
         self.programs.modules.get(&handle(module))?.hash
     }
 
-    /// The live pipeline whose code the driver placed at an address, with the stages that it is known to have.
-    pub fn pipeline_at(&self, address: GpuAddress) -> Option<(ObjectId, Handle, BTreeSet<u32>)> {
+    /// A live pipeline whose code may hold an address, with the stages that it is known to have.
+    pub fn pipeline_at(&self, address: &FaultAddress) -> Option<(ObjectId, Handle, BTreeSet<u32>)> {
         let mut pipelines = self.live.values().filter(|object| object.object_type == ObjectType::PIPELINE);
-        let found = pipelines.find(|pipeline| pipeline.ranges.iter().any(|range| range.contains(address)))?;
+        let found = pipelines.find(|pipeline| pipeline.ranges.iter().any(|range| range.overlaps(address)))?;
         Some((found.id, found.handle, found.stages().iter().map(|stage| stage.stage).collect()))
     }
 
