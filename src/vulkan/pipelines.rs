@@ -6,6 +6,19 @@ use std::ffi::c_void;
 
 pub type StageInfo<'a> = vk::PipelineShaderStageCreateInfo<'a>;
 
+/// The start of `VkPipelineBinaryInfoKHR`, which ash does not have yet.
+#[repr(C)]
+struct BinaryInfo {
+    s_type: vk::StructureType,
+    p_next: *const c_void,
+    binary_count: u32,
+}
+
+// SAFETY: that is the struct's tag, and it starts like every other.
+unsafe impl vk::TaggedStructure for BinaryInfo {
+    const STRUCTURE_TYPE: vk::StructureType = vk::StructureType::from_raw(1_000_483_002);
+}
+
 /// The unsafe methods need a struct that is valid, with all that it points to.
 pub trait PipelineInfo<'a>: Copy {
     fn chain(&self) -> *const c_void;
@@ -26,6 +39,17 @@ pub trait PipelineInfo<'a>: Copy {
     unsafe fn linked_libraries(&self) -> &[vk::Pipeline] {
         // SAFETY: the caller's promise.
         unsafe { self.library_info().map_or(&[], |info| array(info.p_libraries, info.library_count)) }
+    }
+
+    unsafe fn comes_as_binaries(&self) -> bool {
+        // SAFETY: the caller's promise.
+        unsafe { chain::find::<BinaryInfo>(self.chain()) }.is_some_and(|info| info.binary_count > 0)
+    }
+
+    /// The code chained to one of its stages. Beside binaries that is ignored, so its pointer may be anything.
+    unsafe fn inline_code<'s>(&self, stage: &'s StageInfo) -> Option<&'s vk::ShaderModuleCreateInfo<'s>> {
+        // SAFETY: the caller's promise.
+        unsafe { chain::find(stage.p_next).filter(|_| !self.comes_as_binaries()) }
     }
 
     unsafe fn all_flags(mut self) -> vk::PipelineCreateFlags2KHR {

@@ -5,6 +5,7 @@ use crate::format::model::{Gap, MarkerMode};
 use crate::journal::session::Settings;
 use crate::layer::faults::sc;
 use crate::layer::instance::Instance;
+use crate::vulkan::array;
 use crate::vulkan::chain::{self, Chain, UnknownStruct};
 use crate::vulkan::loader::names;
 use crate::vulkan::newer::{
@@ -26,6 +27,7 @@ pub struct Additions {
     pub asked: Vec<&'static CStr>,
     asked_chain: *const c_void,
     pub(super) asked_core_features: vk::PhysicalDeviceFeatures,
+    pub(super) has_protected_queue: bool,
     /// Stands in for `pEnabledFeatures`.
     pub(super) core_features: Option<vk::PhysicalDeviceFeatures>,
     pub extensions: Vec<&'static CStr>,
@@ -54,6 +56,9 @@ impl Additions {
                 asked: names(info.pp_enabled_extension_names, info.enabled_extension_count),
                 asked_chain: info.p_next,
                 asked_core_features: info.p_enabled_features.as_ref().copied().unwrap_or_default(),
+                has_protected_queue: array(info.p_queue_create_infos, info.queue_create_info_count)
+                    .iter()
+                    .any(|queues| queues.flags.contains(vk::DeviceQueueCreateFlags::PROTECTED)),
                 core_features: None,
                 extensions: Vec::new(),
                 chain: Some(Chain::new(info.p_next)),

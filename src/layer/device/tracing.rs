@@ -29,6 +29,8 @@ impl Additions {
             )
         } else if group.is_some_and(|group| group.physical_device_count > 1) {
             Some("the device is a group of several GPUs")
+        } else if self.has_protected_queue {
+            Some("the device has a protected queue, whose work may not write to the trail")
         } else {
             None
         }

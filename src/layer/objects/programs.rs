@@ -110,7 +110,7 @@ impl Program {
             let (infos, libraries) = (pipeline.shader_stages(), pipeline.linked_libraries());
             let describe = |info: &vk::PipelineShaderStageCreateInfo| {
                 let inline = || Module {
-                    hash: chain::find::<vk::ShaderModuleCreateInfo>(info.p_next)
+                    hash: (pipeline.inline_code(info))
                         .and_then(|code| take_code(tracker, code.p_code.cast(), code.code_size)),
                     name: chain::find::<vk::DebugUtilsObjectNameInfoEXT>(info.p_next)
                         .map_or_else(String::new, |name| text(string_bytes(name.p_object_name))),

@@ -14,7 +14,6 @@ use std::ptr::null;
 
 /// Of `VK_KHR_pipeline_binary`, which ash does not have yet.
 const CAPTURE_DATA: Flags = Flags::from_raw(0x8000_0000);
-const PIPELINE_BINARY_INFO: vk::StructureType = vk::StructureType::from_raw(1_000_483_002);
 
 /// The pipelines of one call, of which some hold rewritten code.
 pub struct Batch<'t, 'a, Info> {
@@ -65,12 +64,12 @@ impl<'t, 'a, Info: PipelineInfo<'a>> Batch<'t, 'a, Info> {
         unsafe {
             let (obstacle, modules_before) = (self.obstacle(info), self.modules.len());
             let mut stages = info.shader_stages().to_vec();
-            stages.iter_mut().for_each(|stage| self.substitute_stage(stage, obstacle));
+            stages.iter_mut().for_each(|stage| self.substitute_stage(&info, stage, obstacle));
             if self.modules.len() == modules_before {
                 return;
             }
             // A stage that is only an identifier needs the flag.
-            if !stages.iter().any(|stage| stage.module.is_null() && inline_code(stage).is_none()) {
+            if !stages.iter().any(|stage| stage.module.is_null() && info.inline_code(stage).is_none()) {
                 self.allow_compiling(&mut info);
             }
             info.replace_stages(&stages);
@@ -83,23 +82,32 @@ impl<'t, 'a, Info: PipelineInfo<'a>> Batch<'t, 'a, Info> {
         // SAFETY: the promise made to `plan`.
         unsafe {
             let has = |wanted| chain::links(info.chain()).any(|link| link.0 == wanted);
-            if info.all_flags().contains(CAPTURE_DATA) || has(PIPELINE_BINARY_INFO) {
+            if info.all_flags().contains(CAPTURE_DATA) || info.comes_as_binaries() {
                 Some("the program saves or loads its pipeline as a pipeline binary")
             } else if self.tracer.has_pipeline_binaries && info.is_library() {
                 Some("it is in a pipeline library, which the program may link into a pipeline binary")
             } else if has(vk::StructureType::GRAPHICS_PIPELINE_SHADER_GROUPS_CREATE_INFO_NV) {
                 Some("its pipeline has shader groups for device-generated commands")
+            } else if has(vk::StructureType::COMPUTE_PIPELINE_INDIRECT_BUFFER_INFO_NV) {
+                Some("the program sized memory for its pipeline from the original code")
+            } else if info.all_flags().contains(Flags::RAY_TRACING_SHADER_GROUP_HANDLE_CAPTURE_REPLAY) {
+                Some("the program saves or replays its pipeline's shader group handles")
             } else {
                 None
             }
         }
     }
 
-    unsafe fn substitute_stage(&mut self, stage: &mut StageInfo<'a>, obstacle: Option<&str>) {
+    unsafe fn substitute_stage(
+        &mut self,
+        pipeline: &Info,
+        stage: &mut StageInfo<'a>,
+        obstacle: Option<&str>,
+    ) {
         let (tracker, tracer, driver) = (self.tracker, self.tracer, &self.tracker.driver);
         // SAFETY: the promise made to `plan`, and the rewritten words outlive the call that reads them.
         unsafe {
-            let code = code_of(tracker, stage);
+            let code = code_of(tracker, pipeline, stage);
             let shader = Shader {
                 code: code.as_deref().map_err(|why| *why),
                 entry_point: string_bytes(stage.p_name),
@@ -206,21 +214,19 @@ impl<Info> Drop for Batch<'_, '_, Info> {
 }
 
 /// # Safety
-/// `stage` is valid.
-unsafe fn inline_code<'s>(stage: &'s StageInfo) -> Option<&'s [u8]> {
-    // SAFETY: the caller's promise.
-    unsafe {
-        let info = chain::find::<vk::ShaderModuleCreateInfo>(stage.p_next)?;
-        Some(array(info.p_code.cast(), info.code_size.try_into().ok()?))
-    }
-}
-
-/// # Safety
-/// `stage` is valid.
-unsafe fn code_of<'s>(tracker: &Tracker, stage: &'s StageInfo) -> Result<Cow<'s, [u8]>, &'static str> {
+/// `stage` is valid for `pipeline`.
+unsafe fn code_of<'a, 's>(
+    tracker: &Tracker,
+    pipeline: &impl PipelineInfo<'a>,
+    stage: &'s StageInfo,
+) -> Result<Cow<'s, [u8]>, &'static str> {
     if stage.module.is_null() {
         // SAFETY: the caller's promise.
-        return unsafe { inline_code(stage) }.map(Cow::from).ok_or(
+        let code: Option<&[u8]> = unsafe {
+            (pipeline.inline_code(stage))
+                .and_then(|info| Some(array(info.p_code.cast(), info.code_size.try_into().ok()?)))
+        };
+        return code.map(Cow::from).ok_or(
             "the program gave a module identifier or a pipeline binary in place of its SPIR-V; clear the program's shader cache",
         );
     }
