@@ -78,7 +78,7 @@ impl HostBuffer {
         }
         let mut allowed_types = u32::MAX;
         if let Some(host) = host {
-            allowed_types = importable_types(driver, description, host)?;
+            allowed_types = importable_types(driver, description, host, size)?;
             info = info.push_next(&mut external);
         }
         let (mut buffer, mut memory, mut needs) = Default::default();
@@ -130,9 +130,16 @@ impl HostBuffer {
     }
 }
 
-fn importable_types(driver: &Driver, description: &Description, host: *mut c_void) -> VkResult<u32> {
+fn importable_types(
+    driver: &Driver,
+    description: &Description,
+    host: *mut c_void,
+    size: u64,
+) -> VkResult<u32> {
     let limits: vk::PhysicalDeviceExternalMemoryHostPropertiesEXT = description.physical.more_properties();
-    let is_aligned = (host as u64).checked_rem(limits.min_imported_host_pointer_alignment) == Some(0);
+    let is_aligned = [host as u64, size]
+        .iter()
+        .all(|value| value.checked_rem(limits.min_imported_host_pointer_alignment) == Some(0));
     let get =
         driver.host_pointer_properties.filter(|_| is_aligned).ok_or(vk::Result::ERROR_FEATURE_NOT_PRESENT)?;
     let mut properties = Default::default();

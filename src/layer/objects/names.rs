@@ -29,6 +29,14 @@ impl Objects {
     }
 }
 
+/// Notes a name, and passes it on while the layer asks about no object: naming needs the object to itself.
+fn rename(device: &Device, key: Key, name: &[u8], call: impl FnOnce() -> vk::Result) -> vk::Result {
+    let tracker = device.tracker.as_ref().filter(|tracker| !tracker.is_inherited());
+    let _shared = tracker.map(|tracker| tracker.keep_from_probing());
+    device.track(|tracker| tracker.objects().name(key, text(name)));
+    call()
+}
+
 pub unsafe extern "system" fn set_name<const SLOT: usize>(
     owner: vk::Device,
     info: &vk::DebugUtilsObjectNameInfoEXT,
@@ -37,10 +45,9 @@ pub unsafe extern "system" fn set_name<const SLOT: usize>(
     unsafe {
         let device = Device::of(owner);
         let key = (ObjectType(info.object_type.as_raw()), Handle(info.object_handle));
-        device.track(|tracker| tracker.objects().name(key, text(string_bytes(info.p_object_name))));
-        device
-            .next_if_any::<vk::PFN_vkSetDebugUtilsObjectNameEXT>(SLOT)
-            .map_or(vk::Result::SUCCESS, |next| next(owner, info))
+        let next = device.next_if_any::<vk::PFN_vkSetDebugUtilsObjectNameEXT>(SLOT);
+        let call = || next.map_or(vk::Result::SUCCESS, |next| next(owner, info));
+        rename(device, key, string_bytes(info.p_object_name), call)
     }
 }
 
@@ -53,7 +60,7 @@ pub unsafe extern "system" fn set_marker_name<const SLOT: usize>(
         let device = Device::of(owner);
         // The two enums agree on every type that the layer keeps.
         let key = (ObjectType(info.object_type.as_raw()), Handle(info.object));
-        device.track(|tracker| tracker.objects().name(key, text(string_bytes(info.p_object_name))));
-        device.next::<vk::PFN_vkDebugMarkerSetObjectNameEXT>(SLOT)(owner, info)
+        let call = || device.next::<vk::PFN_vkDebugMarkerSetObjectNameEXT>(SLOT)(owner, info);
+        rename(device, key, string_bytes(info.p_object_name), call)
     }
 }
