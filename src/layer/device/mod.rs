@@ -78,14 +78,24 @@ impl Device {
         self.tracker.as_ref()?.while_recording(work)
     }
 
-    /// Passes on the result of a call, after saving the crash if it shows one.
+    /// Passes on the result of a call, after saving the crash if it shows one. Drivers report a loss from calls
+    /// for which the registry lists none, and a program may give up at the first.
     #[inline]
-    pub fn checked(&self, call: &'static str, result: vk::Result) -> vk::Result {
+    pub fn noticed(&self, call: &'static str, result: vk::Result) -> vk::Result {
         if let Some(tracker) = &self.tracker {
             contained(|| loss::notice_error(tracker, call, result));
-            if let Some(faults) = &tracker.sc_faults {
-                tracker.while_recording(|tracker| faults.drain(tracker));
-            }
+        }
+        result
+    }
+
+    /// The same for a submission or a wait, after which Vulkan SC may have faults to give.
+    #[inline]
+    pub fn checked(&self, call: &'static str, result: vk::Result) -> vk::Result {
+        let result = self.noticed(call, result);
+        if let Some(tracker) = &self.tracker
+            && let Some(faults) = &tracker.sc_faults
+        {
+            tracker.while_recording(|tracker| faults.drain(tracker));
         }
         result
     }

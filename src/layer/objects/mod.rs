@@ -6,6 +6,7 @@ pub mod programs;
 pub mod resources;
 
 use super::device::Device;
+use super::dispatch::name_of;
 use crate::format::model::*;
 use crate::journal::clock;
 use crate::journal::write::Log;
@@ -146,6 +147,7 @@ fn rebind(object: &mut Object, binding: &Binding) -> bool {
 /// address ranges that the driver reported meanwhile go to them.
 fn observe(
     device: &Device,
+    slot: usize,
     call: impl FnOnce() -> vk::Result,
     note: impl FnOnce(&mut Objects) -> Vec<Key>,
 ) -> vk::Result {
@@ -155,16 +157,17 @@ fn observe(
         let subjects = if result == vk::Result::SUCCESS { note(&mut objects) } else { Vec::new() };
         objects.apply(bindings, &subjects);
     });
-    result
+    device.noticed(name_of(slot), result)
 }
 
 /// The same, for a call that creates one object.
 pub fn create_one(
     device: &Device,
+    slot: usize,
     call: impl FnOnce() -> vk::Result,
     describe: impl FnOnce(&Objects) -> Object,
 ) -> vk::Result {
-    observe(device, call, |objects| {
+    observe(device, slot, call, |objects| {
         let object = describe(objects);
         let key = (object.object_type, object.handle);
         objects.create(object);

@@ -170,6 +170,7 @@ impl Objects {
 /// `call` writes a handle, or null, to `created` for each of `infos`.
 unsafe fn create<Info, H: vk::Handle + Copy>(
     device: &Device,
+    slot: usize,
     infos: &[Info],
     created: *const H,
     call: impl FnOnce() -> vk::Result,
@@ -183,7 +184,7 @@ unsafe fn create<Info, H: vk::Handle + Copy>(
         let subjects = objects.create_programs(unsafe { array(created, infos.len() as u32) }, programs);
         objects.apply(bindings, &subjects);
     });
-    result
+    device.noticed(name_of(slot), result)
 }
 
 pub unsafe extern "system" fn create_module<const SLOT: usize>(
@@ -205,7 +206,7 @@ pub unsafe extern "system" fn create_module<const SLOT: usize>(
                 tracker.objects().programs.modules.insert(handle(*created), module);
             });
         }
-        result
+        device.noticed(name_of(SLOT), result)
     }
 }
 
@@ -228,7 +229,7 @@ macro_rules! pipeline_hooks {
                     Some(batch) => batch.create(cache, allocator, created, next),
                     None => next(cache, infos),
                 };
-                create(device, array(infos, count), created, call, |tracker, info| Program::new(tracker, info))
+                create(device, SLOT, array(infos, count), created, call, |tracker, info| Program::new(tracker, info))
             }
         }
     )*};
@@ -264,13 +265,13 @@ pub unsafe extern "system" fn create_ray_tracing<const SLOT: usize>(
         if let Some(batch) = Batch::plan(device, infos) {
             let at_once = |cache, infos| next(vk::DeferredOperationKHR::null(), cache, infos);
             let call = || batch.create(cache, allocator, created, at_once);
-            return match create(device, infos, created, call, describe) {
+            return match create(device, SLOT, infos, created, call, describe) {
                 vk::Result::SUCCESS if !operation.is_null() => vk::Result::OPERATION_NOT_DEFERRED_KHR,
                 result => result,
             };
         }
         if operation.is_null() {
-            return create(device, infos, created, call, describe);
+            return create(device, SLOT, infos, created, call, describe);
         }
         let result = call();
         device.track(|tracker| {
@@ -282,7 +283,7 @@ pub unsafe extern "system" fn create_ray_tracing<const SLOT: usize>(
                 objects.create_programs(array(created, count), programs);
             }
         });
-        result
+        device.noticed(name_of(SLOT), result)
     }
 }
 
@@ -332,7 +333,7 @@ pub unsafe extern "system" fn create_shaders<const SLOT: usize>(
             }
             result
         };
-        create(device, array(infos, count), created, call, |tracker, info| {
+        create(device, SLOT, array(infos, count), created, call, |tracker, info| {
             let is_spirv = info.code_type == vk::ShaderCodeTypeEXT::SPIRV;
             let hash = is_spirv.then(|| take_code(tracker, info.p_code.cast(), info.code_size)).flatten();
             let module = Module { hash, name: String::new() };

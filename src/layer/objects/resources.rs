@@ -25,7 +25,7 @@ macro_rules! creation_hooks {
             // SAFETY: valid use.
             unsafe {
                 let device = Device::of(owner);
-                create_one(device, || device.next::<Next>(SLOT)(owner, $info, allocator, created), |objects| {
+                create_one(device, SLOT, || device.next::<Next>(SLOT)(owner, $info, allocator, created), |objects| {
                     let ($device, $objects, $made) = (device, objects, blank(*created));
                     $describe
                 })
@@ -116,7 +116,7 @@ macro_rules! bind_hooks {
             unsafe {
                 let device = Device::of(owner);
                 let call = || device.next::<vk::$next>(SLOT)(owner, resource, memory, offset);
-                observe(device, call, |objects| vec![objects.bind(key(resource), memory, offset)])
+                observe(device, SLOT, call, |objects| vec![objects.bind(key(resource), memory, offset)])
             }
         }
     )*};
@@ -134,7 +134,7 @@ macro_rules! bind_many_hooks {
             // SAFETY: valid use.
             unsafe {
                 let device = Device::of(owner);
-                observe(device, || device.next::<vk::$next>(SLOT)(owner, count, infos), |objects| {
+                observe(device, SLOT, || device.next::<vk::$next>(SLOT)(owner, count, infos), |objects| {
                     array(infos, count).iter().map(|info| objects.bind(key(info.$resource), info.memory, info.memory_offset)).collect()
                 })
             }

@@ -6,6 +6,7 @@ use super::recorder::Recorder;
 use super::{BUFFERS, CommandBuffer};
 use crate::format::model::ObjectType;
 use crate::layer::device::Device;
+use crate::layer::dispatch::name_of;
 use crate::layer::{contained, handle, lock};
 use crate::vulkan::array;
 use ash::vk::{self, Handle};
@@ -59,7 +60,7 @@ pub unsafe extern "system" fn create_pool<const SLOT: usize>(
                 drop(pools.insert(*created, Pool { takes_markers, ..Pool::default() }))
             });
         }
-        result
+        device.noticed(name_of(SLOT), result)
     }
 }
 
@@ -92,7 +93,7 @@ pub unsafe extern "system" fn allocate<const SLOT: usize>(
         let device = Device::of(owner);
         let result = device.next::<vk::PFN_vkAllocateCommandBuffers>(SLOT)(owner, info, allocated);
         let Some(tracker) = device.tracker.as_ref().filter(|_| result == vk::Result::SUCCESS) else {
-            return result;
+            return device.noticed(name_of(SLOT), result);
         };
         with_pools(device, |pools| {
             let pool = pools.entry(info.command_pool).or_default();
@@ -138,7 +139,9 @@ pub unsafe extern "system" fn begin<const SLOT: usize>(
 ) -> vk::Result {
     // SAFETY: valid use, so this thread alone has the recorder.
     unsafe {
-        let result = Device::of(handle).next::<vk::PFN_vkBeginCommandBuffer>(SLOT)(handle, info);
+        let device = Device::of(handle);
+        let result =
+            device.noticed(name_of(SLOT), device.next::<vk::PFN_vkBeginCommandBuffer>(SLOT)(handle, info));
         if let Some(buffer) = CommandBuffer::of(handle) {
             buffer.tracker.while_recording(|_| {
                 *lock(&buffer.sealed) = None;
@@ -159,6 +162,7 @@ pub unsafe extern "system" fn end<const SLOT: usize>(handle: vk::CommandBuffer) 
                 *lock(&buffer.sealed) = sealed;
             });
         }
-        Device::of(handle).next::<vk::PFN_vkEndCommandBuffer>(SLOT)(handle)
+        let device = Device::of(handle);
+        device.noticed(name_of(SLOT), device.next::<vk::PFN_vkEndCommandBuffer>(SLOT)(handle))
     }
 }

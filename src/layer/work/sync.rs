@@ -88,6 +88,20 @@ unsafe fn undisturbed<Next: Copy, R>(
     call(unsafe { device.next(slot) })
 }
 
+/// The same, for a call that has a result.
+///
+/// # Safety
+/// As for [`undisturbed`].
+unsafe fn change<Next: Copy>(
+    slot: usize,
+    owner: vk::Device,
+    note: impl FnOnce(&Tracker),
+    call: impl FnOnce(Next) -> vk::Result,
+) -> vk::Result {
+    // SAFETY: the caller's promise.
+    unsafe { Device::of(owner).noticed(name_of(slot), undisturbed(slot, owner, note, call)) }
+}
+
 /// Logs a signal from the host.
 fn note_signal(tracker: &Tracker, slot: usize, state: SyncValue) {
     let now = clock::now();
@@ -115,7 +129,7 @@ pub unsafe extern "system" fn reset_fences<const SLOT: usize>(
         let note = |tracker: &Tracker| {
             array(fences, count).iter().for_each(|&fence| tracker.work().reached(target(fence, 1)))
         };
-        undisturbed(SLOT, owner, note, |next: vk::PFN_vkResetFences| next(owner, count, fences))
+        change(SLOT, owner, note, |next: vk::PFN_vkResetFences| next(owner, count, fences))
     }
 }
 
@@ -160,7 +174,7 @@ pub unsafe extern "system" fn export_fence<const SLOT: usize>(
 ) -> vk::Result {
     // SAFETY: valid use.
     unsafe {
-        undisturbed(
+        change(
             SLOT,
             owner,
             |tracker| disown_fence(tracker, info.fence),
@@ -175,7 +189,7 @@ pub unsafe extern "system" fn import_fence<const SLOT: usize>(
 ) -> vk::Result {
     // SAFETY: valid use.
     unsafe {
-        undisturbed(
+        change(
             SLOT,
             owner,
             |tracker| disown_fence(tracker, info.fence),
@@ -195,7 +209,7 @@ pub unsafe extern "system" fn import_semaphore<const SLOT: usize>(
         });
     };
     // SAFETY: valid use.
-    unsafe { undisturbed(SLOT, owner, note, |next: vk::PFN_vkImportSemaphoreFdKHR| next(owner, info)) }
+    unsafe { change(SLOT, owner, note, |next: vk::PFN_vkImportSemaphoreFdKHR| next(owner, info)) }
 }
 
 pub unsafe extern "system" fn signal_semaphore<const SLOT: usize>(
@@ -204,7 +218,7 @@ pub unsafe extern "system" fn signal_semaphore<const SLOT: usize>(
 ) -> vk::Result {
     let note = |tracker: &Tracker| note_signal(tracker, SLOT, target(info.semaphore, info.value));
     // SAFETY: valid use.
-    unsafe { undisturbed(SLOT, owner, note, |next: vk::PFN_vkSignalSemaphore| next(owner, info)) }
+    unsafe { change(SLOT, owner, note, |next: vk::PFN_vkSignalSemaphore| next(owner, info)) }
 }
 
 /// Sets or resets an event.
@@ -215,7 +229,7 @@ pub unsafe extern "system" fn change_event<const SLOT: usize>(
     let note =
         |tracker: &Tracker| note_signal(tracker, SLOT, target(event, (name_of(SLOT) == "vkSetEvent").into()));
     // SAFETY: valid use.
-    unsafe { undisturbed(SLOT, owner, note, |next: vk::PFN_vkSetEvent| next(owner, event)) }
+    unsafe { change(SLOT, owner, note, |next: vk::PFN_vkSetEvent| next(owner, event)) }
 }
 
 pub unsafe extern "system" fn create_event<const SLOT: usize>(
@@ -231,7 +245,7 @@ pub unsafe extern "system" fn create_event<const SLOT: usize>(
         if result == vk::Result::SUCCESS && !info.flags.contains(vk::EventCreateFlags::DEVICE_ONLY) {
             device.track(|tracker| tracker.work().readable.insert(key(*created)));
         }
-        result
+        device.noticed(name_of(SLOT), result)
     }
 }
 
@@ -253,7 +267,7 @@ pub unsafe extern "system" fn create_semaphore<const SLOT: usize>(
                 .is_some_and(|export| !export.handle_types.is_empty()),
         };
         let call = || device.next::<vk::PFN_vkCreateSemaphore>(SLOT)(owner, info, allocator, created);
-        let result = create_one(device, call, |_| Object { detail, ..blank(*created) });
+        let result = create_one(device, SLOT, call, |_| Object { detail, ..blank(*created) });
         if result == vk::Result::SUCCESS && timeline.is_some() {
             device.track(|tracker| tracker.work().readable.insert(key(*created)));
         }
