@@ -3,7 +3,7 @@
 use super::objects::bindings::Listener;
 use super::session::Session;
 use super::table::Table;
-use super::{contained, os, text};
+use super::{contained, monitor, os, text};
 use crate::format::model::Application;
 use crate::vulkan::loader::{InstanceLink, Position, dispatch_key, names, typed};
 use crate::vulkan::string_bytes;
@@ -122,10 +122,13 @@ pub unsafe extern "system" fn create(
         let messengers = past_validation(position.link).filter(|_| !is_simulated).unwrap_or(get_proc_addr);
 
         let all: Vec<_> = asked.iter().chain(&added).map(|name| name.as_ptr()).collect();
+        // The loader passes its own instance down in `created`, and a layer that fails may overwrite it.
+        let from_loader = *created;
         position.advance();
         let mut result = next(&info.enabled_extension_names(&all), allocator, created);
         let is_extended = result != vk::Result::ERROR_EXTENSION_NOT_PRESENT || added.is_empty();
         if !is_extended {
+            *created = from_loader;
             position.advance();
             result = next(info, allocator, created);
         }
@@ -160,6 +163,7 @@ pub unsafe extern "system" fn destroy(handle: vk::Instance, allocator: *const vk
     // SAFETY: valid use.
     unsafe {
         if let Some(instance) = INSTANCES.remove(dispatch_key(handle)) {
+            contained(|| monitor::leave_devices_of(handle));
             instance.listener.stop();
             (instance.core.destroy_instance)(handle, allocator);
         }

@@ -5,6 +5,7 @@ use super::tracker::Tracker;
 use super::work::sync;
 use super::{contained, lock, os};
 use crate::journal::layout::Field;
+use ash::vk;
 use std::sync::atomic::{AtomicPtr, Ordering};
 use std::sync::mpsc::{self, RecvTimeoutError, Sender};
 use std::sync::{Arc, Mutex};
@@ -14,8 +15,11 @@ use std::time::{Duration, Instant};
 const TICK: Duration = Duration::from_millis(20);
 /// After a longer sleep the process was stopped, and its work may have been too.
 const LONGEST_TICK: Duration = Duration::from_millis(250);
+/// How long an exit waits for the monitors, one of which may be saving a loss.
+const LONGEST_EXIT: Duration = Duration::from_secs(5);
 
 struct Monitor {
+    instance: vk::Instance,
     tracker: Arc<Tracker>,
     /// Dropping it ends the thread.
     running: Sender<()>,
@@ -35,7 +39,7 @@ fn monitors() -> &'static Mutex<Vec<Monitor>> {
     unsafe { &*MONITORS.load(Ordering::Acquire) }
 }
 
-pub fn start(tracker: &Arc<Tracker>) {
+pub fn start(instance: vk::Instance, tracker: &Arc<Tracker>) {
     // Exit handlers run last to first, so this one comes before those of the device's driver and layers.
     os::on_exit(on_exit);
     let (running, stopped) = mpsc::channel();
@@ -48,9 +52,10 @@ pub fn start(tracker: &Arc<Tracker>) {
                 break;
             }
         }
+        watched.while_recording(Tracker::refresh_work);
     };
     match os::spawn("vkfault", watch) {
-        Ok(thread) => lock(monitors()).push(Monitor { tracker: tracker.clone(), running, thread }),
+        Ok(thread) => lock(monitors()).push(Monitor { instance, tracker: tracker.clone(), running, thread }),
         Err(error) => tracker
             .facts()
             .gap("progress while the program was blocked", &format!("no thread could be started: {error}")),
@@ -66,25 +71,42 @@ fn tick(tracker: &Tracker, elapsed: Duration) {
     tracker.note_overflows();
 }
 
-impl Monitor {
-    fn stop(self) {
-        drop(self.running);
-        // A driver or a callback may call `exit` on that very thread.
-        if self.thread.thread().id() != std::thread::current().id() {
-            // A panic there was caught and noted.
-            let _ = self.thread.join();
-        }
+/// Takes the chosen monitors off the list and tells their threads to end.
+fn dismiss(is_chosen: impl Fn(&Monitor) -> bool) -> Vec<(Arc<Tracker>, JoinHandle<()>)> {
+    let mut all = lock(monitors());
+    let (chosen, others): (Vec<_>, _) = all.drain(..).partition(is_chosen);
+    *all = others;
+    let end = |Monitor { tracker, running, thread, .. }| {
+        drop(running);
+        (tracker, thread)
+    };
+    chosen.into_iter().map(end).collect()
+}
+
+/// A driver or a callback may call `exit` on a monitor's own thread.
+fn is_current(thread: &JoinHandle<()>) -> bool {
+    thread.thread().id() == std::thread::current().id()
+}
+
+fn join(thread: JoinHandle<()>) {
+    if !is_current(&thread) {
+        // A panic there was caught and noted.
+        let _ = thread.join();
     }
 }
 
 pub fn stop(tracker: &Arc<Tracker>) {
-    let mut all = lock(monitors());
-    let found = all
-        .iter()
-        .position(|monitor| Arc::ptr_eq(&monitor.tracker, tracker))
-        .map(|index| all.swap_remove(index));
-    drop(all);
-    found.into_iter().for_each(Monitor::stop);
+    dismiss(|monitor| Arc::ptr_eq(&monitor.tracker, tracker))
+        .into_iter()
+        .for_each(|(_, thread)| join(thread));
+}
+
+/// Lets go of the devices that a program leaves behind in an instance, whose driver is about to be unloaded.
+pub fn leave_devices_of(instance: vk::Instance) {
+    for (tracker, thread) in dismiss(|monitor| monitor.instance == instance) {
+        join(thread);
+        tracker.finish();
+    }
 }
 
 /// The driver's own exit handlers may run next, so no thread of ours may call it any more.
@@ -92,13 +114,18 @@ extern "C" fn on_exit() {
     contained(stop_all);
 }
 
+/// A signal handler may call `exit` on a thread that is inside a hook. So this takes no lock of a tracker, and
+/// does not wait for ever for a monitor that needs one.
 fn stop_all() {
-    let all = std::mem::take(&mut *lock(monitors()));
-    for monitor in all {
-        let tracker = monitor.tracker.clone();
-        tracker.mapping.set(Field::Exiting, 1);
-        monitor.stop();
-        tracker.while_recording(Tracker::refresh_work);
+    let (all, start) = (dismiss(|_| true), Instant::now());
+    all.iter().for_each(|(tracker, _)| tracker.mapping.set(Field::Exiting, 1));
+    for (_, thread) in all {
+        while !thread.is_finished() && !is_current(&thread) && start.elapsed() < LONGEST_EXIT {
+            std::thread::sleep(Duration::from_micros(200));
+        }
+        if thread.is_finished() {
+            join(thread);
+        }
     }
 }
 

@@ -270,8 +270,8 @@ impl Tracker {
         work.publish_stall(&self.mapping)
     }
 
-    /// Lets go of the device, which is about to be destroyed.
-    pub fn close(&self) {
+    /// Ends the recording of a device that the program has done with.
+    pub fn finish(&self) {
         let is_stalled = self.while_recording(Self::catch_up) == Some(true);
         self.stop_recording();
         if !self.loss.has_opened() {
@@ -282,6 +282,11 @@ impl Tracker {
                 self.trail().inspect(|trail| trail.remove_files());
             }
         }
+    }
+
+    /// Lets go of the device, which is about to be destroyed.
+    pub fn close(&self) {
+        self.finish();
         if let Some(memory) = &self.marker_memory {
             // SAFETY: the program has finished with the device, and nothing reads markers any more.
             unsafe { memory.buffer.destroy(&self.driver) };

@@ -135,7 +135,12 @@ pub unsafe extern "system" fn create(
         })
         .flatten();
         let extended = plan.as_mut().and_then(|(_, _, additions)| additions.create_info(info));
-        let attempt = |info| bindings::collect(|| next(physical, info, allocator, created));
+        // The loader passes its own device down in `created`, and an attempt that fails may overwrite it.
+        let from_loader = *created;
+        let attempt = |info| {
+            *created = from_loader;
+            bindings::collect(|| next(physical, info, allocator, created))
+        };
         let (mut result, mut bound) = attempt(extended.as_ref().unwrap_or(info));
         if let Some((_, _, additions)) =
             plan.as_mut().filter(|_| result != vk::Result::SUCCESS && extended.is_some())
@@ -171,7 +176,7 @@ pub unsafe extern "system" fn create(
                 let tracker = Tracker::start(session, journal, driver, additions.describe(instance, info));
                 tracker.objects().apply(bound, &[]);
                 instance.listener.subscribe(&tracker);
-                monitor::start(&tracker);
+                monitor::start(instance.handle, &tracker);
                 tracker
             });
         }
