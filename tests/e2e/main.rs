@@ -19,6 +19,7 @@ mod programs;
 mod radv;
 mod recording;
 mod rig;
+mod rules;
 mod sentry;
 mod shaders;
 mod simulate;

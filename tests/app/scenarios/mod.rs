@@ -11,6 +11,7 @@ mod labels;
 mod mischief;
 mod observe;
 mod origins;
+mod rules;
 mod shader;
 mod sources;
 mod stalls;
@@ -31,6 +32,7 @@ pub fn all() -> impl Iterator<Item = &'static (&'static str, Scenario)> {
         mischief::ALL,
         usage::ALL,
         caching::ALL,
+        rules::ALL,
         shader::ALL,
         sources::ALL,
         stalls::ALL,
