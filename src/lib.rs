@@ -25,6 +25,8 @@
 
 #[cfg(not(vkfault_layer_only))]
 mod analyze;
+#[cfg(test)]
+mod capped;
 #[cfg(feature = "cli")]
 mod capture;
 #[cfg(feature = "cli")]

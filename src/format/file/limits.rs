@@ -7,6 +7,12 @@ pub const EXPANSION: u64 = 256;
 /// The most memory that a section may decode to, as a multiple of its length in the file. The writer
 /// stays within [`EXPANSION`] here too, so that its files stay readable if the model's structs grow.
 pub const MEMORY_EXPANSION: u64 = 4 * EXPANSION;
+/// What sections take beyond this multiple of their length comes out of [`SPARE`]. So a file costs its reader
+/// in proportion to its size, however it is padded, and losing one section never costs another its room.
+pub const SUSTAINED_EXPANSION: u64 = 64;
+pub const SPARE: u64 = 32 << 20;
+/// The most memory for each type of section that a report repeats in full.
+pub const QUOTED_MEMORY: u64 = 8 << 20;
 /// The most section types that a file may have and the reader not know.
 pub const UNKNOWN_TYPES: usize = 256;
 

@@ -1,7 +1,7 @@
 //! Divides facts into section bodies that stay within the reader's limits.
 
 use super::header::SECTION_HEADER_SIZE;
-use super::limits::{Cost, EXPANSION, Limits};
+use super::limits::{Cost, EXPANSION, Limits, SUSTAINED_EXPANSION};
 use super::metered::Meter;
 use super::sections::Piece;
 use crate::format::codec;
@@ -11,6 +11,8 @@ use std::borrow::Cow;
 
 /// More than a header, a zstd frame and a padding frame add to any body, beyond what grows with it.
 const SECTION_OVERHEAD: u64 = 256;
+/// As with the totals, the writer keeps a quarter as a margin.
+const WRITTEN_EXPANSION: u64 = SUSTAINED_EXPANSION / 4 * 3;
 
 /// The body of one section, before compression.
 pub struct Part<'a> {
@@ -20,10 +22,19 @@ pub struct Part<'a> {
 }
 
 impl Part<'_> {
-    /// The shortest that it may be stored in, given the limit on expansion.
-    pub fn least_stored_size(&self) -> usize {
-        let size = self.memory.max(self.bytes.len() as u64).div_ceil(EXPANSION);
-        (size as usize).saturating_sub(SECTION_HEADER_SIZE)
+    /// The shortest that it may be stored in, given the limits on expansion and the `spare` bytes that are left.
+    pub fn least_stored_size(&self, spare: u64) -> usize {
+        let sustained = self.size().saturating_sub(spare).div_ceil(WRITTEN_EXPANSION);
+        (self.size().div_ceil(EXPANSION).max(sustained) as usize).saturating_sub(SECTION_HEADER_SIZE)
+    }
+
+    /// How many spare bytes it takes as a section of this length.
+    pub fn excess(&self, length: u64) -> u64 {
+        self.size().saturating_sub(length * WRITTEN_EXPANSION)
+    }
+
+    fn size(&self) -> u64 {
+        self.memory.max(self.bytes.len() as u64)
     }
 }
 
@@ -120,7 +131,7 @@ impl<'a> Packer<'a> {
 /// The most that `length` more bytes can cost, whether they are compressed, grow or are padded.
 fn cost(length: usize, memory: u64, new_section: bool) -> Cost {
     let (length, sections) = (length as u64, u64::from(new_section));
-    let stored = (length + length.div_ceil(256)).max(memory.div_ceil(EXPANSION));
+    let stored = (length + length.div_ceil(256)).max(memory.div_ceil(WRITTEN_EXPANSION));
     Cost { file_bytes: stored + sections * SECTION_OVERHEAD, expanded_bytes: length, memory, sections }
 }
 

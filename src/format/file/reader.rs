@@ -1,13 +1,16 @@
 //! A file to facts, keeping all that is intact.
 
 use super::Error;
-use super::header::SectionHeader;
-use super::limits::{Cost, EXPANSION, Limits, MEMORY_EXPANSION, check};
+use super::header::{SectionHeader, SectionType};
+use super::limits::{
+    Cost, EXPANSION, Limits, MEMORY_EXPANSION, QUOTED_MEMORY, SPARE, SUSTAINED_EXPANSION, check,
+};
 use super::losses::Ledger;
 use super::metered::Meter;
 use super::scanner::{Broken, Found, Scanner};
 use super::sections::{self, Body, CONTENTS, Entry, Unusable};
 use crate::format::model::{Facts, Gap};
+use std::collections::BTreeMap;
 use std::io::Read;
 use zstd::bulk::Decompressor;
 
@@ -64,6 +67,8 @@ pub(super) fn read_within(limits: Limits, input: impl Read) -> Result<(Facts, Co
     let mut reader = Reader {
         limits,
         spent: Cost::default(),
+        spare_spent: 0,
+        quoted: BTreeMap::new(),
         decompressor: Decompressor::new().map_err(Error::Io)?,
         expanded: Vec::new(),
         ledger: Ledger::default(),
@@ -77,7 +82,9 @@ pub(super) fn read_within(limits: Limits, input: impl Read) -> Result<(Facts, Co
         reader.container.sections.push(section);
     }
 
-    let Reader { facts, mut container, ledger, .. } = reader;
+    let Reader { mut facts, mut container, ledger, .. } = reader;
+    // Its room was reserved on the word of a header.
+    facts.vendor_binary.shrink_to_fit();
     let length = scanner.length();
     if !ledger.has_intact_section() {
         return Err(scanner.flaws.read_error.map_or(Error::NothingIntact { length }, Error::Io));
@@ -90,6 +97,9 @@ pub(super) fn read_within(limits: Limits, input: impl Read) -> Result<(Facts, Co
 struct Reader {
     limits: Limits,
     spent: Cost,
+    spare_spent: u64,
+    /// The memory so far of each type of section that a report repeats.
+    quoted: BTreeMap<SectionType, u64>,
     decompressor: Decompressor<'static>,
     expanded: Vec<u8>,
     ledger: Ledger,
@@ -121,7 +131,8 @@ impl Reader {
 
         let memory_left = self.limits.total.memory - self.spent.memory;
         let section_limit = header.size() * MEMORY_EXPANSION;
-        let meter = Meter::new(memory_left.min(section_limit));
+        let paid_for = (header.size() * SUSTAINED_EXPANSION).max(header.expanded_size.into());
+        let meter = Meter::new(memory_left.min(section_limit).min(paid_for + SPARE - self.spare_spent));
         let body = Body {
             bytes: &self.expanded,
             meter: &meter,
@@ -138,6 +149,12 @@ impl Reader {
         };
         check(meter.used(), section_limit, "bytes of memory for a section of its size", offset)?;
         self.spend_memory(meter.used(), offset)?;
+        self.spend_spare(meter.used().saturating_sub(paid_for), offset)?;
+        if sections::is_quoted(header.section_type) {
+            let memory = self.quoted.entry(header.section_type).or_default();
+            *memory += meter.used();
+            check(*memory, QUOTED_MEMORY, "bytes of memory for sections of this type", offset)?;
+        }
         Ok(match outcome {
             Ok(()) => SectionState::Read,
             Err(Unusable::Malformed) => SectionState::Malformed,
@@ -152,10 +169,16 @@ impl Reader {
         check(size, self.limits.section_bytes, "expanded bytes in a section", offset)?;
         check(size, header.size() * EXPANSION, "expanded bytes for a section of its size", offset)?;
         check(self.spent.expanded_bytes, self.limits.total.expanded_bytes, "expanded bytes", offset)?;
+        self.spend_spare(size.saturating_sub(header.size() * SUSTAINED_EXPANSION), offset)?;
         // Expanding in one step into a slice, zstd allocates no window, whatever the frame asks for.
         self.expanded.resize(size as usize, 0);
         let written = self.decompressor.decompress_to_buffer(stored, self.expanded.as_mut_slice());
         Ok(written.is_ok_and(|written| written == self.expanded.len()))
+    }
+
+    fn spend_spare(&mut self, bytes: u64, offset: u64) -> Result<(), Error> {
+        self.spare_spent += bytes;
+        check(self.spare_spent, SPARE, "bytes beyond what a file of its size may expand to", offset)
     }
 
     fn spend_memory(&mut self, bytes: u64, offset: u64) -> Result<(), Error> {

@@ -83,6 +83,11 @@ pub const CONTENTS: SectionType = SectionType { tag: *b"TOCS", version: 1 };
 /// Where the writer notes what it left out.
 pub const GAPS: SectionType = SectionType { tag: *b"GAPS", version: 1 };
 
+/// Whether a report repeats all that sections of this type hold, where of others it lists a bounded part.
+pub fn is_quoted(section_type: SectionType) -> bool {
+    matches!(&section_type.tag, b"CAPT" | b"DEVI" | b"LOSS" | b"FALT" | b"GAPS" | b"RDCT" | b"KLOG")
+}
+
 pub fn known(section_type: SectionType) -> Option<&'static Known> {
     KNOWN.iter().find(|known| known.section_type == section_type)
 }

@@ -1,10 +1,10 @@
 //! Facts to a file.
 
 use super::header::{self, SectionHeader, SectionType};
-use super::limits::{Cost, Limits};
+use super::limits::{Cost, Limits, QUOTED_MEMORY, SPARE};
 use super::packer::{Packer, Part};
 use super::reader::{Container, UnknownSection};
-use super::sections::{CONTENTS, Entry, GAPS, KNOWN};
+use super::sections::{CONTENTS, Entry, GAPS, KNOWN, is_quoted};
 use crate::format::model::{Facts, Gap};
 use std::collections::BTreeMap;
 use std::io::{self, Write};
@@ -29,8 +29,12 @@ pub(super) fn write_within(
     output: impl Write,
 ) -> io::Result<()> {
     let plan = Plan::new(limits, facts, source);
-    let mut file =
-        SectionWriter { output, compressor: Compressor::new(COMPRESSION_LEVEL)?, dump_id: plan.dump_id() };
+    let mut file = SectionWriter {
+        output,
+        compressor: Compressor::new(COMPRESSION_LEVEL)?,
+        dump_id: plan.dump_id(),
+        spare: SPARE / 4 * 3,
+    };
     let contents = plan.contents();
 
     file.output.write_all(&header::file_header())?;
@@ -67,12 +71,14 @@ impl<'a> Plan<'a> {
         // The last quarter is for the contents and the notes below, and a margin for other readers.
         let mut allowance = limits.total.quarters(3);
         for known in KNOWN {
-            let mut packer = Packer::new(limits, allowance);
+            let most = if is_quoted(known.section_type) { QUOTED_MEMORY / 4 * 3 } else { u64::MAX };
+            let withheld = allowance.memory.saturating_sub(most);
+            let mut packer = Packer::new(limits, Cost { memory: allowance.memory - withheld, ..allowance });
             (known.pack)(facts, &mut packer);
             if let Some(amount) = &packer.left_out {
                 left_out(known.what, amount);
             }
-            allowance = packer.allowance;
+            allowance = Cost { memory: packer.allowance.memory + withheld, ..packer.allowance };
             plan.known.push((known.section_type, packer.parts));
         }
         for section in &source.unknown {
@@ -86,7 +92,8 @@ impl<'a> Plan<'a> {
             left_out("facts from a newer vkfault", &amount);
         }
 
-        let mut notes = Packer::new(limits, limits.total.quarters(1));
+        let rest = limits.total.quarters(1);
+        let mut notes = Packer::new(limits, Cost { memory: rest.memory.min(QUOTED_MEMORY / 4), ..rest });
         notes.list(&gaps);
         if let Some((_, parts)) = plan.known.iter_mut().find(|(section_type, _)| *section_type == GAPS) {
             parts.append(&mut notes.parts);
@@ -119,6 +126,8 @@ struct SectionWriter<W> {
     output: W,
     compressor: Compressor<'static>,
     dump_id: u32,
+    /// What is left of the room for sections that compress better than a whole file may.
+    spare: u64,
 }
 
 impl<W: Write> SectionWriter<W> {
@@ -131,7 +140,7 @@ impl<W: Write> SectionWriter<W> {
     ) -> io::Result<()> {
         let mut stored = self.compressor.compress(&part.bytes)?;
         // Real facts can compress as well as a bomb does. Padding tells them apart.
-        if let Some(shortfall @ 1..) = part.least_stored_size().checked_sub(stored.len()) {
+        if let Some(shortfall @ 1..) = part.least_stored_size(self.spare).checked_sub(stored.len()) {
             stored.extend(PADDING_MAGIC.to_le_bytes());
             stored.extend((shortfall as u32).to_le_bytes());
             stored.resize(stored.len() + shortfall, 0);
@@ -146,6 +155,7 @@ impl<W: Write> SectionWriter<W> {
             expanded_size: part.bytes.len() as u32,
             checksum: crc32fast::hash(&stored),
         };
+        self.spare -= part.excess(header.size());
         self.put(header, &stored)
     }
 

@@ -1,6 +1,8 @@
 //! A hostile file is refused before it costs much, and no file of the writer's is.
 
-use super::super::limits::{Cost, EXPANSION, MEMORY_EXPANSION, UNKNOWN_TYPES};
+use super::super::limits::{
+    Cost, EXPANSION, MEMORY_EXPANSION, QUOTED_MEMORY, SPARE, SUSTAINED_EXPANSION, UNKNOWN_TYPES,
+};
 use super::super::reader::read_within;
 use super::*;
 use crate::format::model::{Command, Recording};
@@ -9,7 +11,7 @@ use serde_json::json;
 use std::io::{self, Read};
 
 #[track_caller]
-fn assert_refused(outcome: Result<(Facts, Container), Error>, limit: &str) {
+pub fn assert_refused(outcome: Result<(Facts, Container), Error>, limit: &str) {
     let message = outcome.map(drop).unwrap_err().to_string();
     assert!(message.starts_with("the dump is refused at byte ") && message.ends_with(limit), "{message}");
 }
@@ -19,7 +21,7 @@ fn with_total(total: Cost) -> Limits {
 }
 
 /// The body of a recording that claims `claimed` commands, and has `count` of the densest kind.
-fn end_labels(claimed: u64, count: usize) -> Vec<u8> {
+pub fn end_labels(claimed: u64, count: usize) -> Vec<u8> {
     [vec![0; 9], spec::encode("u64", &json!(claimed)), vec![3; count]].concat()
 }
 
@@ -36,6 +38,9 @@ fn the_specification_states_the_limits_in_force() {
         format!("stored or expanded | {} MiB |", section_bytes >> 20),
         format!("| One expanded body | {EXPANSION} times"),
         format!("decoded records | {MEMORY_EXPANSION} times"),
+        format!("| The excess of all sections | {} MiB |", SPARE >> 20),
+        format!("passes {SUSTAINED_EXPANSION}\ntimes its length"),
+        format!("and `KLOG` | {} MiB |", QUOTED_MEMORY >> 20),
         format!("a new part at {} KiB", split_at >> 10),
     ] {
         assert!(page.contains(&statement), "{statement}");
@@ -127,6 +132,25 @@ fn facts_that_compress_like_a_bomb_are_still_readable() {
     let file = written(Limits::STANDARD, &facts, &Container::default());
     assert!(read_sound(&file) == facts);
     assert!(file.len() < 64 << 10);
+}
+
+#[test]
+fn the_writer_pads_what_would_use_up_the_spare_bytes() {
+    let facts = Facts { vendor_binary: vec![0; 72 << 20], ..Facts::default() };
+    let file = written(Limits::STANDARD, &facts, &Container::default());
+    assert!(read_sound(&file) == facts);
+    assert!((1 << 20..9 << 17).contains(&file.len()), "{}", file.len());
+}
+
+#[test]
+fn what_a_report_repeats_is_limited_for_the_reader_and_the_writer() {
+    let gaps = vec![Gap::new("x".repeat(1 << 20), ""); 9];
+    let body = gaps.iter().flat_map(|gap| spec::encode("Gap", &json!(gap))).collect::<Vec<_>>();
+    let section = Section::new("GAPS", &body).padded_to(1 << 18);
+    assert_refused(read_sections(&[section]), "8388608 bytes of memory for sections of this type");
+    let kept =
+        read_sound(&written(Limits::STANDARD, &Facts { gaps, ..Facts::default() }, &Container::default()));
+    assert_mentions(&kept.gaps[5..], "4 of 9 records were left out");
 }
 
 #[test]

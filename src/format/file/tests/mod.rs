@@ -3,6 +3,7 @@
 //! `spec` is a second implementation, which takes its types from that page and uses nothing else in this
 //! crate. The two meet as JSON, so a mistake in a layout cannot cancel out.
 
+mod capped;
 mod conformance;
 mod damage;
 mod limits;
