@@ -9,8 +9,17 @@ from pathlib import Path
 
 from running import MIB, RIG, capture, on_driver, run, spread, testapp, worker
 
-TURNS = 40
-WARM_UP_TURNS = 3
+# Where its code and data happen to lie makes one process several percent quicker than the next.
+PROCESSES = 9
+TURNS = 5
+WARM_UP_TURNS = 2
+
+
+def take_turns(variants: dict[str, list[str]]) -> list[dict[str, list[float]]]:
+    with ExitStack() as stack:
+        workers = {name: stack.enter_context(worker(command)) for name, command in variants.items()}
+        turns = [{name: each.turn() for name, each in workers.items()} for _ in range(WARM_UP_TURNS + TURNS)]
+    return turns[WARM_UP_TURNS:]
 
 
 def recording(scratch: Path, peers: Sequence[list[str]]) -> None:
@@ -22,10 +31,7 @@ def recording(scratch: Path, peers: Sequence[list[str]]) -> None:
             "vkfault": capture(scratch) + program,
             "vkfault --markers labels": capture(scratch, "--markers", "labels") + program,
         } | {f"peer {number}": peer + program for number, peer in enumerate(peers, 1)}
-        with ExitStack() as stack:
-            workers = {name: stack.enter_context(worker(command)) for name, command in variants.items()}
-            turns = [{name: each.turn() for name, each in workers.items()} for _ in range(WARM_UP_TURNS + TURNS)]
-        del turns[:WARM_UP_TURNS]
+        turns = [turn for _ in range(PROCESSES) for turn in take_turns(variants)]
         pair = statistics.median(turn["no layer"][0] for turn in turns)
         print(f"{f'frames {workload}: {pair:.0f} ns a pair':40}{'recording':24}with the submission")
         for name in list(variants)[1:]:
