@@ -133,13 +133,15 @@ impl<'a, 'w> Commands<'a, 'w> {
         let boundary = |step: &Step| {
             step.class().filter(|c| matches!(c, CommandClass::BeginPass | CommandClass::EndPass))
         };
-        let pass = before.iter().rfind(|step| boundary(step).is_some()).and_then(boundary);
-        let in_pass = pass == Some(CommandClass::BeginPass) || boundary(step).is_some();
+        let in_pass = || {
+            boundary(step).is_some()
+                || before.iter().rev().find_map(boundary) == Some(CommandClass::BeginPass)
+        };
         let pass_is_marked = |first: &Step| first.marked && boundary(first).is_some();
         match () {
             () if step.state == State::Unknown && step.standing != Standing::Front => Position::Unknown,
             () if step.marked && next.is_none_or(|next| next.marked) => Position::Exact,
-            () if in_pass
+            () if in_pass()
                 && self.work.steps[..=index].iter().rfind(|s| s.marked).is_some_and(pass_is_marked) =>
             {
                 Position::Pass

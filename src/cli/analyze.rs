@@ -72,6 +72,8 @@ fn analyze(arguments: &Arguments) -> Result<(), Failure> {
         add_kernel_log(&mut dump, log)?;
     }
     let report = crate::analyze(&dump, &Options { symbols: arguments.symbols.clone() });
+    // The process is about to end, and freeing a large dump piece by piece would only delay that.
+    std::mem::forget(dump);
     let text = match if arguments.json { Format::Json } else { arguments.format } {
         Format::Text => render::text(&report, files::takes_colour(output)),
         Format::Json => report.to_json(),

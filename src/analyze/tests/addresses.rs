@@ -186,7 +186,7 @@ fn confidence_in_a_null_pointer_falls_with_the_distance() {
 fn a_link_to_the_resource_outranks_the_order_of_commands() {
     let halves = [(0, POOL as u32), (4, (POOL >> 32) as u32)];
     let halves =
-        halves.map(|(offset, half)| Command::PushConstants { offset, data: half.to_le_bytes().into() });
+        halves.map(|(offset, half)| Command::PushConstants { offset, data: half.to_le_bytes()[..].into() });
     let cases = [
         (
             vec![push(POOL + 16), dispatch(7), push(0)],

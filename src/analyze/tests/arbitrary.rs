@@ -39,8 +39,8 @@ fn command() -> impl Strategy<Value = Command> {
         |(command_type, marked, arguments, details)| Command::Call {
             command_type,
             marked,
-            arguments,
-            details,
+            arguments: arguments.into(),
+            details: details.into(),
         },
     );
     prop_oneof![
@@ -52,7 +52,7 @@ fn command() -> impl Strategy<Value = Command> {
         1 => (0..3, number()).prop_map(|(point, handle)| bind(point, Handle(handle))),
         1 => (small(), number()).prop_map(|(stage, handle)| Command::BindShader { stage, shader: Handle(handle) }),
         2 => number().prop_map(push),
-        1 => (small(), vec(any::<u8>(), 0..12)).prop_map(|(offset, data)| Command::PushConstants { offset, data }),
+        1 => (small(), vec(any::<u8>(), 0..12)).prop_map(|(offset, data)| Command::PushConstants { offset, data: data.into() }),
     ]
 }
 

@@ -82,7 +82,7 @@ pub fn call(command_type: u16, arguments: &[u64]) -> Command {
         command_type,
         marked: command_type != BIND_VERTICES,
         arguments: arguments.into(),
-        details: Vec::new(),
+        details: Box::default(),
     }
 }
 
@@ -115,7 +115,7 @@ pub fn label(text: &str) -> Command {
 }
 
 pub fn push(pointer: u64) -> Command {
-    Command::PushConstants { offset: 0, data: pointer.to_le_bytes().into() }
+    Command::PushConstants { offset: 0, data: pointer.to_le_bytes()[..].into() }
 }
 
 pub fn bind(bind_point: i32, pipeline: Handle) -> Command {

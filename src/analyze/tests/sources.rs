@@ -265,7 +265,16 @@ fn a_barrier_shows_its_stages_and_named_resources() {
     facts.buffer("Pool", POOL, MIB);
     let details = vec![(3, 1), (3, 99)];
     let arguments = vec![0x800, 0x100a, 2];
-    facts.run(vec![Command::Call { command_type: BARRIER, marked: true, arguments, details }], 1, 1);
+    facts.run(
+        vec![Command::Call {
+            command_type: BARRIER,
+            marked: true,
+            arguments: arguments.into(),
+            details: details.into(),
+        }],
+        1,
+        1,
+    );
     let summary = r#"compute -> draw_indirect|vertex|..., "Pool""#;
     assert_eq!(facts.report().suspects[0].argument_summary, summary);
 }

@@ -2,7 +2,7 @@
 //!
 //! A limit on encoded bytes is not enough, since one byte can decode to a large struct. These wrappers sit
 //! between the codec and the model, and charge for each list and string before it is allocated. They
-//! need no code for each type. They refuse maps, and cannot see a `Box`; the model has neither.
+//! need no code for each type. They refuse maps, and cannot see a `Box` of one value; the model has neither.
 
 use crate::format::codec;
 use serde::de::{self, DeserializeOwned, DeserializeSeed, Deserializer, EnumAccess, SeqAccess};

@@ -5,6 +5,7 @@
 
 use super::{Handle, ObjectType, Time};
 use serde::{Deserialize, Serialize};
+use smallvec::SmallVec;
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
 pub struct RecordingId(pub u32);
@@ -28,6 +29,7 @@ pub struct Recording {
     pub commands: Vec<Command>,
 }
 
+/// A dump can hold millions, so the common ones need no allocation of their own.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub enum Command {
     /// An action, or a binding of resources, as its type's class says.
@@ -38,10 +40,10 @@ pub enum Command {
         /// markers around it.
         marked: bool,
         /// The values of the type's first parameters: the call's own scalars and handles.
-        arguments: Vec<u64>,
+        arguments: SmallVec<[u64; 3]>,
         /// Values found behind its pointers, each with the index of its parameter. An array repeats
         /// its parameters.
-        details: Vec<(u16, u64)>,
+        details: Box<[(u16, u64)]>,
     },
     /// The secondary recordings that the preceding `vkCmdExecuteCommands` runs.
     Execute(Vec<RecordingId>),
@@ -62,7 +64,7 @@ pub enum Command {
     PushConstants {
         offset: u32,
         #[serde(serialize_with = "super::bytes::plain")]
-        data: Vec<u8>,
+        data: SmallVec<[u8; 32]>,
     },
 }
 

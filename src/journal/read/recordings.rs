@@ -181,7 +181,7 @@ fn decode(mut words: &[u32], commands: &mut Vec<Command>, blocks: &mut Vec<u32>)
                 Command::BindShader { stage, shader: Handle(join(low, high)) }
             }
             (Tag::PushConstants, [offset, data @ ..]) => {
-                Command::PushConstants { offset: *offset, data: bytes(data) }
+                Command::PushConstants { offset: *offset, data: bytes(data).into() }
             }
             (Tag::MarkerBlock, &[block]) => {
                 blocks.push(block);

@@ -73,7 +73,7 @@ mod tests {
 
     #[test]
     fn a_pointer_pushed_in_halves_stays_and_the_data_around_it_goes() {
-        let push = |offset, parts: [&[u8]; 2]| Command::PushConstants { offset, data: parts.concat() };
+        let push = |offset, parts: [&[u8]; 2]| Command::PushConstants { offset, data: parts.concat().into() };
         let pointer = 0xffff_8001_0020_0040_u64.to_le_bytes();
         let (low, high) = pointer.split_at(4);
         let commands = vec![push(0, [b"data", low]), push(8, [high, b"more"]), push(u32::MAX, [b"x", b""])];
