@@ -31,7 +31,7 @@ fn in_checkout(path: &str) -> String {
 fn assert_harmless_in_a_terminal(command: &str, text: &str) {
     let steers = |letter: char| (letter.is_control() && !"\n\t".contains(letter)) || letter == '\u{202e}';
     assert!(!text.contains(steers), "{command} prints a control character");
-    assert!(!text.contains("\nforged line"), "{command} lets a name start a line");
+    assert!(!text.contains("owned\nforged"), "{command} lets a name start a line");
 }
 
 #[test]
@@ -44,7 +44,7 @@ fn hostile_names_stay_text_in_every_output() {
         let capture = sandbox.run(&driver.testapp(arguments).captured(options));
         let said =
             Vec::from_iter(capture.stderr.lines().filter(|line| line.starts_with("vkfault:"))).join("\n");
-        assert!(said.contains("</script>") && !capture.stderr.contains("\nforged line"));
+        assert!(said.contains("</script>") && !capture.stderr.contains("owned\nforged"));
         assert_harmless_in_a_terminal("capture", &said);
 
         for command in TEXT.into_iter().chain(JSON).chain([HTML]) {
