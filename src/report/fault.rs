@@ -1,11 +1,11 @@
 //! What the driver reported, and what lay at the addresses that it named.
 
 use super::{FaultProcess, Hex};
-use schemars::JsonSchema;
 use serde::Serialize;
 
 /// The first call that showed the device lost. It is rarely the one that caused the loss.
-#[derive(Clone, Debug, PartialEq, Serialize, JsonSchema)]
+#[derive(Clone, Debug, PartialEq, Serialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
 #[non_exhaustive]
 pub struct Loss {
     /// The Vulkan command.
@@ -19,7 +19,8 @@ pub struct Loss {
 }
 
 /// One answer from a source of fault data. It may be empty.
-#[derive(Clone, Debug, PartialEq, Serialize, JsonSchema)]
+#[derive(Clone, Debug, PartialEq, Serialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
 #[non_exhaustive]
 pub struct Fault {
     /// Where it came from.
@@ -65,7 +66,8 @@ pub struct Fault {
 }
 
 /// A source of fault data.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, JsonSchema)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
 #[serde(rename_all = "snake_case")]
 #[non_exhaustive]
 pub enum FaultSource {
@@ -82,7 +84,8 @@ pub enum FaultSource {
 }
 
 /// A GPU address in a fault. The true address lies between `lower` and `upper`.
-#[derive(Clone, Debug, PartialEq, Serialize, JsonSchema)]
+#[derive(Clone, Debug, PartialEq, Serialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
 #[non_exhaustive]
 pub struct Address {
     /// What the GPU did there.
@@ -99,7 +102,8 @@ pub struct Address {
 }
 
 /// What the GPU did at an address (`VkDeviceFaultAddressTypeKHR`).
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, JsonSchema)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
 #[serde(rename_all = "snake_case")]
 #[non_exhaustive]
 pub enum AddressType {
@@ -126,7 +130,8 @@ pub enum AddressType {
 /// An object in or beside a faulting range.
 ///
 /// Its life and its times are relative to the first suspect's submission or, with no suspect, to the loss.
-#[derive(Clone, Debug, PartialEq, Serialize, JsonSchema)]
+#[derive(Clone, Debug, PartialEq, Serialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
 #[non_exhaustive]
 pub struct Resource {
     /// Its debug name.
@@ -157,7 +162,8 @@ pub struct Resource {
 }
 
 /// Where a resource lies, seen from a faulting range.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, JsonSchema)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
 #[serde(rename_all = "snake_case")]
 #[non_exhaustive]
 pub enum Relation {
@@ -170,7 +176,8 @@ pub enum Relation {
 }
 
 /// Whether a resource was usable.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, JsonSchema)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
 #[serde(rename_all = "snake_case")]
 #[non_exhaustive]
 pub enum Life {
@@ -185,7 +192,8 @@ pub enum Life {
 }
 
 /// A vendor-specific fault record.
-#[derive(Clone, Debug, PartialEq, Serialize, JsonSchema)]
+#[derive(Clone, Debug, PartialEq, Serialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
 #[non_exhaustive]
 pub struct VendorFault {
     /// The vendor's fault code.

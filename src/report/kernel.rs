@@ -1,10 +1,10 @@
 //! What the kernel's log adds to a report.
 
-use schemars::JsonSchema;
 use serde::Serialize;
 
 /// What the GPU driver wrote to the kernel's log.
-#[derive(Clone, Debug, PartialEq, Serialize, JsonSchema)]
+#[derive(Clone, Debug, PartialEq, Serialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
 #[non_exhaustive]
 pub struct KernelLog {
     /// Where it was read.
@@ -18,7 +18,8 @@ pub struct KernelLog {
 }
 
 /// The process that the kernel names in a fault. Some drivers give a thread's name or id in its place.
-#[derive(Clone, Debug, PartialEq, Serialize, JsonSchema)]
+#[derive(Clone, Debug, PartialEq, Serialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
 #[non_exhaustive]
 pub struct FaultProcess {
     /// Its name, which the kernel cuts at 15 bytes.

@@ -1,5 +1,5 @@
 //! What the analysis concluded. These types are the JSON report, and formats/report.schema.json is
-//! generated from them.
+//! generated from them. They are for reading: only [`analyze`](crate::analyze) makes them.
 //!
 //! Names, labels and descriptions come from the crashed program or its driver, and may hold any
 //! character. Escape them for wherever they are shown.
@@ -25,14 +25,14 @@ pub use vendor::*;
 pub use waits::*;
 pub use work::*;
 
-use schemars::{JsonSchema, Schema, SchemaGenerator, json_schema};
 use serde::{Serialize, Serializer};
-use std::{borrow::Cow, fmt};
+use std::fmt;
 
 pub(crate) const SCHEMA_VERSION: u32 = 1;
 
 /// The explanation of one dump.
-#[derive(Clone, Debug, PartialEq, Serialize, JsonSchema)]
+#[derive(Clone, Debug, PartialEq, Serialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
 #[non_exhaustive]
 pub struct Report {
     /// Within one version, keys and values are added but never renamed, removed or redefined.
@@ -82,7 +82,8 @@ pub struct Report {
 }
 
 /// Why a dump was written.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, JsonSchema)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
 #[serde(rename_all = "snake_case")]
 #[non_exhaustive]
 pub enum Trigger {
@@ -101,7 +102,8 @@ pub enum Trigger {
 }
 
 /// What happened, and why the analysis thinks so.
-#[derive(Clone, Debug, PartialEq, Serialize, JsonSchema)]
+#[derive(Clone, Debug, PartialEq, Serialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
 #[non_exhaustive]
 pub struct Verdict {
     /// The kind of failure.
@@ -117,7 +119,8 @@ pub struct Verdict {
 }
 
 /// A kind of failure.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, JsonSchema)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
 #[serde(rename_all = "snake_case")]
 #[non_exhaustive]
 pub enum VerdictKind {
@@ -150,7 +153,8 @@ pub enum VerdictKind {
 }
 
 /// How well the evidence supports a conclusion.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, JsonSchema)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
 #[serde(rename_all = "snake_case")]
 #[non_exhaustive]
 pub enum Confidence {
@@ -163,7 +167,8 @@ pub enum Confidence {
 }
 
 /// Something that the report lacks.
-#[derive(Clone, Debug, PartialEq, Eq, Serialize, JsonSchema)]
+#[derive(Clone, Debug, PartialEq, Eq, Serialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
 #[non_exhaustive]
 pub struct Missing {
     /// What is absent.
@@ -195,12 +200,13 @@ impl Serialize for Hex {
     }
 }
 
-impl JsonSchema for Hex {
-    fn schema_name() -> Cow<'static, str> {
+#[cfg(test)]
+impl schemars::JsonSchema for Hex {
+    fn schema_name() -> std::borrow::Cow<'static, str> {
         "Hex".into()
     }
 
-    fn json_schema(_: &mut SchemaGenerator) -> Schema {
-        json_schema!({ "description": "A 64-bit value.", "type": "string", "pattern": "^0x[0-9a-f]{1,16}$" })
+    fn json_schema(_: &mut schemars::SchemaGenerator) -> schemars::Schema {
+        schemars::json_schema!({ "description": "A 64-bit value.", "type": "string", "pattern": "^0x[0-9a-f]{1,16}$" })
     }
 }

@@ -1,11 +1,11 @@
 //! Places in shaders.
 
 use super::Hex;
-use schemars::JsonSchema;
 use serde::Serialize;
 
 /// A place in a shader's source.
-#[derive(Clone, Debug, PartialEq, Serialize, JsonSchema)]
+#[derive(Clone, Debug, PartialEq, Serialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
 #[non_exhaustive]
 pub struct Location {
     /// The source file, as the shader's debug info names it.
@@ -49,7 +49,8 @@ pub struct Location {
 }
 
 /// How a place in a shader was found.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, JsonSchema)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
 #[serde(rename_all = "snake_case")]
 #[non_exhaustive]
 pub enum LocationMethod {
@@ -62,7 +63,8 @@ pub enum LocationMethod {
 }
 
 /// A call that the compiler inlined.
-#[derive(Clone, Debug, PartialEq, Serialize, JsonSchema)]
+#[derive(Clone, Debug, PartialEq, Serialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
 #[non_exhaustive]
 pub struct CallSite {
     /// The caller's file.
@@ -76,7 +78,8 @@ pub struct CallSite {
 }
 
 /// One line of a shader's source.
-#[derive(Clone, Debug, PartialEq, Serialize, JsonSchema)]
+#[derive(Clone, Debug, PartialEq, Serialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
 #[non_exhaustive]
 pub struct SourceLine {
     /// Its number, from 1.
@@ -86,7 +89,8 @@ pub struct SourceLine {
 }
 
 /// One instruction of a shader.
-#[derive(Clone, Debug, PartialEq, Serialize, JsonSchema)]
+#[derive(Clone, Debug, PartialEq, Serialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
 #[non_exhaustive]
 pub struct DisassemblyLine {
     /// Its offset in bytes, in the SPIR-V module or in its section of the code object.
@@ -98,7 +102,8 @@ pub struct DisassemblyLine {
 }
 
 /// An instruction address, with all the waves or reports that had it.
-#[derive(Clone, Debug, PartialEq, Serialize, JsonSchema)]
+#[derive(Clone, Debug, PartialEq, Serialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
 #[non_exhaustive]
 pub struct InstructionSite {
     /// As the driver gave it.

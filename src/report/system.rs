@@ -1,10 +1,10 @@
 //! The device, the program and the machine.
 
-use schemars::JsonSchema;
 use serde::Serialize;
 
 /// The GPU and its driver.
-#[derive(Clone, Debug, PartialEq, Serialize, JsonSchema)]
+#[derive(Clone, Debug, PartialEq, Serialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
 #[non_exhaustive]
 pub struct Device {
     /// The name that the driver gives it.
@@ -37,7 +37,8 @@ pub struct Device {
 }
 
 /// Where markers were asked for (`--markers`).
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, JsonSchema)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
 #[serde(rename_all = "snake_case")]
 #[non_exhaustive]
 pub enum MarkerMode {
@@ -50,7 +51,8 @@ pub enum MarkerMode {
 }
 
 /// How markers were written.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, JsonSchema)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
 #[serde(rename_all = "snake_case")]
 #[non_exhaustive]
 pub enum MarkerMethod {
@@ -65,7 +67,8 @@ pub enum MarkerMethod {
 }
 
 /// `VkApplicationInfo`.
-#[derive(Clone, Debug, PartialEq, Serialize, JsonSchema)]
+#[derive(Clone, Debug, PartialEq, Serialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
 #[non_exhaustive]
 pub struct Application {
     /// The program's name; it may be empty.
@@ -81,7 +84,8 @@ pub struct Application {
 }
 
 /// The process that used the device.
-#[derive(Clone, Debug, PartialEq, Serialize, JsonSchema)]
+#[derive(Clone, Debug, PartialEq, Serialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
 #[non_exhaustive]
 pub struct Process {
     /// Its id.
@@ -103,7 +107,8 @@ pub struct Process {
 }
 
 /// When and where a dump was written.
-#[derive(Clone, Debug, PartialEq, Serialize, JsonSchema)]
+#[derive(Clone, Debug, PartialEq, Serialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
 #[non_exhaustive]
 pub struct Capture {
     /// The version of vkfault that wrote it.

@@ -1,13 +1,13 @@
 //! The last frames, as the host saw them.
 
 use super::{Hex, State};
-use schemars::JsonSchema;
 use serde::Serialize;
 use std::fmt;
 
 /// The frames around the failure. Every time is in milliseconds of host time from the moment when the failure
 /// was seen, and negative is earlier. None says when or for how long the GPU ran anything.
-#[derive(Clone, Debug, Default, PartialEq, Serialize, JsonSchema)]
+#[derive(Clone, Debug, Default, PartialEq, Serialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
 #[non_exhaustive]
 pub struct Timeline {
     /// One for each queue that has a listed submission, in order of `queue`.
@@ -28,7 +28,8 @@ impl Timeline {
 }
 
 /// What one queue was given.
-#[derive(Clone, Debug, PartialEq, Serialize, JsonSchema)]
+#[derive(Clone, Debug, PartialEq, Serialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
 #[non_exhaustive]
 pub struct Lane {
     /// The `id` of the queue.
@@ -50,7 +51,8 @@ impl Lane {
 }
 
 /// A submission of any kind, finished or not.
-#[derive(Clone, Debug, PartialEq, Serialize, JsonSchema)]
+#[derive(Clone, Debug, PartialEq, Serialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
 #[non_exhaustive]
 pub struct Batch {
     /// Its place in the order of all the device's submissions.
@@ -81,7 +83,8 @@ pub struct Batch {
 }
 
 /// What a batch holds.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, JsonSchema)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
 #[serde(rename_all = "snake_case")]
 #[non_exhaustive]
 pub enum BatchKind {
@@ -94,7 +97,8 @@ pub enum BatchKind {
 }
 
 /// Consecutive commands under the same labels.
-#[derive(Clone, Debug, PartialEq, Serialize, JsonSchema)]
+#[derive(Clone, Debug, PartialEq, Serialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
 #[non_exhaustive]
 pub struct LabelPath {
     /// Outermost first, starting with the queue's own. It is never empty.
@@ -104,7 +108,8 @@ pub struct LabelPath {
 }
 
 /// A semaphore as one batch uses it.
-#[derive(Clone, Debug, PartialEq, Serialize, JsonSchema)]
+#[derive(Clone, Debug, PartialEq, Serialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
 #[non_exhaustive]
 pub struct Semaphore {
     /// Its debug name.
@@ -127,7 +132,8 @@ impl fmt::Display for Semaphore {
 }
 
 /// A batch's wait, with the signal that ends it. The dump may show none: an acquired image's is not recorded.
-#[derive(Clone, Debug, PartialEq, Serialize, JsonSchema)]
+#[derive(Clone, Debug, PartialEq, Serialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
 #[non_exhaustive]
 pub struct SemaphoreWait {
     /// What it waits for.
@@ -139,7 +145,8 @@ pub struct SemaphoreWait {
 }
 
 /// Something that happened outside the queues.
-#[derive(Clone, Debug, PartialEq, Serialize, JsonSchema)]
+#[derive(Clone, Debug, PartialEq, Serialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
 #[non_exhaustive]
 pub struct Event {
     /// What kind of thing.
@@ -155,7 +162,8 @@ pub struct Event {
 }
 
 /// A kind of event.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, JsonSchema)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
 #[serde(rename_all = "snake_case")]
 #[non_exhaustive]
 pub enum EventKind {

@@ -1,11 +1,11 @@
 //! What the shaders that `--trace-shaders` rewrote were in the middle of.
 
 use super::{Hex, Location, Resource};
-use schemars::JsonSchema;
 use serde::Serialize;
 
 /// The accesses through buffer addresses, and the loops, that invocations had entered and not left.
-#[derive(Clone, Debug, PartialEq, Serialize, JsonSchema)]
+#[derive(Clone, Debug, PartialEq, Serialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
 #[non_exhaustive]
 pub struct ShaderTrace {
     /// One for each instruction, the guilty ones first.
@@ -15,7 +15,8 @@ pub struct ShaderTrace {
 }
 
 /// One access or loop, with all the invocations that were in it.
-#[derive(Clone, Debug, PartialEq, Serialize, JsonSchema)]
+#[derive(Clone, Debug, PartialEq, Serialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
 #[non_exhaustive]
 pub struct TraceStep {
     /// What the instruction does.
@@ -37,7 +38,8 @@ pub struct TraceStep {
 }
 
 /// What a traced instruction does.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, JsonSchema)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
 #[serde(rename_all = "snake_case")]
 #[non_exhaustive]
 pub enum TraceStepKind {

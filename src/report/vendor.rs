@@ -1,11 +1,11 @@
 //! The driver's own crash dump.
 
 use super::Hex;
-use schemars::JsonSchema;
 use serde::Serialize;
 
 /// The driver's own crash dump.
-#[derive(Clone, Debug, PartialEq, Serialize, JsonSchema)]
+#[derive(Clone, Debug, PartialEq, Serialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
 #[non_exhaustive]
 pub struct VendorBinary {
     /// Its size in bytes, header included.
@@ -21,7 +21,8 @@ pub struct VendorBinary {
 }
 
 /// `VkDeviceFaultVendorBinaryHeaderVersionOneKHR`.
-#[derive(Clone, Debug, PartialEq, Serialize, JsonSchema)]
+#[derive(Clone, Debug, PartialEq, Serialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
 #[non_exhaustive]
 pub struct VendorHeader {
     /// Where the vendor's payload starts.
@@ -43,7 +44,8 @@ pub struct VendorHeader {
 }
 
 /// What follows a vendor binary's header. The dump keeps all of it.
-#[derive(Clone, Debug, PartialEq, Serialize, JsonSchema)]
+#[derive(Clone, Debug, PartialEq, Serialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
 #[serde(tag = "kind", rename_all = "snake_case")]
 #[non_exhaustive]
 pub enum VendorPayload {
@@ -66,7 +68,8 @@ pub enum VendorPayload {
 }
 
 /// RADV's hang report.
-#[derive(Clone, Debug, PartialEq, Serialize, JsonSchema)]
+#[derive(Clone, Debug, PartialEq, Serialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
 #[non_exhaustive]
 pub struct RadvReport {
     /// The page fault, if the kernel reported one.
@@ -88,7 +91,8 @@ pub struct RadvReport {
 }
 
 /// A page fault as the amdgpu kernel driver told it to RADV.
-#[derive(Clone, Debug, PartialEq, Serialize, JsonSchema)]
+#[derive(Clone, Debug, PartialEq, Serialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
 #[non_exhaustive]
 pub struct RadvPageFault {
     /// The address of the 4 KiB page.
@@ -104,7 +108,8 @@ pub struct RadvPageFault {
 }
 
 /// A field of a hardware register.
-#[derive(Clone, Debug, PartialEq, Serialize, JsonSchema)]
+#[derive(Clone, Debug, PartialEq, Serialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
 #[non_exhaustive]
 pub struct RegisterField {
     /// The vendor's name for it.
@@ -116,7 +121,8 @@ pub struct RegisterField {
 }
 
 /// The last of RADV's own markers that the command processor reached.
-#[derive(Clone, Debug, PartialEq, Serialize, JsonSchema)]
+#[derive(Clone, Debug, PartialEq, Serialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
 #[non_exhaustive]
 pub struct RadvTracePoint {
     /// Its number in the `trace` section.
@@ -126,7 +132,8 @@ pub struct RadvTracePoint {
 }
 
 /// The waves at one address.
-#[derive(Clone, Debug, PartialEq, Serialize, JsonSchema)]
+#[derive(Clone, Debug, PartialEq, Serialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
 #[non_exhaustive]
 pub struct RadvWaves {
     /// Their program counter.
@@ -138,7 +145,8 @@ pub struct RadvWaves {
 }
 
 /// An allocation of GPU addresses, the binding of an object to some, or the end of either.
-#[derive(Clone, Debug, PartialEq, Serialize, JsonSchema)]
+#[derive(Clone, Debug, PartialEq, Serialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
 #[non_exhaustive]
 pub struct RadvAllocation {
     /// The monotonic clock, in nanoseconds.
@@ -156,7 +164,8 @@ pub struct RadvAllocation {
 }
 
 /// A section of RADV's hang report.
-#[derive(Clone, Debug, PartialEq, Serialize, JsonSchema)]
+#[derive(Clone, Debug, PartialEq, Serialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
 #[non_exhaustive]
 pub struct RadvSection {
     /// Its name.

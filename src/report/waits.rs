@@ -1,12 +1,12 @@
 //! Queues and host threads that were waiting.
 
 use super::Hex;
-use schemars::JsonSchema;
 use serde::Serialize;
 use std::fmt;
 
 /// A wait that a queue cannot get past unless the host or another program signals.
-#[derive(Clone, Debug, PartialEq, Serialize, JsonSchema)]
+#[derive(Clone, Debug, PartialEq, Serialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
 #[non_exhaustive]
 pub struct QueueWait {
     /// The `id` of the queue.
@@ -20,7 +20,8 @@ pub struct QueueWait {
 }
 
 /// A host thread that was inside a call that waits for the device.
-#[derive(Clone, Debug, PartialEq, Serialize, JsonSchema)]
+#[derive(Clone, Debug, PartialEq, Serialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
 #[non_exhaustive]
 pub struct HostWait {
     /// The thread's id.
@@ -34,7 +35,8 @@ pub struct HostWait {
 }
 
 /// An object that something waits for.
-#[derive(Clone, Debug, PartialEq, Serialize, JsonSchema)]
+#[derive(Clone, Debug, PartialEq, Serialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
 #[non_exhaustive]
 pub struct Awaited {
     /// Its type in words: `timeline semaphore`, `semaphore`, `event`, `fence`, `queue` or `device`.

@@ -1,11 +1,11 @@
 //! The work that the GPU had not finished, and the suspects in it.
 
 use super::{Confidence, Hex, Location};
-use schemars::JsonSchema;
 use serde::Serialize;
 
 /// How far a piece of work came.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, JsonSchema)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
 #[serde(rename_all = "snake_case")]
 #[non_exhaustive]
 pub enum State {
@@ -20,7 +20,8 @@ pub enum State {
 }
 
 /// A command that may have caused the failure.
-#[derive(Clone, Debug, PartialEq, Serialize, JsonSchema)]
+#[derive(Clone, Debug, PartialEq, Serialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
 #[non_exhaustive]
 pub struct Suspect {
     /// Its bare name, such as `vkCmdDispatch`; `(not recorded)` for commands that the dump lacks.
@@ -62,7 +63,8 @@ pub struct Suspect {
 }
 
 /// How finely markers place work.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, JsonSchema)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
 #[serde(rename_all = "snake_case")]
 #[non_exhaustive]
 pub enum Position {
@@ -77,7 +79,8 @@ pub enum Position {
 }
 
 /// An argument of a command.
-#[derive(Clone, Debug, PartialEq, Serialize, JsonSchema)]
+#[derive(Clone, Debug, PartialEq, Serialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
 #[non_exhaustive]
 pub struct Argument {
     /// Its name in the Vulkan registry, with the path to it if it is behind a pointer.
@@ -89,7 +92,8 @@ pub struct Argument {
 }
 
 /// One shader of a command.
-#[derive(Clone, Debug, PartialEq, Serialize, JsonSchema)]
+#[derive(Clone, Debug, PartialEq, Serialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
 #[non_exhaustive]
 pub struct Shader {
     /// Its stage in words, such as `compute` or `fragment`.
@@ -105,7 +109,8 @@ pub struct Shader {
 }
 
 /// A specialization constant.
-#[derive(Clone, Debug, PartialEq, Serialize, JsonSchema)]
+#[derive(Clone, Debug, PartialEq, Serialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
 #[non_exhaustive]
 pub struct Constant {
     /// Its `constant_id`.
@@ -115,7 +120,8 @@ pub struct Constant {
 }
 
 /// A queue that was given work.
-#[derive(Clone, Debug, PartialEq, Serialize, JsonSchema)]
+#[derive(Clone, Debug, PartialEq, Serialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
 #[non_exhaustive]
 pub struct Queue {
     /// Its number among the device's queues.
@@ -136,7 +142,8 @@ pub struct Queue {
 }
 
 /// The last NV checkpoint that one pipeline stage of a queue had passed.
-#[derive(Clone, Debug, PartialEq, Serialize, JsonSchema)]
+#[derive(Clone, Debug, PartialEq, Serialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
 #[non_exhaustive]
 pub struct Checkpoint {
     /// The stage, such as `top_of_pipe` or `bottom_of_pipe`.
@@ -152,7 +159,8 @@ pub struct Checkpoint {
 }
 
 /// One batch of command buffers.
-#[derive(Clone, Debug, PartialEq, Serialize, JsonSchema)]
+#[derive(Clone, Debug, PartialEq, Serialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
 #[non_exhaustive]
 pub struct Submission {
     /// Its place in the order of all the device's submissions.
@@ -172,7 +180,8 @@ pub struct Submission {
 }
 
 /// A node of a command tree.
-#[derive(Clone, Debug, PartialEq, Serialize, JsonSchema)]
+#[derive(Clone, Debug, PartialEq, Serialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
 #[non_exhaustive]
 pub struct Node {
     /// 0 for a primary command buffer.
@@ -197,7 +206,8 @@ pub struct Node {
 }
 
 /// What a node of a command tree stands for.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, JsonSchema)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
 #[serde(rename_all = "snake_case")]
 #[non_exhaustive]
 pub enum NodeKind {
