@@ -6,6 +6,7 @@
 mod capped;
 mod conformance;
 mod damage;
+mod frozen;
 mod limits;
 mod spec;
 mod unknown;
