@@ -26,6 +26,7 @@ Register-ArgumentCompleter -Native -CommandName 'vkfault' -ScriptBlock {
             [CompletionResult]::new('-V', '-V ', [CompletionResultType]::ParameterName, 'Print version')
             [CompletionResult]::new('--version', '--version', [CompletionResultType]::ParameterName, 'Print version')
             [CompletionResult]::new('capture', 'capture', [CompletionResultType]::ParameterValue, 'Run a program, and write a dump if it loses its Vulkan device, stalls or dies')
+            [CompletionResult]::new('recover', 'recover', [CompletionResultType]::ParameterValue, 'Write the dumps that a killed capture left unwritten, and remove its files')
             [CompletionResult]::new('analyze', 'analyze', [CompletionResultType]::ParameterValue, 'Explain a dump: what happened, in which command, and what to try next')
             [CompletionResult]::new('timeline', 'timeline', [CompletionResultType]::ParameterValue, 'Draw the last frames of a dump in host time, with a lane for each queue')
             [CompletionResult]::new('triage', 'triage', [CompletionResultType]::ParameterValue, 'Group many dumps by bug')
@@ -50,6 +51,13 @@ Register-ArgumentCompleter -Native -CommandName 'vkfault' -ScriptBlock {
             [CompletionResult]::new('--driver-diagnostics', '--driver-diagnostics', [CompletionResultType]::ParameterName, 'Turn on the driver''s own aids, which are slow: RADV''s hang report, NVIDIA''s diagnostics')
             [CompletionResult]::new('-h', '-h', [CompletionResultType]::ParameterName, 'Print help (see more with ''--help'')')
             [CompletionResult]::new('--help', '--help', [CompletionResultType]::ParameterName, 'Print help (see more with ''--help'')')
+            break
+        }
+        'vkfault;recover' {
+            [CompletionResult]::new('-o', '-o', [CompletionResultType]::ParameterName, 'The dump''s path, or a folder for it. A name that is taken gets a number')
+            [CompletionResult]::new('--output', '--output', [CompletionResultType]::ParameterName, 'The dump''s path, or a folder for it. A name that is taken gets a number')
+            [CompletionResult]::new('-h', '-h', [CompletionResultType]::ParameterName, 'Print help')
+            [CompletionResult]::new('--help', '--help', [CompletionResultType]::ParameterName, 'Print help')
             break
         }
         'vkfault;analyze' {
@@ -116,6 +124,7 @@ Register-ArgumentCompleter -Native -CommandName 'vkfault' -ScriptBlock {
         }
         'vkfault;help' {
             [CompletionResult]::new('capture', 'capture', [CompletionResultType]::ParameterValue, 'Run a program, and write a dump if it loses its Vulkan device, stalls or dies')
+            [CompletionResult]::new('recover', 'recover', [CompletionResultType]::ParameterValue, 'Write the dumps that a killed capture left unwritten, and remove its files')
             [CompletionResult]::new('analyze', 'analyze', [CompletionResultType]::ParameterValue, 'Explain a dump: what happened, in which command, and what to try next')
             [CompletionResult]::new('timeline', 'timeline', [CompletionResultType]::ParameterValue, 'Draw the last frames of a dump in host time, with a lane for each queue')
             [CompletionResult]::new('triage', 'triage', [CompletionResultType]::ParameterValue, 'Group many dumps by bug')
@@ -129,6 +138,9 @@ Register-ArgumentCompleter -Native -CommandName 'vkfault' -ScriptBlock {
             break
         }
         'vkfault;help;capture' {
+            break
+        }
+        'vkfault;help;recover' {
             break
         }
         'vkfault;help;analyze' {

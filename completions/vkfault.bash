@@ -40,6 +40,9 @@ _vkfault() {
             vkfault,inspect)
                 cmd="vkfault__subcmd__inspect"
                 ;;
+            vkfault,recover)
+                cmd="vkfault__subcmd__recover"
+                ;;
             vkfault,redact)
                 cmd="vkfault__subcmd__redact"
                 ;;
@@ -73,6 +76,9 @@ _vkfault() {
             vkfault__subcmd__help,inspect)
                 cmd="vkfault__subcmd__help__subcmd__inspect"
                 ;;
+            vkfault__subcmd__help,recover)
+                cmd="vkfault__subcmd__help__subcmd__recover"
+                ;;
             vkfault__subcmd__help,redact)
                 cmd="vkfault__subcmd__help__subcmd__redact"
                 ;;
@@ -89,7 +95,7 @@ _vkfault() {
 
     case "${cmd}" in
         vkfault)
-            opts="-h -V --help --version capture analyze timeline triage inspect extract redact completions doctor demo help"
+            opts="-h -V --help --version capture recover analyze timeline triage inspect extract redact completions doctor demo help"
             if [[ ${cur} == -* || ${COMP_CWORD} -eq 1 ]] ; then
                 COMPREPLY=( $(compgen -W "${opts}" -- "${cur}") )
                 return 0
@@ -247,7 +253,7 @@ _vkfault() {
             return 0
             ;;
         vkfault__subcmd__help)
-            opts="capture analyze timeline triage inspect extract redact completions doctor demo help"
+            opts="capture recover analyze timeline triage inspect extract redact completions doctor demo help"
             if [[ ${cur} == -* || ${COMP_CWORD} -eq 2 ]] ; then
                 COMPREPLY=( $(compgen -W "${opts}" -- "${cur}") )
                 return 0
@@ -372,6 +378,20 @@ _vkfault() {
             COMPREPLY=( $(compgen -W "${opts}" -- "${cur}") )
             return 0
             ;;
+        vkfault__subcmd__help__subcmd__recover)
+            opts=""
+            if [[ ${cur} == -* || ${COMP_CWORD} -eq 3 ]] ; then
+                COMPREPLY=( $(compgen -W "${opts}" -- "${cur}") )
+                return 0
+            fi
+            case "${prev}" in
+                *)
+                    COMPREPLY=()
+                    ;;
+            esac
+            COMPREPLY=( $(compgen -W "${opts}" -- "${cur}") )
+            return 0
+            ;;
         vkfault__subcmd__help__subcmd__redact)
             opts=""
             if [[ ${cur} == -* || ${COMP_CWORD} -eq 3 ]] ; then
@@ -421,6 +441,28 @@ _vkfault() {
                 return 0
             fi
             case "${prev}" in
+                *)
+                    COMPREPLY=()
+                    ;;
+            esac
+            COMPREPLY=( $(compgen -W "${opts}" -- "${cur}") )
+            return 0
+            ;;
+        vkfault__subcmd__recover)
+            opts="-o -h --output --help"
+            if [[ ${cur} == -* || ${COMP_CWORD} -eq 2 ]] ; then
+                COMPREPLY=( $(compgen -W "${opts}" -- "${cur}") )
+                return 0
+            fi
+            case "${prev}" in
+                --output)
+                    COMPREPLY=($(compgen -f "${cur}"))
+                    return 0
+                    ;;
+                -o)
+                    COMPREPLY=($(compgen -f "${cur}"))
+                    return 0
+                    ;;
                 *)
                     COMPREPLY=()
                     ;;

@@ -20,15 +20,38 @@ const VENDOR_BINARY_LIMIT: u64 = 512 << 20;
 const CODE_LIMIT: u64 = 64 << 20;
 /// An encoded step can be larger than its slot.
 const TRAIL_COPY_LIMIT: u64 = 2 * trail::SIZE as u64;
+/// The most that a journal grows by at once.
+const GROWTH_STEP: u64 = 256 << 10;
 
-/// Removes the greeting, so that the next under this pid is known to be another program's.
+/// Moves the greeting aside, so that the next under this pid is known to be another program's.
 pub fn take_greeting(folder: &Folder, pid: u32) -> Option<Greeting> {
-    let path = folder.entry(&Entry::Greeting { pid });
-    let taken = path.with_extension("taken");
-    fs::rename(&path, &taken).ok()?;
-    let bytes = read_at_most(&taken, GREETING_LIMIT);
-    let _ = fs::remove_file(&taken);
-    Some(codec::decode(&bytes.ok()?).ok()?.0)
+    let taken = folder.taken_greeting(pid);
+    fs::rename(folder.entry(&Entry::Greeting { pid }), &taken).ok()?;
+    read_greeting(&taken)
+}
+
+pub fn read_greeting(path: &Path) -> Option<Greeting> {
+    Some(codec::decode(&read_at_most(path, GREETING_LIMIT).ok()?).ok()?.0)
+}
+
+pub fn read_settings(folder: &Folder) -> io::Result<Settings> {
+    let bytes = read_at_most(&folder.settings(), GREETING_LIMIT)?;
+    Ok(codec::decode(&bytes).map_err(|_| io::Error::other("its settings are damaged"))?.0)
+}
+
+/// Whether the file system of this folder is too full for the layer.
+pub fn is_full(folder: &Path) -> bool {
+    !os::has_room(folder, GROWTH_STEP)
+}
+
+/// Frees the memory of a journal and of the files that belong to it.
+pub fn remove_journal(folder: &Folder, journal: &Path) {
+    let others =
+        [folder.code_objects(journal), Folder::trail(journal), Folder::trail_copy(journal), journal.into()];
+    for path in folder.vendor_binary(journal).into_iter().chain(others) {
+        // Most do not exist.
+        let _ = fs::remove_file(path);
+    }
 }
 
 /// What the agent knows without a journal.
@@ -63,6 +86,10 @@ pub fn facts(
                 facts.gaps.push(Gap::new("the vendor binary", format!("it could not be read: {error}")))
             }
         }
+    }
+    if is_full(&folder.0) {
+        let why = "the file system that held the journal was full, so the journal could not grow";
+        facts.gaps.push(Gap::new("perhaps some objects and work", why));
     }
     radv::scrub(&mut facts.vendor_binary);
     add_code(folder, journal, &mut facts);

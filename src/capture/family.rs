@@ -36,6 +36,10 @@ impl<'a> Family<'a> {
         })
     }
 
+    pub fn program(&self) -> u32 {
+        self.program
+    }
+
     /// Waits until something happens. A signal goes to the program or, after it, to those it left behind.
     pub fn wait(&mut self, timeout: Duration) -> Option<DumpRequest> {
         let signal = self.supervisor.wait(timeout)?;

@@ -76,6 +76,8 @@ impl Layer {
                 "name": format!("VK_LAYER_VKFAULT_{name}"),
                 "type": "GLOBAL",
                 "library_path": loader_text(library)?,
+                // A 32-bit loader then passes over the layer without trying it.
+                "library_arch": usize::BITS.to_string(),
                 "api_version": "1.4.0",
                 "implementation_version": "1",
                 "description": self.description,

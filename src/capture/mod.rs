@@ -3,14 +3,17 @@
 //! Everything that can fail is tried before the program starts. From then on trouble is a message, and
 //! the agent stays until the program and its descendants have ended.
 
+mod abandoned;
 mod collect;
 mod diagnostics;
 mod family;
 mod kernel;
 mod layers;
 mod library;
+mod narrow;
 mod os;
 mod output;
+mod recover;
 mod session;
 mod uploads;
 mod watch;
@@ -20,6 +23,7 @@ use crate::journal::session::{DEFAULT_JOURNAL_SIZE, Settings};
 use crate::render::escape;
 use crate::simulate::Simulation;
 use family::Family;
+use narrow::NarrowPrograms;
 use output::Output;
 use session::Session;
 use std::ffi::OsString;
@@ -32,6 +36,7 @@ use watch::Watcher;
 
 pub use os::exit_code;
 pub use output::DEFAULT_NAME;
+pub use recover::recover;
 pub use uploads::Uploader;
 
 pub const DEFAULT_WATCHDOG: Duration = Duration::from_secs(10);
@@ -154,6 +159,12 @@ pub fn run(options: &Options) -> Result<Outcome, Error> {
     let mut uploads = Uploads::new(&supervisor, options.on_dump.as_ref());
     let mut family = Family::start(&supervisor, command, options.quiet)
         .map_err(|source| Error::Start { program: program.clone(), source })?;
+    // These come after the start, so that the program does not wait for them.
+    session.note_program(family.program());
+    let mut narrow_programs = NarrowPrograms::starting_with(program);
+    if let Some(place) = session.folder().0.parent().filter(|_| !options.quiet) {
+        abandoned::sweep(place);
+    }
 
     let mut watcher =
         Watcher::new(session.folder().clone(), settings, options.watchdog, output, options.quiet);
@@ -164,6 +175,7 @@ pub fn run(options: &Options) -> Result<Outcome, Error> {
         if request.is_some() {
             watcher.dump_on_request();
         }
+        narrow_programs.poll(Instant::now());
         uploads.note_ended(&ended);
         uploads.start(watcher.take_fresh_dumps());
         if let Some(exit_code) = family.finished(watcher.has_devices()) {
@@ -171,8 +183,10 @@ pub fn run(options: &Options) -> Result<Outcome, Error> {
         }
     };
     let summary = watcher.finish();
-    if summary.unsaved {
-        tell(&format!("the journal of the crash is kept in {}", session.keep().display()));
+    if summary.unsaved && abandoned::holds_fault(session.folder()) {
+        let folder = session.keep().display().to_string();
+        let word = shlex::try_quote(&folder).unwrap_or_default();
+        tell(&format!("the journal of the crash is kept in {folder}; save it with `vkfault recover {word}`"));
     }
     if !summary.layer_loaded && !options.quiet {
         tell_lines(NO_LAYER);

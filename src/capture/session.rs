@@ -1,35 +1,44 @@
 //! The life of the session folder and its spool.
 
-use super::{first_that_works, layers, os};
+use super::abandoned::{SESSION_PREFIX, SPOOL_PREFIX};
+use super::{first_that_works, layers, os, tell};
 use crate::format::codec;
-use crate::journal::session::{Folder, Settings};
+use crate::format::model::Process;
+use crate::journal::layout::SMALLEST;
+use crate::journal::os::start_time;
+use crate::journal::session::{Folder, Greeting, Settings};
+use std::fs::{self, File};
+use std::io;
 use std::path::{Path, PathBuf};
-use std::{fs, io};
-use tempfile::TempDir;
+use tempfile::{NamedTempFile, TempDir};
 
 /// Dropping it removes both folders.
 pub struct Session {
     folder: Folder,
     memory: TempDir,
     disk: TempDir,
+    /// Tells the layer and other vkfaults that the agent lives. It is last, so it outlasts the folders.
+    _lock: File,
 }
 
 impl Session {
     pub fn create(settings: &Settings) -> io::Result<Self> {
         let mut encoded = Vec::new();
         codec::encode(settings, &mut encoded);
-        let disk = first_that_works(os::disk_places(), |place| {
-            os::private_temporary_folder(place, "vkfault-spool-")
-        })?;
-        let (folder, memory) = first_that_works(os::memory_places(), |place| {
+        let disk = first_that_works(os::disk_places(), |place| folder_with_room(place, SPOOL_PREFIX))?;
+        let (folder, memory, lock) = first_that_works(os::memory_places(), |place| {
             layers::loader_text(place)?;
-            let memory = os::private_temporary_folder(place, "vkfault-")?;
+            let memory = folder_with_room(place, SESSION_PREFIX)?;
             let folder = Folder(memory.path().into());
             fs::write(folder.settings(), &encoded)?;
             os::link_folder(disk.path(), folder.spool())?;
-            Ok((folder, memory))
+            // It gets its name only once it is locked, so the folder never looks abandoned.
+            let lock = NamedTempFile::new_in(&memory)?;
+            os::lock(lock.as_file(), os::Patience::None)?;
+            let lock = lock.persist(folder.agent_lock())?;
+            Ok((folder, memory, lock))
         })?;
-        Ok(Self { folder, memory, disk })
+        Ok(Self { folder, memory, disk, _lock: lock })
     }
 
     pub fn folder(&self) -> &Folder {
@@ -41,9 +50,31 @@ impl Session {
         [self.disk.path(), self.memory.path()]
     }
 
+    /// Keeps the folder from being swept while a launcher that outlives the agent has yet to start its game.
+    pub fn note_program(&self, pid: u32) {
+        let greeting = Greeting {
+            process: Process { pid, ..Process::default() },
+            pid_namespace: os::pid_namespace(),
+            started: start_time(&pid.to_string()),
+        };
+        let mut bytes = Vec::new();
+        codec::encode(&greeting, &mut bytes);
+        // The run itself does not need it.
+        let _ = fs::write(self.folder.taken_greeting(pid), bytes);
+    }
+
     /// Leaves both folders in place, and gives the session folder's path.
     pub fn keep(self) -> PathBuf {
         let _ = self.disk.keep();
         self.memory.keep()
     }
+}
+
+fn folder_with_room(place: &Path, prefix: &str) -> io::Result<TempDir> {
+    let folder = os::private_temporary_folder(place, prefix)?;
+    if !os::has_room(place, SMALLEST) {
+        tell(&format!("{} is full. Trying another folder.", place.display()));
+        return Err(io::ErrorKind::StorageFull.into());
+    }
+    Ok(folder)
 }

@@ -41,7 +41,9 @@ pub struct Uploads<'a> {
 impl<'a> Uploads<'a> {
     /// A missing uploader costs no dump, so it is told at once and the program runs all the same.
     pub fn new(supervisor: &'a Supervisor, uploader: Option<&'a Uploader>) -> Self {
-        if let Some(Uploader { program, .. }) = uploader.filter(|uploader| !exists(&uploader.program)) {
+        if let Some(Uploader { program, .. }) =
+            uploader.filter(|uploader| os::find_program(uploader.program.as_ref()).is_none())
+        {
             tell(&format!("--on-dump: {program} was not found, so dumps will only be written"));
         }
         Self { supervisor, uploader, running: Vec::new() }
@@ -94,9 +96,4 @@ impl<'a> Uploads<'a> {
             }
         }
     }
-}
-
-fn exists(program: &str) -> bool {
-    let search_path = std::env::var_os("PATH").filter(|_| !program.contains('/')).unwrap_or_default();
-    std::env::split_paths(&search_path).any(|folder| folder.join(program).is_file())
 }

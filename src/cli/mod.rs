@@ -8,6 +8,7 @@ mod doctor;
 mod extract;
 mod files;
 mod inspect;
+mod recover;
 mod redact;
 #[cfg(test)]
 mod tests;
@@ -32,6 +33,7 @@ struct Arguments {
 #[derive(Subcommand)]
 enum Command {
     Capture(capture::Arguments),
+    Recover(recover::Arguments),
     Analyze(analyze::Arguments),
     Timeline(timeline::Arguments),
     Triage(triage::Arguments),
@@ -59,6 +61,7 @@ pub fn main() -> ExitCode {
     }
     match Arguments::parse().command {
         Command::Capture(arguments) => capture::run(arguments),
+        Command::Recover(arguments) => recover::run(arguments),
         Command::Analyze(arguments) => analyze::run(arguments),
         Command::Timeline(arguments) => timeline::run(arguments),
         Command::Triage(arguments) => triage::run(arguments),

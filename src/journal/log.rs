@@ -39,7 +39,7 @@ kinds!(
 #[derive(Serialize, serde::Deserialize)]
 pub struct Risk(pub Option<Gap>);
 
-kinds!(Risk = 10);
+kinds!(Risk = 10, super::session::Greeting = 11);
 
 /// `record` is the key and the value.
 pub fn checksum(sequence: u64, record: &[u8]) -> u32 {

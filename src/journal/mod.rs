@@ -7,6 +7,7 @@
 pub mod clock;
 pub mod layout;
 pub mod log;
+pub mod os;
 pub mod session;
 pub mod stream;
 

@@ -21,12 +21,14 @@ pub struct Settings {
     pub command: Vec<String>,
 }
 
-/// A process's word that it loaded the layer.
+/// A process's word that it loaded the layer. Each of its journals holds a copy.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub struct Greeting {
     pub process: Process,
     /// Which pid namespace `process.pid` belongs to.
     pub pid_namespace: u64,
+    /// See [`super::os::start_time`].
+    pub started: Option<u64>,
 }
 
 /// A file that the layer made in the session folder.
@@ -75,6 +77,21 @@ pub struct Folder(pub PathBuf);
 impl Folder {
     pub fn settings(&self) -> PathBuf {
         self.0.join("settings")
+    }
+
+    /// The agent holds its lock for as long as it lives.
+    pub fn agent_lock(&self) -> PathBuf {
+        self.0.join("agent")
+    }
+
+    /// Where the agent keeps a greeting that it has read, until the process ends.
+    pub fn taken_greeting(&self, pid: u32) -> PathBuf {
+        self.0.join(format!("{pid}.taken"))
+    }
+
+    /// Whether a file of this name holds a [`Greeting`], taken or not.
+    pub fn is_greeting(name: &str) -> bool {
+        name.ends_with(".taken") || matches!(Entry::parse(name), Some(Entry::Greeting { .. }))
     }
 
     pub fn entry(&self, entry: &Entry) -> PathBuf {

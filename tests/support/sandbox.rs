@@ -103,6 +103,17 @@ impl Sandbox {
     }
 }
 
+impl Drop for Sandbox {
+    /// A test that kills an agent leaves a session folder, of which every later capture would tell.
+    fn drop(&mut self) {
+        for folder in fs::read_dir("/dev/shm").into_iter().flatten().flatten().map(|entry| entry.path()) {
+            if fs::read_link(folder.join("spool")).is_ok_and(|spool| spool.starts_with(self.root.path())) {
+                let _ = fs::remove_dir_all(folder);
+            }
+        }
+    }
+}
+
 fn list(folder: &Path) -> Vec<String> {
     let entries = fs::read_dir(folder).unwrap();
     let mut names: Vec<_> =

@@ -1,9 +1,11 @@
 //! Folders, permissions and locks.
 
+use crate::journal::os::{check_private, user};
 use rustix::fs::{FlockOperation, StatVfsMountFlags};
 use std::env;
+use std::ffi::OsStr;
 use std::fs::{self, DirBuilder, File, Permissions};
-use std::io;
+use std::io::{self, Read};
 use std::os::unix::fs::{DirBuilderExt, MetadataExt, OpenOptionsExt, PermissionsExt};
 use std::path::{Path, PathBuf};
 use tempfile::TempDir;
@@ -35,14 +37,43 @@ pub fn private_temporary_folder(place: &Path, prefix: &str) -> io::Result<TempDi
     tempfile::Builder::new().prefix(prefix).permissions(Permissions::from_mode(PRIVATE)).tempdir_in(place)
 }
 
-/// Creates the folder if need be, and fails if another user could change what is in it.
+/// Creates the folder if need be, and fails if another user could change what is in it or replace it.
 pub fn ensure_private_folder(path: &Path) -> io::Result<()> {
-    DirBuilder::new().recursive(true).mode(PRIVATE).create(path)?;
-    let metadata = fs::metadata(path)?;
-    if metadata.uid() != rustix::process::geteuid().as_raw() || metadata.mode() & 0o022 != 0 {
-        return Err(io::Error::other("another user can write to it"));
+    /// How a user namespace shows root.
+    const UNMAPPED_USER: u32 = 65534;
+    if let Some(parent) = path.parent().and_then(|parent| fs::metadata(parent).ok()) {
+        let is_sticky = parent.mode() & libc::S_ISVTX != 0;
+        let has_trusted_owner =
+            [user(), 0].contains(&parent.uid()) || (is_sticky && parent.uid() == UNMAPPED_USER);
+        if !has_trusted_owner || (parent.mode() & 0o002 != 0 && !is_sticky) {
+            return Err(io::Error::other("another user could replace it"));
+        }
     }
-    Ok(())
+    DirBuilder::new().recursive(true).mode(PRIVATE).create(path)?;
+    check_private(path)
+}
+
+/// True also if the file system does not say.
+pub fn has_room(folder: &Path, bytes: u64) -> bool {
+    !rustix::fs::statvfs(folder).is_ok_and(|disk| {
+        let blocks = if user() == 0 { disk.f_bfree } else { disk.f_bavail };
+        disk.f_blocks != 0 && blocks.saturating_mul(disk.f_frsize) < bytes
+    })
+}
+
+/// The file that a command of this name would run.
+pub fn find_program(name: &OsStr) -> Option<PathBuf> {
+    let search_path =
+        env::var_os("PATH").filter(|_| !name.as_encoded_bytes().contains(&b'/')).unwrap_or_default();
+    let is_program =
+        |path: &PathBuf| path.metadata().is_ok_and(|file| file.is_file() && file.mode() & 0o111 != 0);
+    env::split_paths(&search_path).map(|folder| folder.join(name)).find(is_program)
+}
+
+pub fn is_32_bit(program: &Path) -> io::Result<bool> {
+    let mut start = [0; 5];
+    File::open(program)?.read_exact(&mut start)?;
+    Ok(start == *b"\x7fELF\x01")
 }
 
 pub fn check_allows_programs(folder: &Path) -> io::Result<()> {
@@ -58,9 +89,20 @@ pub fn open_regular(path: &Path) -> io::Result<File> {
     if file.metadata()?.is_file() { Ok(file) } else { Err(io::Error::other("it is not a regular file")) }
 }
 
-/// Whether the process that made this journal still holds its lock.
-pub fn has_writer(journal: &File) -> bool {
-    rustix::fs::flock(journal, FlockOperation::NonBlockingLockShared).is_err()
+/// For how long to wait for a lock.
+#[derive(Clone, Copy)]
+pub enum Patience {
+    None,
+    Endless,
+}
+
+/// The lock lasts until the file is closed.
+pub fn lock(file: &File, patience: Patience) -> io::Result<()> {
+    let operation = match patience {
+        Patience::None => FlockOperation::NonBlockingLockExclusive,
+        Patience::Endless => FlockOperation::LockExclusive,
+    };
+    Ok(rustix::fs::flock(file, operation)?)
 }
 
 /// Whether `path` still names this open file.

@@ -2,11 +2,14 @@
 
 use super::{exit_of, pid_namespace};
 use crate::format::model::Exit;
+use crate::journal::os::start_time;
 use rustix::process::{self, Pid, PidfdFlags};
+use std::collections::{HashMap, HashSet};
 use std::fs;
 use std::os::fd::{AsRawFd, OwnedFd};
 use std::os::unix::fs::MetadataExt;
 use std::os::unix::process::ExitStatusExt;
+use std::path::PathBuf;
 use std::process::ExitStatus;
 
 /// The kernel's `PF_EXITING`. A thread has it before it lets go of its memory, and so of a journal's lock.
@@ -34,13 +37,17 @@ impl Life {
     pub fn of(pid: u32, namespace: u64) -> Option<Self> {
         let pid = if namespace == pid_namespace() { pid } else { find_in_container(pid, namespace)? };
         let handle = process::pidfd_open(Pid::from_raw(pid.try_into().ok()?)?, PidfdFlags::empty()).ok();
-        let started = Stat::of(pid).and_then(|stat| stat.number(Stat::START_TIME));
+        let started = start_time(&pid.to_string());
         Some(Self { pid, handle, started, executable: executable_of(pid) })
     }
 
     /// As the agent's own namespace numbers it.
     pub fn pid(&self) -> u32 {
         self.pid
+    }
+
+    pub fn started(&self) -> Option<u64> {
+        self.started
     }
 
     pub fn runs_another_executable(&self) -> bool {
@@ -108,6 +115,31 @@ fn find_in_container(inner_pid: u32, namespace: u64) -> Option<u32> {
 pub fn children() -> Vec<(u32, String)> {
     let is_child = |stat: &Stat| stat.number(Stat::PARENT) == Some(std::process::id().into());
     all_pids().filter_map(|pid| Some((pid, Stat::of(pid).filter(is_child)?.name))).collect()
+}
+
+/// This process's descendants. It asks for each process's parent only once, so a later look costs one listing.
+#[derive(Default)]
+pub struct Descendants {
+    parents: HashMap<u32, u32>,
+    members: HashSet<u32>,
+}
+
+impl Descendants {
+    /// A link to the program of each.
+    pub fn executables(&mut self) -> Vec<PathBuf> {
+        let parent_of = |pid| {
+            self.parents.get(&pid).copied().or_else(|| Stat::of(pid)?.number(Stat::PARENT)?.try_into().ok())
+        };
+        self.parents = all_pids().filter_map(|pid| Some((pid, parent_of(pid)?))).collect();
+        self.members.retain(|pid| self.parents.contains_key(pid));
+        let (own, mut has_grown) = (std::process::id(), true);
+        while std::mem::take(&mut has_grown) {
+            for (&pid, parent) in &self.parents {
+                has_grown |= (*parent == own || self.members.contains(parent)) && self.members.insert(pid);
+            }
+        }
+        self.members.iter().map(|pid| format!("/proc/{pid}/exe").into()).collect()
+    }
 }
 
 /// `/proc/PID/stat`, with its fields numbered as in proc(5).

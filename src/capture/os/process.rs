@@ -4,6 +4,7 @@
 
 use crate::format::model::Exit;
 use libc::c_int;
+use rustix::fs::Mode;
 use rustix::process::{self, Pid, WaitOptions};
 use std::os::unix::process::{CommandExt, ExitStatusExt};
 use std::process::{Command, ExitStatus};
@@ -55,17 +56,19 @@ fn set_ignored(signal: c_int, ignored: bool) {
     unsafe { libc::signal(signal, if ignored { libc::SIG_IGN } else { libc::SIG_DFL }) };
 }
 
-/// What the agent changes of its own signal state, as it was before.
+/// What the agent changes of its own state, as it was before.
 #[derive(Clone, Copy)]
 struct Inherited {
     mask: libc::sigset_t,
     ignored: [(c_int, bool); 2],
+    umask: Mode,
 }
 
 impl Inherited {
     /// It is safe between `fork` and `exec`.
     fn restore(&self) {
         self.ignored.into_iter().for_each(|(signal, ignored)| set_ignored(signal, ignored));
+        process::umask(self.umask);
         // SAFETY: the set is initialised.
         unsafe { libc::sigprocmask(libc::SIG_SETMASK, &self.mask, ptr::null_mut()) };
     }
@@ -92,6 +95,8 @@ impl Supervisor {
         // Ignored, the first would discard exit statuses. The second would kill the agent in mid-dump.
         set_ignored(libc::SIGCHLD, false);
         set_ignored(libc::SIGXFSZ, true);
+        // Whatever the agent makes is private, and usable.
+        let umask = process::umask(Mode::RWXG | Mode::RWXO);
         // SAFETY: zero is a valid set, and the calls only read and write the two sets.
         unsafe {
             let (mut awaited, mut mask) = mem::zeroed();
@@ -101,11 +106,11 @@ impl Supervisor {
                 libc::sigaddset(&mut awaited, signal);
             }
             libc::sigprocmask(libc::SIG_BLOCK, &awaited, &mut mask);
-            Ok(Self { awaited, inherited: Inherited { mask, ignored } })
+            Ok(Self { awaited, inherited: Inherited { mask, ignored, umask } })
         }
     }
 
-    /// Starts a child with the signal state that it would have had without the agent, and gives its pid.
+    /// Starts a child with the signal state and umask that it would have had without the agent, and gives its pid.
     pub fn spawn(&self, mut command: Command) -> io::Result<u32> {
         let inherited = self.inherited;
         // SAFETY: the closure makes only async-signal-safe calls.

@@ -93,6 +93,8 @@ impl Client {
         });
         if let Some(exit) = self.process.exit {
             self.conclude(exit, run);
+            // The folder goes in the end anyway.
+            let _ = std::fs::remove_file(run.folder.taken_greeting(self.pid()));
         }
         !self.has_ended()
     }

@@ -7,9 +7,9 @@ use crate::capture::{collect, os, tell};
 use crate::format::model::{Facts, Process, Time};
 use crate::journal::clock;
 use crate::journal::layout::{Field, State};
+use crate::journal::os::is_held;
 use crate::journal::read::{self, Header};
-use crate::journal::session::Folder;
-use std::fs::{self, File};
+use std::fs::File;
 use std::io;
 use std::path::PathBuf;
 use std::time::{Duration, Instant};
@@ -17,7 +17,7 @@ use std::time::{Duration, Instant};
 /// How long a driver may take over its fault report before the dump is written without it.
 pub const ASKING_PATIENCE: Duration = Duration::from_secs(3);
 /// Work that has stood still for this long is a likely reason why the program was ended.
-const STALL_AT_END: Duration = Duration::from_secs(1);
+pub const STALL_AT_END: Duration = Duration::from_secs(1);
 /// A driver can report a fault a moment before the loss that it causes.
 pub const FAULT_GRACE: Duration = Duration::from_millis(300);
 /// Or much earlier, if the kernel first waits for its own timeout.
@@ -28,6 +28,8 @@ pub struct Device {
     /// Open throughout, so that its last state can be read after the layer has unlinked it.
     file: File,
     header: Header,
+    /// The user has been told that something spoilt the journal.
+    is_spoilt: bool,
     hold: Hold,
     asking_since: Option<Instant>,
     /// Set once the driver's answer is overdue, with the dump if it could be written.
@@ -68,6 +70,7 @@ impl Device {
             file: os::open_regular(&path)?,
             path,
             header: Header::default(),
+            is_spoilt: false,
             hold: Hold::Locked,
             asking_since: None,
             early_dump: None,
@@ -81,7 +84,7 @@ impl Device {
     pub fn check_lock(&mut self) {
         // The layer locks the file before it sizes it, and unlinks one that it cannot size.
         let is_sized = Header::read(&self.file).is_ok();
-        let unlocked = if is_sized { !os::has_writer(&self.file) } else { !self.path.exists() };
+        let unlocked = if is_sized { !is_held(&self.file) } else { !self.path.exists() };
         if unlocked && self.hold == Hold::Locked {
             self.hold = Hold::Unlocked;
         }
@@ -128,7 +131,7 @@ impl Device {
     /// If the process has ended, a device that is still to be watched was alive at that moment.
     pub fn advance(&mut self, process: &Process, run: &mut Run) -> Next {
         let stalled_before = self.field(Field::StalledSubmission);
-        self.header = Header::read(&self.file).unwrap_or_default();
+        self.read_header(process.pid);
         let ended = process.exit.is_some();
         let left = self.hold == Hold::Released || (run.last_chance && !ended);
         let state = self.header.state();
@@ -150,6 +153,10 @@ impl Device {
                     self.watch_stall(process, run);
                 }
             }
+            // The layer has set the state since the header was overwritten.
+            None if self.header.get(Field::State) == State::Lost as u64 && read::has_loss(&self.file) => {
+                return self.save_loss(process, run);
+            }
             // The header says nothing, so the records decide.
             None | Some(State::Starting) if ended || left => match read::facts(&self.file) {
                 Ok((facts, _)) if facts.loss.is_some() => return self.save_loss(process, run),
@@ -165,6 +172,25 @@ impl Device {
             self.watch_faults(process, false, run);
         }
         Next::Watch
+    }
+
+    fn read_header(&mut self, pid: u32) {
+        let had_begun = self.header.get(Field::Magic) != 0;
+        let header = Header::read(&self.file);
+        let damage = match &header {
+            Err(_) if had_begun => Some("truncated"),
+            Ok(header) if header.state().is_none() || (had_begun && header.get(Field::Magic) == 0) => {
+                Some("overwrote")
+            }
+            _ => None,
+        };
+        if let Some(damage) = damage.filter(|_| !self.is_spoilt) {
+            self.is_spoilt = true;
+            tell(&format!(
+                "something {damage} the journal of process {pid}, so a dump will lack what it held"
+            ));
+        }
+        self.header = header.unwrap_or_default();
     }
 
     fn read(&self, reason: Reason, process: &Process, run: &Run) -> Option<Facts> {
@@ -264,7 +290,7 @@ impl Device {
             while let Some(dump) = self.superseded(reason, run) {
                 run.dumps.retract(dump, "a later dump covers the same fault");
             }
-            self.remove(run);
+            collect::remove_journal(&run.folder, &self.path);
         }
     }
 
@@ -280,19 +306,7 @@ impl Device {
     /// For a device that went without a crash.
     pub fn close(&mut self, process: &Process, run: &mut Run) -> Next {
         self.watch_faults(process, true, run);
-        self.remove(run);
+        collect::remove_journal(&run.folder, &self.path);
         Next::Forget
-    }
-
-    /// Frees the journal's memory.
-    fn remove(&self, run: &Run) {
-        for path in run.folder.vendor_binary(&self.path).iter().chain([
-            &run.folder.code_objects(&self.path),
-            &Folder::trail(&self.path),
-            &Folder::trail_copy(&self.path),
-            &self.path,
-        ]) {
-            let _ = fs::remove_file(path);
-        }
     }
 }

@@ -10,12 +10,14 @@ use super::{collect, tell};
 use crate::format::model::{Exit, Process};
 use crate::journal::session::{Entry, Folder, Greeting, Settings};
 use client::Client;
-use dumps::Dumps;
 use ration::Ration;
 use std::collections::BTreeSet;
 use std::path::PathBuf;
 use std::time::{Duration, Instant};
 use std::{fs, io};
+
+pub use device::{FAULT_CLAIM, STALL_AT_END};
+pub use dumps::{Dumps, Reason};
 
 pub struct Summary {
     pub dumps: Vec<PathBuf>,
@@ -33,6 +35,8 @@ pub struct Watcher {
     /// The pids and serials at the last scan. A journal that could not be removed must not be new again.
     known: BTreeSet<(u32, u64)>,
     layer_loaded: bool,
+    /// The folders that have not been seen full, each with what that would cost.
+    roomy: Vec<(PathBuf, &'static str)>,
 }
 
 /// What all processes and devices share.
@@ -58,6 +62,8 @@ impl Watcher {
         output: Output,
         quiet: bool,
     ) -> Self {
+        let spool = fs::read_link(folder.spool()).unwrap_or_default();
+        let roomy = vec![(folder.0.clone(), "journals cannot grow"), (spool, "new shaders are not kept")];
         let run = Run {
             folder,
             settings,
@@ -68,13 +74,16 @@ impl Watcher {
             stopping: false,
             last_chance: false,
         };
-        Self { run, clients: Vec::new(), known: BTreeSet::new(), layer_loaded: false }
+        Self { run, clients: Vec::new(), known: BTreeSet::new(), layer_loaded: false, roomy }
     }
 
     /// `ended` are the agent's children that have ended since the last poll.
     pub fn poll(&mut self, now: Instant, ended: &[(u32, Exit)], stopping: bool) {
         (self.run.now, self.run.stopping) = (now, stopping);
         self.scan();
+        if self.has_devices() {
+            self.tell_of_full_folders();
+        }
         for client in &mut self.clients {
             client.observe(ended);
         }
@@ -110,6 +119,12 @@ impl Watcher {
         let unsaved = self.run.dumps.retry();
         let fresh = self.take_fresh_dumps();
         Summary { dumps: self.run.dumps.into_paths(), fresh, layer_loaded: self.layer_loaded, unsaved }
+    }
+
+    fn tell_of_full_folders(&mut self) {
+        for (folder, cost) in self.roomy.extract_if(.., |(folder, _)| collect::is_full(folder)) {
+            tell(&format!("{} is full, so {cost}", folder.parent().unwrap_or(&folder).display()));
+        }
     }
 
     fn scan(&mut self) {

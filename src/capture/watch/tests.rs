@@ -31,7 +31,7 @@ impl Scene {
         let mut greeting = Vec::new();
         let process = Process { pid, ..Process::default() };
         crate::format::codec::encode(
-            &Greeting { process, pid_namespace: os::pid_namespace() },
+            &Greeting { process, pid_namespace: os::pid_namespace(), started: None },
             &mut greeting,
         );
         fs::write(folder.entry(&Entry::Greeting { pid }), greeting).unwrap();

@@ -10,6 +10,7 @@ pub use programs::shaders_in_use;
 use super::clock;
 use super::layout::{BLOCK_WORDS, FIELD_COUNT, Field, Layout, MAGIC, State};
 use super::log::Risk;
+use super::session::Greeting;
 use super::stream::{BOTTOM_WORD, TOP_WORD};
 use crate::format::model::*;
 use log::Records;
@@ -91,7 +92,7 @@ pub fn facts(source: &(impl Source + ?Sized)) -> io::Result<(Facts, Progress)> {
     let objects = Records::read(source, layout.objects.clone())?;
     facts.objects = objects.all();
 
-    let about = Records::read(source, layout.facts.clone())?;
+    let about = Records::salvage(source, layout.facts.clone())?;
     facts.device = about.all().pop();
     facts.loss = about.all().pop();
     facts.faults = about.all();
@@ -112,6 +113,20 @@ pub fn facts(source: &(impl Source + ?Sized)) -> io::Result<(Facts, Progress)> {
     }
     note_losses(&header, &about, &work, &objects, &mut facts);
     Ok((facts, progress))
+}
+
+/// The process that made the journal.
+pub fn greeting(source: &(impl Source + ?Sized)) -> Option<Greeting> {
+    about(source)?.all().pop()
+}
+
+/// Far cheaper than [`facts`].
+pub fn has_loss(source: &(impl Source + ?Sized)) -> bool {
+    about(source).is_some_and(|about| !about.all::<Loss>().is_empty())
+}
+
+fn about(source: &(impl Source + ?Sized)) -> Option<Records> {
+    Records::salvage(source, Layout::of(source.size().ok()?)?.facts).ok()
 }
 
 fn is_unfinished(submission: &Submission) -> bool {

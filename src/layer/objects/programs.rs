@@ -4,7 +4,6 @@ use super::{Key, Objects, bindings, blank, key};
 use crate::format::model::{
     FaultAddress, Handle, Object, ObjectDetail, ObjectId, ObjectType, ShaderHash, Stage,
 };
-use crate::journal::write::write_new_file;
 use crate::layer::device::Device;
 use crate::layer::dispatch::name_of;
 use crate::layer::trace::pipelines::Batch;
@@ -62,7 +61,7 @@ unsafe fn take_code(tracker: &Tracker, code: *const u8, size: usize) -> Option<S
     let hash = ShaderHash::of(code);
     let path = tracker.session.folder.shader(hash);
     if !path.exists()
-        && let Err(error) = write_new_file(&path, code)
+        && let Err(error) = tracker.session.spool(&path, code)
     {
         tracker.facts().gap("the code of some shaders", &format!("it could not be stored: {error}"));
     }
