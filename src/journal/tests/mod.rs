@@ -1,5 +1,7 @@
 //! The writer and the reader together.
 
+mod damage;
+
 use super::layout::{Layout, SMALLEST};
 use super::read;
 use super::stream::{Summary, Tag};
