@@ -28,12 +28,15 @@ pub fn describe(
     moment: Moment,
     main: Option<Explained>,
 ) -> Vec<report::Fault> {
-    let mut located = 0;
+    let (mut located, mut repeats) = (0, 0);
     let mut address = |address: &FaultAddress, belongs: bool| {
         let mut resources = match &main {
             // What lay there at the failure says nothing of an earlier fault.
             _ if !belongs => Vec::new(),
-            Some(main) if main.address == address => resources(main.site, main.blamed),
+            Some(main) if main.address == address => {
+                repeats += 1;
+                if repeats > MOST_LOCATED { Vec::new() } else { resources(main.site, main.blamed) }
+            }
             _ if located < MOST_LOCATED && address_type(address) != AddressType::None => {
                 located += 1;
                 resources(&space.locate(address, moment), None)

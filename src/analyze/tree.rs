@@ -12,6 +12,10 @@ use std::collections::{BTreeMap, HashMap};
 
 /// Past this, actions are counted and not listed. Unfinished ones have first call on the room.
 const MOST_NODES: usize = 200_000;
+/// The same for their text, which may repeat a few long names. Finished actions get half of it at most.
+const MOST_TEXT: usize = 32 << 20;
+/// No device has more queues, and a forged one could give each the same long name.
+const NAMED_QUEUES: u32 = 256;
 /// Each takes a pass over the work. A queue has two.
 const MOST_CHECKPOINTS: usize = 128;
 
@@ -64,6 +68,7 @@ pub fn queues(facts: &Facts, commands: Commands, ranking: &Ranking) -> (Vec<repo
         suspects: ranking.accused.iter().zip(0..).map(|(accused, place)| (accused.step, place)).collect(),
         room: MOST_NODES,
         reserved,
+        text: 0,
         omitted: false,
     };
 
@@ -90,7 +95,7 @@ fn queue(id: u32, facts: &Facts, commands: Commands) -> report::Queue {
     let flags = queue.map_or(0, |queue| queue.flags);
     report::Queue {
         id,
-        name: commands.queue_name(facts, id),
+        name: commands.queue_name(facts, id).filter(|_| id < NAMED_QUEUES),
         family: queue.map(|queue| queue.family),
         index: queue.map(|queue| queue.index),
         capabilities: CAPABILITIES
@@ -131,6 +136,8 @@ struct Builder<'a, 'w> {
     room: usize,
     /// The part of `room` that is kept for suspects yet to come.
     reserved: usize,
+    /// The [`text_size`] of the nodes so far.
+    text: usize,
     omitted: bool,
 }
 
@@ -149,9 +156,11 @@ impl Builder<'_, '_> {
             let suspect = self.suspects.get(&index).copied();
             let before = nodes.len();
             self.reserved = self.reserved.saturating_sub(step.is_suspect().into());
-            let keep_free = if step.is_suspect() { 0 } else { self.reserved };
-            if suspect.is_some() || self.room > keep_free {
+            let (keep_free, most_text) =
+                if step.is_suspect() { (0, MOST_TEXT) } else { (self.reserved, MOST_TEXT / 2) };
+            if suspect.is_some() || (self.room > keep_free && self.text < most_text) {
                 self.list(step, suspect, submission, &mut nodes);
+                self.text += nodes[before..].iter().map(text_size).sum::<usize>();
             } else {
                 self.omit(step, &mut nodes);
             }
@@ -214,6 +223,18 @@ impl Builder<'_, '_> {
             _ => nodes.push(node(depth, NodeKind::Omitted, String::new(), step.state, step.actions())),
         }
     }
+}
+
+/// About how many bytes its text takes once escaped. All that a renderer may escape counts as `\u0000`.
+fn text_size(node: &Node) -> usize {
+    let size = |byte: u8| if byte == b'<' || !(b' '..=b'~').contains(&byte) { 6 } else { 1 };
+    [&node.name]
+        .into_iter()
+        .chain(&node.arguments)
+        .chain(&node.pipeline)
+        .flat_map(|text| text.bytes())
+        .map(size)
+        .sum()
 }
 
 fn node(depth: u32, kind: NodeKind, name: String, state: State, actions: u64) -> Node {

@@ -14,6 +14,11 @@ use std::collections::{BTreeMap, BTreeSet};
 
 const MOST_SITES: usize = 256;
 const MOST_LINES: usize = 64;
+/// The code and the lines that all imprecise addresses may span together. Each word takes a lookup, and each line
+/// a copy of its callers.
+const ROOM: Room = Room { bytes: 1 << 20, lines: 1024 };
+/// An address that spans no more bytes than this needs no room.
+const PRECISE: u64 = 16;
 const AT_FAULT: &str = "the driver gives this instruction as the cause";
 const WAS_HERE: &str = "a shader was here at the failure";
 
@@ -33,6 +38,11 @@ struct Pointer<'a> {
     is_destroyed: bool,
     /// The address is so imprecise that it may be in any of several programs, so it has no holder.
     is_ambiguous: bool,
+}
+
+struct Room {
+    bytes: u64,
+    lines: usize,
 }
 
 pub struct Resolved<'a> {
@@ -109,7 +119,8 @@ impl<'a> Pointers<'a> {
 
     /// `suspects` has each suspect's shaders, the most likely suspect first.
     pub fn resolve(&self, library: &Library, suspects: &[Vec<(&'a Object, &'a Stage)>]) -> Vec<Resolved<'a>> {
-        let reported = self.reported.iter().map(|pointer| pointer.resolve(library));
+        let mut room = ROOM;
+        let reported = self.reported.iter().map(|pointer| pointer.resolve(library, &mut room));
         let mut sites: Vec<_> =
             reported.chain(self.waves.iter().map(|wave| resolve_wave(wave, library, suspects))).collect();
         sites.sort_by_key(|resolved| Reverse((resolved.site.at_fault, resolved.site.count)));
@@ -141,17 +152,17 @@ fn site<'a>(
 }
 
 impl<'a> Pointer<'a> {
-    fn resolve(&self, library: &Library) -> Resolved<'a> {
+    fn resolve(&self, library: &Library, room: &mut Room) -> Resolved<'a> {
         site(
             self.range.address,
             self.count,
             self.at_fault,
             self.holder.map(|holder| holder.0),
-            self.locations(library),
+            self.locations(library, room),
         )
     }
 
-    fn locations(&self, library: &Library) -> Result<Vec<Location>, String> {
+    fn locations(&self, library: &Library, room: &mut Room) -> Result<Vec<Location>, String> {
         if self.is_ambiguous {
             return Err(
                 "the address is so imprecise that it spans several pipelines or shader objects".into()
@@ -164,7 +175,13 @@ impl<'a> Pointer<'a> {
         }
         let first = loaded.offset_of(GpuAddress(self.range.lower)).unwrap_or(0);
         let last = loaded.offset_of(GpuAddress(self.range.upper)).unwrap_or(loaded.size - 1);
-        let places = library.code(program.id)?.places(first..=last, loaded.size)?;
+        let (code, span) = (library.code(program.id)?, last.saturating_sub(first));
+        if span >= PRECISE && (room.bytes == 0 || room.lines == 0) {
+            return Err("there are too many imprecise addresses to look up".into());
+        }
+        room.bytes = room.bytes.saturating_sub(span);
+        let places = code.places(first..=last, loaded.size)?;
+        room.lines = room.lines.saturating_sub(places.len().min(MOST_LINES));
         let reason = match (places.len(), self.at_fault) {
             (1, true) => AT_FAULT.into(),
             (1, false) => WAS_HERE.into(),

@@ -5,6 +5,7 @@ mod addresses;
 mod arbitrary;
 mod builder;
 mod commands;
+mod hostile;
 mod kernel;
 mod markers;
 mod output;
