@@ -5,40 +5,12 @@ use std::ffi::CStr;
 /// The commands of each device extension that the layer may add.
 pub static EXTENSION_COMMANDS: [(&CStr, &[&CStr]); 9] = [
     (c"VK_AMD_shader_info", &[c"vkGetShaderInfoAMD"]),
-    (
-        c"VK_KHR_device_group",
-        &[
-            c"vkAcquireNextImage2KHR",
-            c"vkCmdDispatchBaseKHR",
-            c"vkCmdSetDeviceMaskKHR",
-            c"vkGetDeviceGroupPeerMemoryFeaturesKHR",
-            c"vkGetDeviceGroupPresentCapabilitiesKHR",
-            c"vkGetDeviceGroupSurfacePresentModesKHR",
-            c"vkGetPhysicalDevicePresentRectanglesKHR",
-        ],
-    ),
+    (c"VK_KHR_device_group", &[c"vkAcquireNextImage2KHR", c"vkCmdDispatchBaseKHR", c"vkCmdSetDeviceMaskKHR", c"vkGetDeviceGroupPeerMemoryFeaturesKHR", c"vkGetDeviceGroupPresentCapabilitiesKHR", c"vkGetDeviceGroupSurfacePresentModesKHR", c"vkGetPhysicalDevicePresentRectanglesKHR"]),
     (c"VK_EXT_external_memory_host", &[c"vkGetMemoryHostPointerPropertiesEXT"]),
     (c"VK_AMD_buffer_marker", &[c"vkCmdWriteBufferMarker2AMD", c"vkCmdWriteBufferMarkerAMD"]),
-    (
-        c"VK_NV_device_diagnostic_checkpoints",
-        &[c"vkCmdSetCheckpointNV", c"vkGetQueueCheckpointData2NV", c"vkGetQueueCheckpointDataNV"],
-    ),
-    (
-        c"VK_KHR_buffer_device_address",
-        &[
-            c"vkGetBufferDeviceAddressKHR",
-            c"vkGetBufferOpaqueCaptureAddressKHR",
-            c"vkGetDeviceMemoryOpaqueCaptureAddressKHR",
-        ],
-    ),
-    (
-        c"VK_KHR_pipeline_executable_properties",
-        &[
-            c"vkGetPipelineExecutableInternalRepresentationsKHR",
-            c"vkGetPipelineExecutablePropertiesKHR",
-            c"vkGetPipelineExecutableStatisticsKHR",
-        ],
-    ),
+    (c"VK_NV_device_diagnostic_checkpoints", &[c"vkCmdSetCheckpointNV", c"vkGetQueueCheckpointData2NV", c"vkGetQueueCheckpointDataNV"]),
+    (c"VK_KHR_buffer_device_address", &[c"vkGetBufferDeviceAddressKHR", c"vkGetBufferOpaqueCaptureAddressKHR", c"vkGetDeviceMemoryOpaqueCaptureAddressKHR"]),
+    (c"VK_KHR_pipeline_executable_properties", &[c"vkGetPipelineExecutableInternalRepresentationsKHR", c"vkGetPipelineExecutablePropertiesKHR", c"vkGetPipelineExecutableStatisticsKHR"]),
     (c"VK_EXT_device_fault", &[c"vkGetDeviceFaultInfoEXT"]),
     (c"VK_KHR_device_fault", &[c"vkGetDeviceFaultDebugInfoKHR", c"vkGetDeviceFaultReportsKHR"]),
 ];

@@ -2,332 +2,332 @@
 
 /// The `sType` and size of each struct that extends the create info of a device, pipeline or stage, sorted.
 pub static CHAINED_SIZES: [(i32, u16); 326] = [
-    (16, 40),          // VkShaderModuleCreateInfo
-    (49, 64),          // VkPhysicalDeviceVulkan11Features
-    (51, 208),         // VkPhysicalDeviceVulkan12Features
-    (53, 80),          // VkPhysicalDeviceVulkan13Features
-    (55, 104),         // VkPhysicalDeviceVulkan14Features
-    (1000028000, 24),  // VkPhysicalDeviceTransformFeedbackFeaturesEXT
-    (1000044002, 40),  // VkPipelineRenderingCreateInfo
-    (1000044003, 24),  // VkPhysicalDeviceDynamicRenderingFeatures
-    (1000044008, 40),  // VkAttachmentSampleCountInfoAMD
-    (1000044009, 24),  // VkMultiviewPerViewAttributesInfoNVX
-    (1000050000, 24),  // VkPhysicalDeviceCornerSampledImageFeaturesNV
-    (1000053001, 32),  // VkPhysicalDeviceMultiviewFeatures
+    (16, 40), // VkShaderModuleCreateInfo
+    (49, 64), // VkPhysicalDeviceVulkan11Features
+    (51, 208), // VkPhysicalDeviceVulkan12Features
+    (53, 80), // VkPhysicalDeviceVulkan13Features
+    (55, 104), // VkPhysicalDeviceVulkan14Features
+    (1000028000, 24), // VkPhysicalDeviceTransformFeedbackFeaturesEXT
+    (1000044002, 40), // VkPipelineRenderingCreateInfo
+    (1000044003, 24), // VkPhysicalDeviceDynamicRenderingFeatures
+    (1000044008, 40), // VkAttachmentSampleCountInfoAMD
+    (1000044009, 24), // VkMultiviewPerViewAttributesInfoNVX
+    (1000050000, 24), // VkPhysicalDeviceCornerSampledImageFeaturesNV
+    (1000053001, 32), // VkPhysicalDeviceMultiviewFeatures
     (1000059000, 240), // VkPhysicalDeviceFeatures2
-    (1000063000, 24),  // VkPhysicalDeviceShaderDrawParametersFeatures
-    (1000066000, 24),  // VkPhysicalDeviceTextureCompressionASTCHDRFeatures
-    (1000067001, 24),  // VkPhysicalDeviceASTCDecodeFeaturesEXT
-    (1000068000, 32),  // VkPipelineRobustnessCreateInfo
-    (1000068001, 24),  // VkPhysicalDevicePipelineRobustnessFeatures
-    (1000070001, 32),  // VkDeviceGroupDeviceCreateInfo
-    (1000081001, 24),  // VkPhysicalDeviceConditionalRenderingFeaturesEXT
-    (1000082000, 24),  // VkPhysicalDeviceShaderFloat16Int8Features
-    (1000083000, 32),  // VkPhysicalDevice16BitStorageFeatures
-    (1000099001, 40),  // VkPipelineDiscardRectangleStateCreateInfoEXT
-    (1000102000, 24),  // VkPhysicalDeviceDepthClipEnableFeaturesEXT
-    (1000108000, 24),  // VkPhysicalDeviceImagelessFramebufferFeatures
-    (1000110000, 24),  // VkPhysicalDeviceRelaxedLineRasterizationFeaturesIMG
-    (1000116000, 24),  // VkPhysicalDevicePerformanceQueryFeaturesKHR
-    (1000116007, 24),  // VkPerformanceQueryReservationInfoKHR
-    (1000120000, 24),  // VkPhysicalDeviceVariablePointersFeatures
-    (1000128000, 40),  // VkDebugUtilsObjectNameInfoEXT
-    (1000129005, 24),  // VkExternalFormatANDROID
-    (1000133000, 32),  // VkPhysicalDeviceGpaFeaturesAMD
-    (1000134000, 24),  // VkPhysicalDeviceShaderEnqueueFeaturesAMDX
-    (1000134004, 32),  // VkPipelineShaderStageNodeCreateInfoAMDX
-    (1000135006, 32),  // VkShaderDescriptorSetAndBindingMappingInfoEXT
-    (1000135009, 24),  // VkPhysicalDeviceDescriptorHeapFeaturesEXT
-    (1000138000, 24),  // VkPhysicalDeviceInlineUniformBlockFeatures
-    (1000141000, 32),  // VkPhysicalDeviceShaderBfloat16FeaturesKHR
-    (1000145001, 24),  // VkPhysicalDeviceProtectedMemoryFeatures
-    (1000148000, 24),  // VkPhysicalDeviceBlendOperationAdvancedFeaturesEXT
-    (1000150013, 40),  // VkPhysicalDeviceAccelerationStructureFeaturesKHR
-    (1000154000, 24),  // VkPhysicalDeviceShaderSMBuiltinsFeaturesNV
-    (1000156004, 24),  // VkPhysicalDeviceSamplerYcbcrConversionFeatures
-    (1000160001, 24),  // VkShaderModuleValidationCacheCreateInfoEXT
-    (1000161001, 96),  // VkPhysicalDeviceDescriptorIndexingFeatures
-    (1000163000, 80),  // VkPhysicalDevicePortabilitySubsetFeaturesKHR
-    (1000164001, 24),  // VkPhysicalDeviceShadingRateImageFeaturesNV
-    (1000166000, 24),  // VkPhysicalDeviceRepresentativeFragmentTestFeaturesNV
-    (1000166001, 24),  // VkPipelineRepresentativeFragmentTestStateCreateInfoNV
-    (1000172000, 24),  // VkPhysicalDeviceCooperativeMatrixConversionFeaturesQCOM
-    (1000173000, 24),  // VkPhysicalDeviceElapsedTimerQueryFeaturesQCOM
-    (1000175000, 24),  // VkPhysicalDeviceShaderSubgroupExtendedTypesFeatures
-    (1000177000, 32),  // VkPhysicalDevice8BitStorageFeatures
-    (1000180000, 24),  // VkPhysicalDeviceShaderAtomicInt64Features
-    (1000181000, 24),  // VkPhysicalDeviceShaderClockFeaturesKHR
-    (1000183000, 24),  // VkPipelineCompilerControlCreateInfoAMD
-    (1000189000, 24),  // VkDeviceMemoryOverallocationCreateInfoAMD
-    (1000190002, 24),  // VkPhysicalDeviceVertexAttributeDivisorFeatures
-    (1000192000, 40),  // VkPipelineCreationFeedbackCreateInfo
-    (1000201000, 24),  // VkPhysicalDeviceComputeShaderDerivativesFeaturesKHR
-    (1000202000, 24),  // VkPhysicalDeviceMeshShaderFeaturesNV
-    (1000203000, 24),  // VkPhysicalDeviceFragmentShaderBarycentricFeaturesKHR
-    (1000204000, 24),  // VkPhysicalDeviceShaderImageFootprintFeaturesNV
-    (1000205002, 24),  // VkPhysicalDeviceExclusiveScissorFeaturesNV
-    (1000207000, 24),  // VkPhysicalDeviceTimelineSemaphoreFeatures
-    (1000208000, 32),  // VkPhysicalDevicePresentTimingFeaturesEXT
-    (1000209000, 24),  // VkPhysicalDeviceShaderIntegerFunctions2FeaturesINTEL
-    (1000211000, 32),  // VkPhysicalDeviceVulkanMemoryModelFeatures
-    (1000215000, 24),  // VkPhysicalDeviceShaderTerminateInvocationFeatures
-    (1000218000, 32),  // VkPhysicalDeviceFragmentDensityMapFeaturesEXT
-    (1000221000, 24),  // VkPhysicalDeviceScalarBlockLayoutFeatures
-    (1000225001, 24),  // VkPipelineShaderStageRequiredSubgroupSizeCreateInfo
-    (1000225002, 24),  // VkPhysicalDeviceSubgroupSizeControlFeatures
-    (1000226001, 32),  // VkPipelineFragmentShadingRateStateCreateInfoKHR
-    (1000226003, 32),  // VkPhysicalDeviceFragmentShadingRateFeaturesKHR
-    (1000229000, 24),  // VkPhysicalDeviceCoherentMemoryFeaturesAMD
-    (1000231000, 24),  // VkPhysicalDeviceShaderConstantDataFeaturesKHR
-    (1000232000, 24),  // VkPhysicalDeviceDynamicRenderingLocalReadFeatures
-    (1000232001, 32),  // VkRenderingAttachmentLocationInfo
-    (1000232002, 48),  // VkRenderingInputAttachmentIndexInfo
-    (1000233000, 24),  // VkPhysicalDeviceShaderAbortFeaturesKHR
-    (1000234000, 24),  // VkPhysicalDeviceShaderImageAtomicInt64FeaturesEXT
-    (1000235000, 24),  // VkPhysicalDeviceShaderQuadControlFeaturesKHR
-    (1000238000, 24),  // VkPhysicalDeviceMemoryPriorityFeaturesEXT
-    (1000240000, 24),  // VkPhysicalDeviceDedicatedAllocationImageAliasingFeaturesNV
-    (1000241000, 24),  // VkPhysicalDeviceSeparateDepthStencilLayoutsFeatures
-    (1000244000, 32),  // VkPhysicalDeviceBufferDeviceAddressFeaturesEXT
-    (1000247000, 48),  // VkValidationFeaturesEXT
-    (1000248000, 24),  // VkPhysicalDevicePresentWaitFeaturesKHR
-    (1000249000, 24),  // VkPhysicalDeviceCooperativeMatrixFeaturesNV
-    (1000250000, 24),  // VkPhysicalDeviceCoverageReductionModeFeaturesNV
-    (1000251000, 32),  // VkPhysicalDeviceFragmentShaderInterlockFeaturesEXT
-    (1000252000, 24),  // VkPhysicalDeviceYcbcrImageArraysFeaturesEXT
-    (1000253000, 24),  // VkPhysicalDeviceUniformBufferStandardLayoutFeatures
-    (1000254000, 24),  // VkPhysicalDeviceProvokingVertexFeaturesEXT
-    (1000257000, 32),  // VkPhysicalDeviceBufferDeviceAddressFeatures
-    (1000259000, 40),  // VkPhysicalDeviceLineRasterizationFeatures
-    (1000260000, 64),  // VkPhysicalDeviceShaderAtomicFloatFeaturesEXT
-    (1000261000, 24),  // VkPhysicalDeviceHostQueryResetFeatures
-    (1000265000, 24),  // VkPhysicalDeviceIndexTypeUint8Features
-    (1000267000, 24),  // VkPhysicalDeviceExtendedDynamicStateFeaturesEXT
-    (1000269000, 24),  // VkPhysicalDevicePipelineExecutablePropertiesFeaturesKHR
-    (1000270000, 24),  // VkPhysicalDeviceHostImageCopyFeatures
-    (1000272000, 32),  // VkPhysicalDeviceMapMemoryPlacedFeaturesEXT
-    (1000273000, 64),  // VkPhysicalDeviceShaderAtomicFloat2FeaturesEXT
-    (1000275000, 24),  // VkPhysicalDeviceSwapchainMaintenance1FeaturesKHR
-    (1000276000, 24),  // VkPhysicalDeviceShaderDemoteToHelperInvocationFeatures
-    (1000277002, 48),  // VkGraphicsPipelineShaderGroupsCreateInfoNV
-    (1000277007, 24),  // VkPhysicalDeviceDeviceGeneratedCommandsFeaturesNV
-    (1000278000, 24),  // VkPhysicalDeviceInheritedViewportScissorFeaturesNV
-    (1000280000, 24),  // VkPhysicalDeviceShaderIntegerDotProductFeatures
-    (1000281000, 24),  // VkPhysicalDeviceTexelBufferAlignmentFeaturesEXT
-    (1000283000, 32),  // VkPhysicalDeviceDepthBiasControlFeaturesEXT
-    (1000284000, 24),  // VkPhysicalDeviceDeviceMemoryReportFeaturesEXT
-    (1000284001, 40),  // VkDeviceDeviceMemoryReportCreateInfoEXT
-    (1000286000, 32),  // VkPhysicalDeviceRobustness2FeaturesKHR
-    (1000287002, 24),  // VkPhysicalDeviceCustomBorderColorFeaturesEXT
-    (1000288000, 24),  // VkPhysicalDeviceTextureCompressionASTC3DFeaturesEXT
-    (1000290000, 32),  // VkPipelineLibraryCreateInfoKHR
-    (1000292000, 24),  // VkPhysicalDevicePresentBarrierFeaturesNV
-    (1000294001, 24),  // VkPhysicalDevicePresentIdFeaturesKHR
-    (1000295000, 24),  // VkPhysicalDevicePrivateDataFeatures
-    (1000295001, 24),  // VkDevicePrivateDataCreateInfo
-    (1000297000, 24),  // VkPhysicalDevicePipelineCreationCacheControlFeatures
-    (1000298000, 24),  // VkPhysicalDeviceVulkanSC10Features
+    (1000063000, 24), // VkPhysicalDeviceShaderDrawParametersFeatures
+    (1000066000, 24), // VkPhysicalDeviceTextureCompressionASTCHDRFeatures
+    (1000067001, 24), // VkPhysicalDeviceASTCDecodeFeaturesEXT
+    (1000068000, 32), // VkPipelineRobustnessCreateInfo
+    (1000068001, 24), // VkPhysicalDevicePipelineRobustnessFeatures
+    (1000070001, 32), // VkDeviceGroupDeviceCreateInfo
+    (1000081001, 24), // VkPhysicalDeviceConditionalRenderingFeaturesEXT
+    (1000082000, 24), // VkPhysicalDeviceShaderFloat16Int8Features
+    (1000083000, 32), // VkPhysicalDevice16BitStorageFeatures
+    (1000099001, 40), // VkPipelineDiscardRectangleStateCreateInfoEXT
+    (1000102000, 24), // VkPhysicalDeviceDepthClipEnableFeaturesEXT
+    (1000108000, 24), // VkPhysicalDeviceImagelessFramebufferFeatures
+    (1000110000, 24), // VkPhysicalDeviceRelaxedLineRasterizationFeaturesIMG
+    (1000116000, 24), // VkPhysicalDevicePerformanceQueryFeaturesKHR
+    (1000116007, 24), // VkPerformanceQueryReservationInfoKHR
+    (1000120000, 24), // VkPhysicalDeviceVariablePointersFeatures
+    (1000128000, 40), // VkDebugUtilsObjectNameInfoEXT
+    (1000129005, 24), // VkExternalFormatANDROID
+    (1000133000, 32), // VkPhysicalDeviceGpaFeaturesAMD
+    (1000134000, 24), // VkPhysicalDeviceShaderEnqueueFeaturesAMDX
+    (1000134004, 32), // VkPipelineShaderStageNodeCreateInfoAMDX
+    (1000135006, 32), // VkShaderDescriptorSetAndBindingMappingInfoEXT
+    (1000135009, 24), // VkPhysicalDeviceDescriptorHeapFeaturesEXT
+    (1000138000, 24), // VkPhysicalDeviceInlineUniformBlockFeatures
+    (1000141000, 32), // VkPhysicalDeviceShaderBfloat16FeaturesKHR
+    (1000145001, 24), // VkPhysicalDeviceProtectedMemoryFeatures
+    (1000148000, 24), // VkPhysicalDeviceBlendOperationAdvancedFeaturesEXT
+    (1000150013, 40), // VkPhysicalDeviceAccelerationStructureFeaturesKHR
+    (1000154000, 24), // VkPhysicalDeviceShaderSMBuiltinsFeaturesNV
+    (1000156004, 24), // VkPhysicalDeviceSamplerYcbcrConversionFeatures
+    (1000160001, 24), // VkShaderModuleValidationCacheCreateInfoEXT
+    (1000161001, 96), // VkPhysicalDeviceDescriptorIndexingFeatures
+    (1000163000, 80), // VkPhysicalDevicePortabilitySubsetFeaturesKHR
+    (1000164001, 24), // VkPhysicalDeviceShadingRateImageFeaturesNV
+    (1000166000, 24), // VkPhysicalDeviceRepresentativeFragmentTestFeaturesNV
+    (1000166001, 24), // VkPipelineRepresentativeFragmentTestStateCreateInfoNV
+    (1000172000, 24), // VkPhysicalDeviceCooperativeMatrixConversionFeaturesQCOM
+    (1000173000, 24), // VkPhysicalDeviceElapsedTimerQueryFeaturesQCOM
+    (1000175000, 24), // VkPhysicalDeviceShaderSubgroupExtendedTypesFeatures
+    (1000177000, 32), // VkPhysicalDevice8BitStorageFeatures
+    (1000180000, 24), // VkPhysicalDeviceShaderAtomicInt64Features
+    (1000181000, 24), // VkPhysicalDeviceShaderClockFeaturesKHR
+    (1000183000, 24), // VkPipelineCompilerControlCreateInfoAMD
+    (1000189000, 24), // VkDeviceMemoryOverallocationCreateInfoAMD
+    (1000190002, 24), // VkPhysicalDeviceVertexAttributeDivisorFeatures
+    (1000192000, 40), // VkPipelineCreationFeedbackCreateInfo
+    (1000201000, 24), // VkPhysicalDeviceComputeShaderDerivativesFeaturesKHR
+    (1000202000, 24), // VkPhysicalDeviceMeshShaderFeaturesNV
+    (1000203000, 24), // VkPhysicalDeviceFragmentShaderBarycentricFeaturesKHR
+    (1000204000, 24), // VkPhysicalDeviceShaderImageFootprintFeaturesNV
+    (1000205002, 24), // VkPhysicalDeviceExclusiveScissorFeaturesNV
+    (1000207000, 24), // VkPhysicalDeviceTimelineSemaphoreFeatures
+    (1000208000, 32), // VkPhysicalDevicePresentTimingFeaturesEXT
+    (1000209000, 24), // VkPhysicalDeviceShaderIntegerFunctions2FeaturesINTEL
+    (1000211000, 32), // VkPhysicalDeviceVulkanMemoryModelFeatures
+    (1000215000, 24), // VkPhysicalDeviceShaderTerminateInvocationFeatures
+    (1000218000, 32), // VkPhysicalDeviceFragmentDensityMapFeaturesEXT
+    (1000221000, 24), // VkPhysicalDeviceScalarBlockLayoutFeatures
+    (1000225001, 24), // VkPipelineShaderStageRequiredSubgroupSizeCreateInfo
+    (1000225002, 24), // VkPhysicalDeviceSubgroupSizeControlFeatures
+    (1000226001, 32), // VkPipelineFragmentShadingRateStateCreateInfoKHR
+    (1000226003, 32), // VkPhysicalDeviceFragmentShadingRateFeaturesKHR
+    (1000229000, 24), // VkPhysicalDeviceCoherentMemoryFeaturesAMD
+    (1000231000, 24), // VkPhysicalDeviceShaderConstantDataFeaturesKHR
+    (1000232000, 24), // VkPhysicalDeviceDynamicRenderingLocalReadFeatures
+    (1000232001, 32), // VkRenderingAttachmentLocationInfo
+    (1000232002, 48), // VkRenderingInputAttachmentIndexInfo
+    (1000233000, 24), // VkPhysicalDeviceShaderAbortFeaturesKHR
+    (1000234000, 24), // VkPhysicalDeviceShaderImageAtomicInt64FeaturesEXT
+    (1000235000, 24), // VkPhysicalDeviceShaderQuadControlFeaturesKHR
+    (1000238000, 24), // VkPhysicalDeviceMemoryPriorityFeaturesEXT
+    (1000240000, 24), // VkPhysicalDeviceDedicatedAllocationImageAliasingFeaturesNV
+    (1000241000, 24), // VkPhysicalDeviceSeparateDepthStencilLayoutsFeatures
+    (1000244000, 32), // VkPhysicalDeviceBufferDeviceAddressFeaturesEXT
+    (1000247000, 48), // VkValidationFeaturesEXT
+    (1000248000, 24), // VkPhysicalDevicePresentWaitFeaturesKHR
+    (1000249000, 24), // VkPhysicalDeviceCooperativeMatrixFeaturesNV
+    (1000250000, 24), // VkPhysicalDeviceCoverageReductionModeFeaturesNV
+    (1000251000, 32), // VkPhysicalDeviceFragmentShaderInterlockFeaturesEXT
+    (1000252000, 24), // VkPhysicalDeviceYcbcrImageArraysFeaturesEXT
+    (1000253000, 24), // VkPhysicalDeviceUniformBufferStandardLayoutFeatures
+    (1000254000, 24), // VkPhysicalDeviceProvokingVertexFeaturesEXT
+    (1000257000, 32), // VkPhysicalDeviceBufferDeviceAddressFeatures
+    (1000259000, 40), // VkPhysicalDeviceLineRasterizationFeatures
+    (1000260000, 64), // VkPhysicalDeviceShaderAtomicFloatFeaturesEXT
+    (1000261000, 24), // VkPhysicalDeviceHostQueryResetFeatures
+    (1000265000, 24), // VkPhysicalDeviceIndexTypeUint8Features
+    (1000267000, 24), // VkPhysicalDeviceExtendedDynamicStateFeaturesEXT
+    (1000269000, 24), // VkPhysicalDevicePipelineExecutablePropertiesFeaturesKHR
+    (1000270000, 24), // VkPhysicalDeviceHostImageCopyFeatures
+    (1000272000, 32), // VkPhysicalDeviceMapMemoryPlacedFeaturesEXT
+    (1000273000, 64), // VkPhysicalDeviceShaderAtomicFloat2FeaturesEXT
+    (1000275000, 24), // VkPhysicalDeviceSwapchainMaintenance1FeaturesKHR
+    (1000276000, 24), // VkPhysicalDeviceShaderDemoteToHelperInvocationFeatures
+    (1000277002, 48), // VkGraphicsPipelineShaderGroupsCreateInfoNV
+    (1000277007, 24), // VkPhysicalDeviceDeviceGeneratedCommandsFeaturesNV
+    (1000278000, 24), // VkPhysicalDeviceInheritedViewportScissorFeaturesNV
+    (1000280000, 24), // VkPhysicalDeviceShaderIntegerDotProductFeatures
+    (1000281000, 24), // VkPhysicalDeviceTexelBufferAlignmentFeaturesEXT
+    (1000283000, 32), // VkPhysicalDeviceDepthBiasControlFeaturesEXT
+    (1000284000, 24), // VkPhysicalDeviceDeviceMemoryReportFeaturesEXT
+    (1000284001, 40), // VkDeviceDeviceMemoryReportCreateInfoEXT
+    (1000286000, 32), // VkPhysicalDeviceRobustness2FeaturesKHR
+    (1000287002, 24), // VkPhysicalDeviceCustomBorderColorFeaturesEXT
+    (1000288000, 24), // VkPhysicalDeviceTextureCompressionASTC3DFeaturesEXT
+    (1000290000, 32), // VkPipelineLibraryCreateInfoKHR
+    (1000292000, 24), // VkPhysicalDevicePresentBarrierFeaturesNV
+    (1000294001, 24), // VkPhysicalDevicePresentIdFeaturesKHR
+    (1000295000, 24), // VkPhysicalDevicePrivateDataFeatures
+    (1000295001, 24), // VkDevicePrivateDataCreateInfo
+    (1000297000, 24), // VkPhysicalDevicePipelineCreationCacheControlFeatures
+    (1000298000, 24), // VkPhysicalDeviceVulkanSC10Features
     (1000298002, 200), // VkDeviceObjectReservationCreateInfo
-    (1000298008, 40),  // VkFaultCallbackInfo
-    (1000298010, 48),  // VkPipelineOfflineCreateInfo
-    (1000300000, 24),  // VkPhysicalDeviceDiagnosticsConfigFeaturesNV
-    (1000300001, 24),  // VkDeviceDiagnosticsConfigCreateInfoNV
-    (1000302001, 24),  // VkPhysicalDeviceQueuePerfHintFeaturesQCOM
-    (1000303000, 32),  // VkPhysicalDeviceImageProcessing3FeaturesQCOM
-    (1000304000, 24),  // VkPhysicalDeviceShaderMultipleWaitQueuesFeaturesQCOM
-    (1000305000, 24),  // VkPhysicalDeviceShaderSplitBarrierFeaturesEXT
-    (1000307003, 24),  // VkPhysicalDeviceCudaKernelLaunchFeaturesNV
-    (1000309000, 72),  // VkPhysicalDeviceTileShadingFeaturesQCOM
-    (1000314007, 24),  // VkPhysicalDeviceSynchronization2Features
-    (1000316002, 32),  // VkPhysicalDeviceDescriptorBufferFeaturesEXT
-    (1000318006, 24),  // VkPhysicalDeviceDeviceAddressCommandsFeaturesKHR
-    (1000320000, 24),  // VkPhysicalDeviceGraphicsPipelineLibraryFeaturesEXT
-    (1000320002, 24),  // VkGraphicsPipelineLibraryCreateInfoEXT
-    (1000321000, 24),  // VkPhysicalDeviceShaderEarlyAndLateFragmentTestsFeaturesAMD
-    (1000323000, 24),  // VkPhysicalDeviceShaderSubgroupUniformControlFlowFeaturesKHR
-    (1000325000, 24),  // VkPhysicalDeviceZeroInitializeWorkgroupMemoryFeatures
-    (1000326001, 32),  // VkPhysicalDeviceFragmentShadingRateEnumsFeaturesNV
-    (1000326002, 32),  // VkPipelineFragmentShadingRateEnumStateCreateInfoNV
-    (1000327001, 24),  // VkPhysicalDeviceRayTracingMotionBlurFeaturesNV
-    (1000328000, 40),  // VkPhysicalDeviceMeshShaderFeaturesEXT
-    (1000330000, 24),  // VkPhysicalDeviceYcbcr2Plane444FormatsFeaturesEXT
-    (1000332000, 24),  // VkPhysicalDeviceFragmentDensityMap2FeaturesEXT
-    (1000335000, 24),  // VkPhysicalDeviceImageRobustnessFeatures
-    (1000336000, 32),  // VkPhysicalDeviceWorkgroupMemoryExplicitLayoutFeaturesKHR
-    (1000338000, 24),  // VkPhysicalDeviceImageCompressionControlFeaturesEXT
-    (1000339000, 24),  // VkPhysicalDeviceAttachmentFeedbackLoopLayoutFeaturesEXT
-    (1000340000, 24),  // VkPhysicalDevice4444FormatsFeaturesEXT
-    (1000341000, 24),  // VkPhysicalDeviceFaultFeaturesEXT
-    (1000342000, 32),  // VkPhysicalDeviceRasterizationOrderAttachmentAccessFeaturesEXT
-    (1000344000, 24),  // VkPhysicalDeviceRGBA10X6FormatsFeaturesEXT
-    (1000347000, 40),  // VkPhysicalDeviceRayTracingPipelineFeaturesKHR
-    (1000348013, 24),  // VkPhysicalDeviceRayQueryFeaturesKHR
-    (1000351000, 24),  // VkPhysicalDeviceMutableDescriptorTypeFeaturesEXT
-    (1000352000, 24),  // VkPhysicalDeviceVertexInputDynamicStateFeaturesEXT
-    (1000354000, 24),  // VkPhysicalDeviceAddressBindingReportFeaturesEXT
-    (1000355000, 24),  // VkPhysicalDeviceDepthClipControlFeaturesEXT
-    (1000356000, 24),  // VkPhysicalDevicePrimitiveTopologyListRestartFeaturesEXT
-    (1000361000, 24),  // VkPhysicalDevicePresentModeFifoLatestReadyFeaturesKHR
-    (1000369000, 32),  // VkSubpassShadingPipelineCreateInfoHUAWEI
-    (1000369001, 24),  // VkPhysicalDeviceSubpassShadingFeaturesHUAWEI
-    (1000370000, 24),  // VkPhysicalDeviceInvocationMaskFeaturesHUAWEI
-    (1000371001, 24),  // VkPhysicalDeviceExternalMemoryRDMAFeaturesNV
-    (1000372001, 24),  // VkPhysicalDevicePipelinePropertiesFeaturesEXT
-    (1000373007, 32),  // VkPhysicalDeviceExternalSciSyncFeaturesNV
-    (1000374004, 24),  // VkPhysicalDeviceExternalMemorySciBufFeaturesNV
-    (1000375000, 24),  // VkPhysicalDeviceFrameBoundaryFeaturesEXT
-    (1000376000, 24),  // VkPhysicalDeviceMultisampledRenderToSingleSampledFeaturesEXT
-    (1000377000, 32),  // VkPhysicalDeviceExtendedDynamicState2FeaturesEXT
-    (1000381000, 24),  // VkPhysicalDeviceColorWriteEnableFeaturesEXT
-    (1000382000, 32),  // VkPhysicalDevicePrimitivesGeneratedQueryFeaturesEXT
-    (1000386000, 24),  // VkPhysicalDeviceRayTracingMaintenance1FeaturesKHR
-    (1000387000, 24),  // VkPhysicalDeviceShaderUntypedPointersFeaturesKHR
-    (1000388000, 24),  // VkPhysicalDeviceGlobalPriorityQueryFeatures
-    (1000390000, 24),  // VkPhysicalDeviceVideoEncodeRgbConversionFeaturesVALVE
-    (1000391000, 24),  // VkPhysicalDeviceImageViewMinLodFeaturesEXT
-    (1000392000, 24),  // VkPhysicalDeviceMultiDrawFeaturesEXT
-    (1000393000, 24),  // VkPhysicalDeviceImage2DViewOf3DFeaturesEXT
-    (1000395000, 32),  // VkPhysicalDeviceShaderTileImageFeaturesEXT
-    (1000396005, 32),  // VkPhysicalDeviceOpacityMicromapFeaturesEXT
-    (1000397000, 24),  // VkPhysicalDeviceDisplacementMicromapFeaturesNV
-    (1000404000, 24),  // VkPhysicalDeviceClusterCullingShaderFeaturesHUAWEI
-    (1000411000, 24),  // VkPhysicalDeviceBorderColorSwizzleFeaturesEXT
-    (1000412000, 24),  // VkPhysicalDevicePageableDeviceLocalMemoryFeaturesEXT
-    (1000413000, 24),  // VkPhysicalDeviceMaintenance4Features
-    (1000416000, 24),  // VkPhysicalDeviceShaderSubgroupRotateFeatures
-    (1000417000, 24),  // VkDeviceQueueShaderCoreControlCreateInfoARM
-    (1000417001, 24),  // VkPhysicalDeviceSchedulingControlsFeaturesARM
-    (1000418000, 24),  // VkPhysicalDeviceImageSlicedViewOf3DFeaturesEXT
-    (1000420000, 24),  // VkPhysicalDeviceDescriptorSetHostMappingFeaturesVALVE
-    (1000421000, 24),  // VkPhysicalDeviceDepthClampZeroOneFeaturesKHR
-    (1000422000, 24),  // VkPhysicalDeviceNonSeamlessCubeMapFeaturesEXT
-    (1000424000, 24),  // VkPhysicalDeviceRenderPassStripedFeaturesARM
-    (1000425000, 24),  // VkPhysicalDeviceFragmentDensityMapOffsetFeaturesEXT
-    (1000426000, 24),  // VkPhysicalDeviceCopyMemoryIndirectFeaturesNV
-    (1000427000, 24),  // VkPhysicalDeviceMemoryDecompressionFeaturesEXT
-    (1000428000, 32),  // VkPhysicalDeviceDeviceGeneratedCommandsComputeFeaturesNV
-    (1000428001, 40),  // VkComputePipelineIndirectBufferInfoNV
-    (1000429008, 24),  // VkPhysicalDeviceRayTracingLinearSweptSpheresFeaturesNV
-    (1000430000, 24),  // VkPhysicalDeviceLinearColorAttachmentFeaturesNV
-    (1000434000, 24),  // VkPhysicalDeviceShaderMaximalReconvergenceFeaturesKHR
-    (1000435000, 40),  // VkApplicationParametersEXT
-    (1000437000, 24),  // VkPhysicalDeviceImageCompressionControlSwapchainFeaturesEXT
-    (1000440000, 32),  // VkPhysicalDeviceImageProcessingFeaturesQCOM
-    (1000451000, 32),  // VkPhysicalDeviceNestedCommandBufferFeaturesEXT
-    (1000452005, 24),  // VkExternalFormatOHOS
+    (1000298008, 40), // VkFaultCallbackInfo
+    (1000298010, 48), // VkPipelineOfflineCreateInfo
+    (1000300000, 24), // VkPhysicalDeviceDiagnosticsConfigFeaturesNV
+    (1000300001, 24), // VkDeviceDiagnosticsConfigCreateInfoNV
+    (1000302001, 24), // VkPhysicalDeviceQueuePerfHintFeaturesQCOM
+    (1000303000, 32), // VkPhysicalDeviceImageProcessing3FeaturesQCOM
+    (1000304000, 24), // VkPhysicalDeviceShaderMultipleWaitQueuesFeaturesQCOM
+    (1000305000, 24), // VkPhysicalDeviceShaderSplitBarrierFeaturesEXT
+    (1000307003, 24), // VkPhysicalDeviceCudaKernelLaunchFeaturesNV
+    (1000309000, 72), // VkPhysicalDeviceTileShadingFeaturesQCOM
+    (1000314007, 24), // VkPhysicalDeviceSynchronization2Features
+    (1000316002, 32), // VkPhysicalDeviceDescriptorBufferFeaturesEXT
+    (1000318006, 24), // VkPhysicalDeviceDeviceAddressCommandsFeaturesKHR
+    (1000320000, 24), // VkPhysicalDeviceGraphicsPipelineLibraryFeaturesEXT
+    (1000320002, 24), // VkGraphicsPipelineLibraryCreateInfoEXT
+    (1000321000, 24), // VkPhysicalDeviceShaderEarlyAndLateFragmentTestsFeaturesAMD
+    (1000323000, 24), // VkPhysicalDeviceShaderSubgroupUniformControlFlowFeaturesKHR
+    (1000325000, 24), // VkPhysicalDeviceZeroInitializeWorkgroupMemoryFeatures
+    (1000326001, 32), // VkPhysicalDeviceFragmentShadingRateEnumsFeaturesNV
+    (1000326002, 32), // VkPipelineFragmentShadingRateEnumStateCreateInfoNV
+    (1000327001, 24), // VkPhysicalDeviceRayTracingMotionBlurFeaturesNV
+    (1000328000, 40), // VkPhysicalDeviceMeshShaderFeaturesEXT
+    (1000330000, 24), // VkPhysicalDeviceYcbcr2Plane444FormatsFeaturesEXT
+    (1000332000, 24), // VkPhysicalDeviceFragmentDensityMap2FeaturesEXT
+    (1000335000, 24), // VkPhysicalDeviceImageRobustnessFeatures
+    (1000336000, 32), // VkPhysicalDeviceWorkgroupMemoryExplicitLayoutFeaturesKHR
+    (1000338000, 24), // VkPhysicalDeviceImageCompressionControlFeaturesEXT
+    (1000339000, 24), // VkPhysicalDeviceAttachmentFeedbackLoopLayoutFeaturesEXT
+    (1000340000, 24), // VkPhysicalDevice4444FormatsFeaturesEXT
+    (1000341000, 24), // VkPhysicalDeviceFaultFeaturesEXT
+    (1000342000, 32), // VkPhysicalDeviceRasterizationOrderAttachmentAccessFeaturesEXT
+    (1000344000, 24), // VkPhysicalDeviceRGBA10X6FormatsFeaturesEXT
+    (1000347000, 40), // VkPhysicalDeviceRayTracingPipelineFeaturesKHR
+    (1000348013, 24), // VkPhysicalDeviceRayQueryFeaturesKHR
+    (1000351000, 24), // VkPhysicalDeviceMutableDescriptorTypeFeaturesEXT
+    (1000352000, 24), // VkPhysicalDeviceVertexInputDynamicStateFeaturesEXT
+    (1000354000, 24), // VkPhysicalDeviceAddressBindingReportFeaturesEXT
+    (1000355000, 24), // VkPhysicalDeviceDepthClipControlFeaturesEXT
+    (1000356000, 24), // VkPhysicalDevicePrimitiveTopologyListRestartFeaturesEXT
+    (1000361000, 24), // VkPhysicalDevicePresentModeFifoLatestReadyFeaturesKHR
+    (1000369000, 32), // VkSubpassShadingPipelineCreateInfoHUAWEI
+    (1000369001, 24), // VkPhysicalDeviceSubpassShadingFeaturesHUAWEI
+    (1000370000, 24), // VkPhysicalDeviceInvocationMaskFeaturesHUAWEI
+    (1000371001, 24), // VkPhysicalDeviceExternalMemoryRDMAFeaturesNV
+    (1000372001, 24), // VkPhysicalDevicePipelinePropertiesFeaturesEXT
+    (1000373007, 32), // VkPhysicalDeviceExternalSciSyncFeaturesNV
+    (1000374004, 24), // VkPhysicalDeviceExternalMemorySciBufFeaturesNV
+    (1000375000, 24), // VkPhysicalDeviceFrameBoundaryFeaturesEXT
+    (1000376000, 24), // VkPhysicalDeviceMultisampledRenderToSingleSampledFeaturesEXT
+    (1000377000, 32), // VkPhysicalDeviceExtendedDynamicState2FeaturesEXT
+    (1000381000, 24), // VkPhysicalDeviceColorWriteEnableFeaturesEXT
+    (1000382000, 32), // VkPhysicalDevicePrimitivesGeneratedQueryFeaturesEXT
+    (1000386000, 24), // VkPhysicalDeviceRayTracingMaintenance1FeaturesKHR
+    (1000387000, 24), // VkPhysicalDeviceShaderUntypedPointersFeaturesKHR
+    (1000388000, 24), // VkPhysicalDeviceGlobalPriorityQueryFeatures
+    (1000390000, 24), // VkPhysicalDeviceVideoEncodeRgbConversionFeaturesVALVE
+    (1000391000, 24), // VkPhysicalDeviceImageViewMinLodFeaturesEXT
+    (1000392000, 24), // VkPhysicalDeviceMultiDrawFeaturesEXT
+    (1000393000, 24), // VkPhysicalDeviceImage2DViewOf3DFeaturesEXT
+    (1000395000, 32), // VkPhysicalDeviceShaderTileImageFeaturesEXT
+    (1000396005, 32), // VkPhysicalDeviceOpacityMicromapFeaturesEXT
+    (1000397000, 24), // VkPhysicalDeviceDisplacementMicromapFeaturesNV
+    (1000404000, 24), // VkPhysicalDeviceClusterCullingShaderFeaturesHUAWEI
+    (1000411000, 24), // VkPhysicalDeviceBorderColorSwizzleFeaturesEXT
+    (1000412000, 24), // VkPhysicalDevicePageableDeviceLocalMemoryFeaturesEXT
+    (1000413000, 24), // VkPhysicalDeviceMaintenance4Features
+    (1000416000, 24), // VkPhysicalDeviceShaderSubgroupRotateFeatures
+    (1000417000, 24), // VkDeviceQueueShaderCoreControlCreateInfoARM
+    (1000417001, 24), // VkPhysicalDeviceSchedulingControlsFeaturesARM
+    (1000418000, 24), // VkPhysicalDeviceImageSlicedViewOf3DFeaturesEXT
+    (1000420000, 24), // VkPhysicalDeviceDescriptorSetHostMappingFeaturesVALVE
+    (1000421000, 24), // VkPhysicalDeviceDepthClampZeroOneFeaturesKHR
+    (1000422000, 24), // VkPhysicalDeviceNonSeamlessCubeMapFeaturesEXT
+    (1000424000, 24), // VkPhysicalDeviceRenderPassStripedFeaturesARM
+    (1000425000, 24), // VkPhysicalDeviceFragmentDensityMapOffsetFeaturesEXT
+    (1000426000, 24), // VkPhysicalDeviceCopyMemoryIndirectFeaturesNV
+    (1000427000, 24), // VkPhysicalDeviceMemoryDecompressionFeaturesEXT
+    (1000428000, 32), // VkPhysicalDeviceDeviceGeneratedCommandsComputeFeaturesNV
+    (1000428001, 40), // VkComputePipelineIndirectBufferInfoNV
+    (1000429008, 24), // VkPhysicalDeviceRayTracingLinearSweptSpheresFeaturesNV
+    (1000430000, 24), // VkPhysicalDeviceLinearColorAttachmentFeaturesNV
+    (1000434000, 24), // VkPhysicalDeviceShaderMaximalReconvergenceFeaturesKHR
+    (1000435000, 40), // VkApplicationParametersEXT
+    (1000437000, 24), // VkPhysicalDeviceImageCompressionControlSwapchainFeaturesEXT
+    (1000440000, 32), // VkPhysicalDeviceImageProcessingFeaturesQCOM
+    (1000451000, 32), // VkPhysicalDeviceNestedCommandBufferFeaturesEXT
+    (1000452005, 24), // VkExternalFormatOHOS
     (1000455000, 144), // VkPhysicalDeviceExtendedDynamicState3FeaturesEXT
-    (1000458000, 24),  // VkPhysicalDeviceSubpassMergeFeedbackFeaturesEXT
-    (1000460009, 40),  // VkPhysicalDeviceTensorFeaturesARM
-    (1000460018, 24),  // VkPhysicalDeviceDescriptorBufferTensorFeaturesARM
-    (1000462000, 24),  // VkPhysicalDeviceShaderModuleIdentifierFeaturesEXT
-    (1000462002, 32),  // VkPipelineShaderStageModuleIdentifierCreateInfoEXT
-    (1000464000, 24),  // VkPhysicalDeviceOpticalFlowFeaturesNV
-    (1000465000, 24),  // VkPhysicalDeviceLegacyDitheringFeaturesEXT
-    (1000466000, 24),  // VkPhysicalDevicePipelineProtectedAccessFeatures
-    (1000468000, 24),  // VkPhysicalDeviceExternalFormatResolveFeaturesANDROID
-    (1000470000, 24),  // VkPhysicalDeviceMaintenance5Features
-    (1000470005, 24),  // VkPipelineCreateFlags2CreateInfo
-    (1000476000, 24),  // VkPhysicalDeviceAntiLagFeaturesAMD
-    (1000478000, 24),  // VkPhysicalDeviceDenseGeometryFormatFeaturesAMDX
-    (1000479002, 24),  // VkPhysicalDevicePresentId2FeaturesKHR
-    (1000480001, 24),  // VkPhysicalDevicePresentWait2FeaturesKHR
-    (1000481000, 24),  // VkPhysicalDeviceRayTracingPositionFetchFeaturesKHR
-    (1000482000, 24),  // VkPhysicalDeviceShaderObjectFeaturesEXT
-    (1000483000, 24),  // VkPhysicalDevicePipelineBinaryFeaturesKHR
-    (1000483002, 32),  // VkPipelineBinaryInfoKHR
-    (1000483008, 24),  // VkDevicePipelineBinaryInternalCacheControlKHR
-    (1000484000, 24),  // VkPhysicalDeviceTilePropertiesFeaturesQCOM
-    (1000485000, 24),  // VkPhysicalDeviceAmigoProfilingFeaturesSEC
-    (1000488000, 24),  // VkPhysicalDeviceMultiviewPerViewViewportsFeaturesQCOM
-    (1000489002, 32),  // VkPhysicalDeviceExternalSciSync2FeaturesNV
-    (1000489003, 24),  // VkDeviceSemaphoreSciSyncPoolReservationCreateInfoNV
-    (1000490000, 24),  // VkPhysicalDeviceRayTracingInvocationReorderFeaturesNV
-    (1000491000, 24),  // VkPhysicalDeviceCooperativeVectorFeaturesNV
-    (1000492000, 24),  // VkPhysicalDeviceExtendedSparseAddressSpaceFeaturesNV
-    (1000495000, 24),  // VkPhysicalDeviceLegacyVertexAttributesFeaturesEXT
-    (1000497000, 24),  // VkPhysicalDeviceShaderCoreBuiltinsFeaturesARM
-    (1000498000, 24),  // VkPhysicalDevicePipelineLibraryGroupHandlesFeaturesEXT
-    (1000499000, 24),  // VkPhysicalDeviceDynamicRenderingUnusedAttachmentsFeaturesEXT
-    (1000504000, 24),  // VkPhysicalDeviceInternallySynchronizedQueuesFeaturesKHR
-    (1000506000, 24),  // VkPhysicalDeviceCooperativeMatrixFeaturesKHR
-    (1000507006, 40),  // VkPhysicalDeviceDataGraphFeaturesARM
-    (1000510000, 24),  // VkPhysicalDeviceMultiviewPerViewRenderAreasFeaturesQCOM
-    (1000513004, 24),  // VkPhysicalDeviceVideoEncodeAV1FeaturesKHR
-    (1000514000, 24),  // VkPhysicalDeviceVideoDecodeVP9FeaturesKHR
-    (1000515000, 24),  // VkPhysicalDeviceVideoMaintenance1FeaturesKHR
-    (1000516000, 24),  // VkPhysicalDevicePerStageDescriptorSetFeaturesNV
-    (1000518000, 24),  // VkPhysicalDeviceImageProcessing2FeaturesQCOM
-    (1000519001, 24),  // VkPhysicalDeviceCubicWeightsFeaturesQCOM
-    (1000520000, 24),  // VkPhysicalDeviceYcbcrDegammaFeaturesQCOM
-    (1000521000, 24),  // VkPhysicalDeviceCubicClampFeaturesQCOM
-    (1000524000, 24),  // VkPhysicalDeviceAttachmentFeedbackLoopDynamicStateFeaturesEXT
-    (1000527000, 24),  // VkPhysicalDeviceUnifiedImageLayoutsFeaturesKHR
-    (1000528000, 24),  // VkPhysicalDeviceShaderFloatControls2Features
-    (1000529004, 24),  // VkPhysicalDeviceExternalMemoryScreenBufferFeaturesQNX
-    (1000544000, 24),  // VkPhysicalDeviceShaderExpectAssumeFeatures
-    (1000545000, 24),  // VkPhysicalDeviceMaintenance6Features
-    (1000546000, 24),  // VkPhysicalDeviceDescriptorPoolOverallocationFeaturesNV
-    (1000547000, 24),  // VkPhysicalDeviceTileMemoryHeapFeaturesQCOM
-    (1000549000, 24),  // VkPhysicalDeviceCopyMemoryIndirectFeaturesKHR
-    (1000552004, 24),  // VkPhysicalDeviceVideoEncodeIntraRefreshFeaturesKHR
-    (1000553009, 24),  // VkPhysicalDeviceVideoEncodeQuantizationMapFeaturesKHR
-    (1000555000, 24),  // VkPhysicalDeviceRawAccessChainsFeaturesNV
-    (1000556000, 24),  // VkExternalComputeQueueDeviceCreateInfoNV
-    (1000558000, 24),  // VkPhysicalDeviceShaderRelaxedExtendedInstructionFeaturesKHR
-    (1000559000, 24),  // VkPhysicalDeviceCommandBufferInheritanceFeaturesNV
-    (1000562000, 24),  // VkPhysicalDeviceMaintenance7FeaturesKHR
-    (1000563000, 24),  // VkPhysicalDeviceShaderAtomicFloat16VectorFeaturesNV
-    (1000564000, 24),  // VkPhysicalDeviceShaderReplicatedCompositesFeaturesEXT
-    (1000567000, 24),  // VkPhysicalDeviceShaderFloat8FeaturesEXT
-    (1000568000, 24),  // VkPhysicalDeviceRayTracingValidationFeaturesNV
-    (1000569000, 24),  // VkPhysicalDeviceClusterAccelerationStructureFeaturesNV
-    (1000569007, 24),  // VkRayTracingPipelineClusterAccelerationStructureCreateInfoNV
-    (1000570000, 24),  // VkPhysicalDevicePartitionedAccelerationStructureFeaturesNV
-    (1000572000, 24),  // VkPhysicalDeviceDeviceGeneratedCommandsFeaturesEXT
-    (1000573000, 32),  // VkPhysicalDeviceFaultFeaturesKHR
-    (1000574000, 24),  // VkPhysicalDeviceMaintenance8FeaturesKHR
-    (1000575000, 24),  // VkPhysicalDeviceImageAlignmentControlFeaturesMESA
-    (1000579000, 32),  // VkPhysicalDeviceShaderFmaFeaturesKHR
-    (1000580001, 24),  // VkPhysicalDevicePushConstantBankFeaturesNV
-    (1000581000, 24),  // VkPhysicalDeviceRayTracingInvocationReorderFeaturesEXT
-    (1000582000, 24),  // VkPhysicalDeviceDepthClampControlFeaturesEXT
-    (1000584000, 24),  // VkPhysicalDeviceMaintenance9FeaturesKHR
-    (1000586000, 24),  // VkPhysicalDeviceVideoMaintenance2FeaturesKHR
-    (1000590000, 24),  // VkPhysicalDeviceHdrVividFeaturesHUAWEI
-    (1000593000, 48),  // VkPhysicalDeviceCooperativeMatrix2FeaturesNV
-    (1000596000, 24),  // VkPhysicalDevicePipelineOpacityMicromapFeaturesARM
-    (1000598000, 24),  // VkPhysicalDeviceVideoEncodeFeedback2FeaturesKHR
-    (1000605000, 24),  // VkPhysicalDevicePerformanceCountersByRegionFeaturesARM
-    (1000607000, 24),  // VkPhysicalDeviceShaderInstrumentationFeaturesARM
-    (1000608000, 24),  // VkPhysicalDeviceVertexAttributeRobustnessFeaturesEXT
-    (1000609000, 24),  // VkPhysicalDeviceFormatPackFeaturesARM
-    (1000611000, 24),  // VkPhysicalDeviceFragmentDensityMapLayeredFeaturesVALVE
-    (1000611002, 24),  // VkPipelineFragmentDensityMapLayeredCreateInfoVALVE
-    (1000613001, 24),  // VkPhysicalDevicePresentMeteringFeaturesNV
-    (1000616000, 24),  // VkPhysicalDeviceMultisampledRenderToSwapchainFeaturesEXT
-    (1000620000, 24),  // VkPhysicalDeviceZeroInitializeDeviceMemoryFeaturesEXT
-    (1000623000, 24),  // VkPhysicalDeviceOpacityMicromapFeaturesKHR
-    (1000627000, 24),  // VkPhysicalDeviceShader64BitIndexingFeaturesEXT
-    (1000628000, 24),  // VkPhysicalDeviceCustomResolveFeaturesEXT
-    (1000628002, 40),  // VkCustomResolveCreateInfoEXT
-    (1000629000, 24),  // VkPhysicalDeviceDataGraphModelFeaturesQCOM
-    (1000630000, 24),  // VkPhysicalDeviceMaintenance10FeaturesKHR
-    (1000631000, 24),  // VkPhysicalDeviceDataGraphOpticalFlowFeaturesARM
-    (1000635000, 24),  // VkPhysicalDeviceShaderLongVectorFeaturesEXT
-    (1000637000, 24),  // VkPhysicalDevicePipelineCacheIncrementalModeFeaturesSEC
-    (1000642000, 24),  // VkPhysicalDeviceShaderUniformBufferUnsizedArrayFeaturesEXT
-    (1000645001, 24),  // VkPhysicalDeviceComputeOccupancyPriorityFeaturesNV
-    (1000657000, 24),  // VkPhysicalDeviceMaintenance11FeaturesKHR
-    (1000659000, 40),  // VkPhysicalDeviceCooperativeMatrixMaintenance1FeaturesEXT
-    (1000662000, 24),  // VkPhysicalDeviceShaderSubgroupPartitionedFeaturesEXT
-    (1000668004, 24),  // VkPhysicalDeviceExtendedFlagsFeaturesKHR
-    (1000672000, 32),  // VkPhysicalDeviceShaderOCPMicroscalingTypesFeaturesEXT
-    (1000673000, 32),  // VkPhysicalDeviceShaderMixedFloatDotProductFeaturesVALVE
-    (1000674000, 24),  // VkPhysicalDeviceThrottleHintFeaturesSEC
-    (1000676002, 24),  // VkPhysicalDeviceDataGraphNeuralAcceleratorStatisticsFeaturesARM
-    (1000678000, 24),  // VkPhysicalDevicePrimitiveRestartIndexFeaturesEXT
-    (1000687000, 24),  // VkPhysicalDeviceImageTilingControlFeaturesEXT
-    (1000689000, 24),  // VkPhysicalDeviceCooperativeMatrixDecodeVectorFeaturesNV
+    (1000458000, 24), // VkPhysicalDeviceSubpassMergeFeedbackFeaturesEXT
+    (1000460009, 40), // VkPhysicalDeviceTensorFeaturesARM
+    (1000460018, 24), // VkPhysicalDeviceDescriptorBufferTensorFeaturesARM
+    (1000462000, 24), // VkPhysicalDeviceShaderModuleIdentifierFeaturesEXT
+    (1000462002, 32), // VkPipelineShaderStageModuleIdentifierCreateInfoEXT
+    (1000464000, 24), // VkPhysicalDeviceOpticalFlowFeaturesNV
+    (1000465000, 24), // VkPhysicalDeviceLegacyDitheringFeaturesEXT
+    (1000466000, 24), // VkPhysicalDevicePipelineProtectedAccessFeatures
+    (1000468000, 24), // VkPhysicalDeviceExternalFormatResolveFeaturesANDROID
+    (1000470000, 24), // VkPhysicalDeviceMaintenance5Features
+    (1000470005, 24), // VkPipelineCreateFlags2CreateInfo
+    (1000476000, 24), // VkPhysicalDeviceAntiLagFeaturesAMD
+    (1000478000, 24), // VkPhysicalDeviceDenseGeometryFormatFeaturesAMDX
+    (1000479002, 24), // VkPhysicalDevicePresentId2FeaturesKHR
+    (1000480001, 24), // VkPhysicalDevicePresentWait2FeaturesKHR
+    (1000481000, 24), // VkPhysicalDeviceRayTracingPositionFetchFeaturesKHR
+    (1000482000, 24), // VkPhysicalDeviceShaderObjectFeaturesEXT
+    (1000483000, 24), // VkPhysicalDevicePipelineBinaryFeaturesKHR
+    (1000483002, 32), // VkPipelineBinaryInfoKHR
+    (1000483008, 24), // VkDevicePipelineBinaryInternalCacheControlKHR
+    (1000484000, 24), // VkPhysicalDeviceTilePropertiesFeaturesQCOM
+    (1000485000, 24), // VkPhysicalDeviceAmigoProfilingFeaturesSEC
+    (1000488000, 24), // VkPhysicalDeviceMultiviewPerViewViewportsFeaturesQCOM
+    (1000489002, 32), // VkPhysicalDeviceExternalSciSync2FeaturesNV
+    (1000489003, 24), // VkDeviceSemaphoreSciSyncPoolReservationCreateInfoNV
+    (1000490000, 24), // VkPhysicalDeviceRayTracingInvocationReorderFeaturesNV
+    (1000491000, 24), // VkPhysicalDeviceCooperativeVectorFeaturesNV
+    (1000492000, 24), // VkPhysicalDeviceExtendedSparseAddressSpaceFeaturesNV
+    (1000495000, 24), // VkPhysicalDeviceLegacyVertexAttributesFeaturesEXT
+    (1000497000, 24), // VkPhysicalDeviceShaderCoreBuiltinsFeaturesARM
+    (1000498000, 24), // VkPhysicalDevicePipelineLibraryGroupHandlesFeaturesEXT
+    (1000499000, 24), // VkPhysicalDeviceDynamicRenderingUnusedAttachmentsFeaturesEXT
+    (1000504000, 24), // VkPhysicalDeviceInternallySynchronizedQueuesFeaturesKHR
+    (1000506000, 24), // VkPhysicalDeviceCooperativeMatrixFeaturesKHR
+    (1000507006, 40), // VkPhysicalDeviceDataGraphFeaturesARM
+    (1000510000, 24), // VkPhysicalDeviceMultiviewPerViewRenderAreasFeaturesQCOM
+    (1000513004, 24), // VkPhysicalDeviceVideoEncodeAV1FeaturesKHR
+    (1000514000, 24), // VkPhysicalDeviceVideoDecodeVP9FeaturesKHR
+    (1000515000, 24), // VkPhysicalDeviceVideoMaintenance1FeaturesKHR
+    (1000516000, 24), // VkPhysicalDevicePerStageDescriptorSetFeaturesNV
+    (1000518000, 24), // VkPhysicalDeviceImageProcessing2FeaturesQCOM
+    (1000519001, 24), // VkPhysicalDeviceCubicWeightsFeaturesQCOM
+    (1000520000, 24), // VkPhysicalDeviceYcbcrDegammaFeaturesQCOM
+    (1000521000, 24), // VkPhysicalDeviceCubicClampFeaturesQCOM
+    (1000524000, 24), // VkPhysicalDeviceAttachmentFeedbackLoopDynamicStateFeaturesEXT
+    (1000527000, 24), // VkPhysicalDeviceUnifiedImageLayoutsFeaturesKHR
+    (1000528000, 24), // VkPhysicalDeviceShaderFloatControls2Features
+    (1000529004, 24), // VkPhysicalDeviceExternalMemoryScreenBufferFeaturesQNX
+    (1000544000, 24), // VkPhysicalDeviceShaderExpectAssumeFeatures
+    (1000545000, 24), // VkPhysicalDeviceMaintenance6Features
+    (1000546000, 24), // VkPhysicalDeviceDescriptorPoolOverallocationFeaturesNV
+    (1000547000, 24), // VkPhysicalDeviceTileMemoryHeapFeaturesQCOM
+    (1000549000, 24), // VkPhysicalDeviceCopyMemoryIndirectFeaturesKHR
+    (1000552004, 24), // VkPhysicalDeviceVideoEncodeIntraRefreshFeaturesKHR
+    (1000553009, 24), // VkPhysicalDeviceVideoEncodeQuantizationMapFeaturesKHR
+    (1000555000, 24), // VkPhysicalDeviceRawAccessChainsFeaturesNV
+    (1000556000, 24), // VkExternalComputeQueueDeviceCreateInfoNV
+    (1000558000, 24), // VkPhysicalDeviceShaderRelaxedExtendedInstructionFeaturesKHR
+    (1000559000, 24), // VkPhysicalDeviceCommandBufferInheritanceFeaturesNV
+    (1000562000, 24), // VkPhysicalDeviceMaintenance7FeaturesKHR
+    (1000563000, 24), // VkPhysicalDeviceShaderAtomicFloat16VectorFeaturesNV
+    (1000564000, 24), // VkPhysicalDeviceShaderReplicatedCompositesFeaturesEXT
+    (1000567000, 24), // VkPhysicalDeviceShaderFloat8FeaturesEXT
+    (1000568000, 24), // VkPhysicalDeviceRayTracingValidationFeaturesNV
+    (1000569000, 24), // VkPhysicalDeviceClusterAccelerationStructureFeaturesNV
+    (1000569007, 24), // VkRayTracingPipelineClusterAccelerationStructureCreateInfoNV
+    (1000570000, 24), // VkPhysicalDevicePartitionedAccelerationStructureFeaturesNV
+    (1000572000, 24), // VkPhysicalDeviceDeviceGeneratedCommandsFeaturesEXT
+    (1000573000, 32), // VkPhysicalDeviceFaultFeaturesKHR
+    (1000574000, 24), // VkPhysicalDeviceMaintenance8FeaturesKHR
+    (1000575000, 24), // VkPhysicalDeviceImageAlignmentControlFeaturesMESA
+    (1000579000, 32), // VkPhysicalDeviceShaderFmaFeaturesKHR
+    (1000580001, 24), // VkPhysicalDevicePushConstantBankFeaturesNV
+    (1000581000, 24), // VkPhysicalDeviceRayTracingInvocationReorderFeaturesEXT
+    (1000582000, 24), // VkPhysicalDeviceDepthClampControlFeaturesEXT
+    (1000584000, 24), // VkPhysicalDeviceMaintenance9FeaturesKHR
+    (1000586000, 24), // VkPhysicalDeviceVideoMaintenance2FeaturesKHR
+    (1000590000, 24), // VkPhysicalDeviceHdrVividFeaturesHUAWEI
+    (1000593000, 48), // VkPhysicalDeviceCooperativeMatrix2FeaturesNV
+    (1000596000, 24), // VkPhysicalDevicePipelineOpacityMicromapFeaturesARM
+    (1000598000, 24), // VkPhysicalDeviceVideoEncodeFeedback2FeaturesKHR
+    (1000605000, 24), // VkPhysicalDevicePerformanceCountersByRegionFeaturesARM
+    (1000607000, 24), // VkPhysicalDeviceShaderInstrumentationFeaturesARM
+    (1000608000, 24), // VkPhysicalDeviceVertexAttributeRobustnessFeaturesEXT
+    (1000609000, 24), // VkPhysicalDeviceFormatPackFeaturesARM
+    (1000611000, 24), // VkPhysicalDeviceFragmentDensityMapLayeredFeaturesVALVE
+    (1000611002, 24), // VkPipelineFragmentDensityMapLayeredCreateInfoVALVE
+    (1000613001, 24), // VkPhysicalDevicePresentMeteringFeaturesNV
+    (1000616000, 24), // VkPhysicalDeviceMultisampledRenderToSwapchainFeaturesEXT
+    (1000620000, 24), // VkPhysicalDeviceZeroInitializeDeviceMemoryFeaturesEXT
+    (1000623000, 24), // VkPhysicalDeviceOpacityMicromapFeaturesKHR
+    (1000627000, 24), // VkPhysicalDeviceShader64BitIndexingFeaturesEXT
+    (1000628000, 24), // VkPhysicalDeviceCustomResolveFeaturesEXT
+    (1000628002, 40), // VkCustomResolveCreateInfoEXT
+    (1000629000, 24), // VkPhysicalDeviceDataGraphModelFeaturesQCOM
+    (1000630000, 24), // VkPhysicalDeviceMaintenance10FeaturesKHR
+    (1000631000, 24), // VkPhysicalDeviceDataGraphOpticalFlowFeaturesARM
+    (1000635000, 24), // VkPhysicalDeviceShaderLongVectorFeaturesEXT
+    (1000637000, 24), // VkPhysicalDevicePipelineCacheIncrementalModeFeaturesSEC
+    (1000642000, 24), // VkPhysicalDeviceShaderUniformBufferUnsizedArrayFeaturesEXT
+    (1000645001, 24), // VkPhysicalDeviceComputeOccupancyPriorityFeaturesNV
+    (1000657000, 24), // VkPhysicalDeviceMaintenance11FeaturesKHR
+    (1000659000, 40), // VkPhysicalDeviceCooperativeMatrixMaintenance1FeaturesEXT
+    (1000662000, 24), // VkPhysicalDeviceShaderSubgroupPartitionedFeaturesEXT
+    (1000668004, 24), // VkPhysicalDeviceExtendedFlagsFeaturesKHR
+    (1000672000, 32), // VkPhysicalDeviceShaderOCPMicroscalingTypesFeaturesEXT
+    (1000673000, 32), // VkPhysicalDeviceShaderMixedFloatDotProductFeaturesVALVE
+    (1000674000, 24), // VkPhysicalDeviceThrottleHintFeaturesSEC
+    (1000676002, 24), // VkPhysicalDeviceDataGraphNeuralAcceleratorStatisticsFeaturesARM
+    (1000678000, 24), // VkPhysicalDevicePrimitiveRestartIndexFeaturesEXT
+    (1000687000, 24), // VkPhysicalDeviceImageTilingControlFeaturesEXT
+    (1000689000, 24), // VkPhysicalDeviceCooperativeMatrixDecodeVectorFeaturesNV
 ];
 
 /// A struct's name, `sType`, size and member offsets.
@@ -336,85 +336,13 @@ pub type Layout = (&'static str, i32, usize, &'static [(&'static str, usize)]);
 
 #[cfg(test)]
 pub static LAYOUTS: [Layout; 9] = [
-    (
-        "VkDeviceFaultInfoKHR",
-        1000573002,
-        608,
-        &[
-            ("sType", 0),
-            ("pNext", 8),
-            ("flags", 16),
-            ("groupId", 24),
-            ("description", 32),
-            ("faultAddressInfo", 288),
-            ("instructionAddressInfo", 312),
-            ("vendorInfo", 336),
-        ],
-    ),
-    (
-        "VkDeviceFaultDebugInfoKHR",
-        1000573003,
-        32,
-        &[("sType", 0), ("pNext", 8), ("vendorBinarySize", 16), ("pVendorBinaryData", 24)],
-    ),
-    (
-        "VkDeviceFaultShaderAbortMessageInfoKHR",
-        1000233001,
-        32,
-        &[("sType", 0), ("pNext", 8), ("messageDataSize", 16), ("pMessageData", 24)],
-    ),
-    (
-        "VkPhysicalDeviceFaultFeaturesKHR",
-        1000573000,
-        32,
-        &[
-            ("sType", 0),
-            ("pNext", 8),
-            ("deviceFault", 16),
-            ("deviceFaultVendorBinary", 20),
-            ("deviceFaultReportMasked", 24),
-            ("deviceFaultDeviceLostOnMasked", 28),
-        ],
-    ),
-    (
-        "VkPhysicalDeviceShaderAbortFeaturesKHR",
-        1000233000,
-        24,
-        &[("sType", 0), ("pNext", 8), ("shaderAbort", 16)],
-    ),
+    ("VkDeviceFaultInfoKHR", 1000573002, 608, &[("sType", 0), ("pNext", 8), ("flags", 16), ("groupId", 24), ("description", 32), ("faultAddressInfo", 288), ("instructionAddressInfo", 312), ("vendorInfo", 336)]),
+    ("VkDeviceFaultDebugInfoKHR", 1000573003, 32, &[("sType", 0), ("pNext", 8), ("vendorBinarySize", 16), ("pVendorBinaryData", 24)]),
+    ("VkDeviceFaultShaderAbortMessageInfoKHR", 1000233001, 32, &[("sType", 0), ("pNext", 8), ("messageDataSize", 16), ("pMessageData", 24)]),
+    ("VkPhysicalDeviceFaultFeaturesKHR", 1000573000, 32, &[("sType", 0), ("pNext", 8), ("deviceFault", 16), ("deviceFaultVendorBinary", 20), ("deviceFaultReportMasked", 24), ("deviceFaultDeviceLostOnMasked", 28)]),
+    ("VkPhysicalDeviceShaderAbortFeaturesKHR", 1000233000, 24, &[("sType", 0), ("pNext", 8), ("shaderAbort", 16)]),
     ("VkFaultData", 1000298007, 24, &[("sType", 0), ("pNext", 8), ("faultLevel", 16), ("faultType", 20)]),
-    (
-        "VkFaultCallbackInfo",
-        1000298008,
-        40,
-        &[("sType", 0), ("pNext", 8), ("faultCount", 16), ("pFaults", 24), ("pfnFaultCallback", 32)],
-    ),
-    (
-        "VkPhysicalDeviceVulkanSC10Properties",
-        1000298001,
-        96,
-        &[
-            ("sType", 0),
-            ("pNext", 8),
-            ("deviceNoDynamicHostAllocations", 16),
-            ("deviceDestroyFreesMemory", 20),
-            ("commandPoolMultipleCommandBuffersRecording", 24),
-            ("commandPoolResetCommandBuffer", 28),
-            ("commandBufferSimultaneousUse", 32),
-            ("secondaryCommandBufferNullOrImagelessFramebuffer", 36),
-            ("recycleDescriptorSetMemory", 40),
-            ("recyclePipelineMemory", 44),
-            ("maxRenderPassSubpasses", 48),
-            ("maxRenderPassDependencies", 52),
-            ("maxSubpassInputAttachments", 56),
-            ("maxSubpassPreserveAttachments", 60),
-            ("maxFramebufferAttachments", 64),
-            ("maxDescriptorSetLayoutBindings", 68),
-            ("maxQueryFaultCount", 72),
-            ("maxCallbackFaultCount", 76),
-            ("maxCommandPoolCommandBuffers", 80),
-            ("maxCommandBufferSize", 88),
-        ],
-    ),
+    ("VkFaultCallbackInfo", 1000298008, 40, &[("sType", 0), ("pNext", 8), ("faultCount", 16), ("pFaults", 24), ("pfnFaultCallback", 32)]),
+    ("VkPhysicalDeviceVulkanSC10Properties", 1000298001, 96, &[("sType", 0), ("pNext", 8), ("deviceNoDynamicHostAllocations", 16), ("deviceDestroyFreesMemory", 20), ("commandPoolMultipleCommandBuffersRecording", 24), ("commandPoolResetCommandBuffer", 28), ("commandBufferSimultaneousUse", 32), ("secondaryCommandBufferNullOrImagelessFramebuffer", 36), ("recycleDescriptorSetMemory", 40), ("recyclePipelineMemory", 44), ("maxRenderPassSubpasses", 48), ("maxRenderPassDependencies", 52), ("maxSubpassInputAttachments", 56), ("maxSubpassPreserveAttachments", 60), ("maxFramebufferAttachments", 64), ("maxDescriptorSetLayoutBindings", 68), ("maxQueryFaultCount", 72), ("maxCallbackFaultCount", 76), ("maxCommandPoolCommandBuffers", 80), ("maxCommandBufferSize", 88)]),
     ("VkPushDataInfoEXT", 1000135004, 40, &[("sType", 0), ("pNext", 8), ("offset", 16), ("data", 24)]),
 ];
