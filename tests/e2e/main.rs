@@ -34,6 +34,7 @@ mod usage;
 mod validation;
 mod vkcube;
 mod watchdog;
+mod wrapping;
 
 use support::{Driver, EXIT_DEVICE_LOST, Program, Report, Sandbox};
 
