@@ -103,3 +103,19 @@ fn backdate(facts: &mut Facts, markers_read: Time) {
         log.lines.retain(|line| line.time.is_none_or(|time| time <= end));
     }
 }
+
+#[test]
+fn the_days_before_a_recovery_are_no_part_of_the_crash() {
+    use crate::format::model::{Capture, KernelLine, KernelLog};
+    let seconds = |count: u64| Time(count * 1_000_000_000);
+    let line = |at| KernelLine { time: Some(seconds(at)), text: "GPU reset".into() };
+    let mut facts = Facts {
+        capture: Some(Capture { time: seconds(9000), unix_time: seconds(20_000).0, ..Capture::default() }),
+        kernel_log: Some(KernelLog { lines: vec![line(110), line(5000)], ..KernelLog::default() }),
+        ..Facts::default()
+    };
+    backdate(&mut facts, seconds(100));
+    let capture = facts.capture.unwrap();
+    assert_eq!((capture.time, capture.unix_time), (seconds(100), seconds(11_100).0));
+    assert_eq!(facts.kernel_log.unwrap().lines, [line(110)]);
+}

@@ -137,3 +137,17 @@ fn what_is_kept_without_an_agent_is_bounded() {
     assert_eq!(machine.shell("find /dev/shm/vkfault-*/spool/ -size 1024k | wc -l"), "64");
     assert_eq!(results(&running.finish().stdout), HEALTHY);
 }
+
+#[test]
+fn a_frozen_game_gets_a_dump_and_keeps_its_journal() {
+    let mut machine = Machine::new();
+    let mut running = orphaned(&machine, &Driver::System.testapp("stall on=timeline"));
+    running.wait_until("the stall was recovered", |_| machine.run(&recover(&[])).stderr.contains("wrote"));
+    let report = machine.sandbox.only_report();
+    assert_eq!((&report["trigger"], &report["process"]["running"]), (&"watchdog".into(), &true.into()));
+    machine.shell("ls /dev/shm/vkfault-*/*.journal");
+    running.send("release");
+    running.finish().assert_stdout_has("finished");
+    machine.run(&recover(&[])).assert_stderr_has(NOTHING);
+    machine.assert_no_leftovers();
+}
