@@ -23,12 +23,22 @@ const CORE_COMMANDS: [&CStr; 6] = [
     c"vkGetPhysicalDeviceQueueFamilyProperties",
 ];
 
+/// The other commands that the layer calls, in an instance of Vulkan 1.0 and in a later one.
+const LATER_COMMANDS: [[&CStr; 2]; 3] = [
+    [c"vkCreateDebugUtilsMessengerEXT", c"vkCreateDebugUtilsMessengerEXT"],
+    [c"vkGetPhysicalDeviceFeatures2KHR", c"vkGetPhysicalDeviceFeatures2"],
+    [c"vkGetPhysicalDeviceProperties2KHR", c"vkGetPhysicalDeviceProperties2"],
+];
+
 static INSTANCES: Table<Instance, 16> = Table::new();
 
 pub struct Instance {
     pub handle: vk::Instance,
     get_proc_addr: vk::PFN_vkGetInstanceProcAddr,
     pub core: ash::InstanceFnV1_0,
+    /// Looked up while the instance is created. Afterwards loader 1.3.239 answers with the top of the chain, so
+    /// a hook would call itself.
+    later: [(&'static CStr, vk::PFN_vkVoidFunction); LATER_COMMANDS.len()],
     pub application: Application,
     pub session: Option<&'static Session>,
     /// The extensions that the layer's own device extensions depend on are enabled.
@@ -45,6 +55,9 @@ impl Instance {
     }
 
     pub fn lookup(&self, name: &CStr) -> vk::PFN_vkVoidFunction {
+        if let Some(&(_, found)) = self.later.iter().find(|(known, _)| *known == name) {
+            return found;
+        }
         // SAFETY: the instance is live, and the name is terminated.
         unsafe { (self.get_proc_addr)(self.handle, name.as_ptr()) }
     }
@@ -145,6 +158,10 @@ pub unsafe extern "system" fn create(
                 handle,
                 get_proc_addr,
                 core: ash::InstanceFnV1_0::load(load),
+                later: LATER_COMMANDS.map(|[old, new]| {
+                    let name = if application.api_version < vk::API_VERSION_1_1 { old } else { new };
+                    (name, get_proc_addr(handle, name.as_ptr()))
+                }),
                 application,
                 session,
                 is_extended,

@@ -56,7 +56,8 @@ pub fn collect<R>(call: impl FnOnce() -> R) -> (R, Vec<Binding>) {
 /// An instance's messenger. It is made only once a device has the extension.
 pub struct Listener {
     instance: vk::Instance,
-    get_proc_addr: vk::PFN_vkGetInstanceProcAddr,
+    create: Option<vk::PFN_vkCreateDebugUtilsMessengerEXT>,
+    destroy: Option<vk::PFN_vkDestroyDebugUtilsMessengerEXT>,
     state: Mutex<State>,
     devices: Mutex<Vec<Weak<Tracker>>>,
 }
@@ -71,8 +72,19 @@ struct State {
 }
 
 impl Listener {
-    pub fn new(instance: vk::Instance, get_proc_addr: vk::PFN_vkGetInstanceProcAddr) -> Self {
-        Self { instance, get_proc_addr, state: Mutex::default(), devices: Mutex::default() }
+    /// # Safety
+    /// The layers beneath have just created `instance`, and `get_proc_addr` belongs to one of them.
+    pub unsafe fn new(instance: vk::Instance, get_proc_addr: vk::PFN_vkGetInstanceProcAddr) -> Self {
+        // SAFETY: the caller's promise, and each name stands beside its type.
+        unsafe {
+            Self {
+                instance,
+                create: typed(get_proc_addr(instance, c"vkCreateDebugUtilsMessengerEXT".as_ptr())),
+                destroy: typed(get_proc_addr(instance, c"vkDestroyDebugUtilsMessengerEXT".as_ptr())),
+                state: Mutex::default(),
+                devices: Mutex::default(),
+            }
+        }
     }
 
     /// Starts listening, or says why not. `self` must not move afterwards.
@@ -92,11 +104,8 @@ impl Listener {
             .user_data(std::ptr::from_ref(self).cast_mut().cast());
         let mut messenger = Default::default();
         // SAFETY: the instance is live, and has the extension.
-        let result = unsafe {
-            let create = (self.get_proc_addr)(self.instance, c"vkCreateDebugUtilsMessengerEXT".as_ptr());
-            typed::<vk::PFN_vkCreateDebugUtilsMessengerEXT>(create)
-                .map(|create| create(self.instance, &info, null(), &mut messenger))
-        };
+        let result =
+            self.create.map(|create| unsafe { create(self.instance, &info, null(), &mut messenger) });
         if result != Some(vk::Result::SUCCESS) {
             return Err("no debug messenger could be made for them");
         }
@@ -110,14 +119,9 @@ impl Listener {
 
     pub fn stop(&self) {
         let messenger = std::mem::take(&mut lock(&self.state).messenger);
-        if !messenger.is_null() {
+        if let Some(destroy) = self.destroy.filter(|_| !messenger.is_null()) {
             // SAFETY: the instance is live, and the messenger is ours.
-            unsafe {
-                let destroy =
-                    (self.get_proc_addr)(self.instance, c"vkDestroyDebugUtilsMessengerEXT".as_ptr());
-                typed::<vk::PFN_vkDestroyDebugUtilsMessengerEXT>(destroy)
-                    .inspect(|destroy| destroy(self.instance, messenger, null()));
-            }
+            unsafe { destroy(self.instance, messenger, null()) };
         }
     }
 
