@@ -89,11 +89,20 @@ pub struct Extent<'a> {
     /// When the object, or else what it is built on, was destroyed or the range unbound.
     ends: [Option<Time>; 3],
     has_memory: bool,
+    /// If it is one binding of a sparse resource, the range of all of that.
+    whole: Option<&'a AddressRange>,
 }
 
 impl Extent<'_> {
     pub fn size(&self) -> u64 {
         self.end - self.start
+    }
+
+    /// A binding decides whether an address was usable, but sizes and offsets are those of its resource.
+    fn widened(self) -> Self {
+        let Some(whole) = self.whole else { return self };
+        let (start, end) = span(self.object, whole);
+        Self { base: whole.base, start, end, ..self }
     }
 
     /// Whether it was usable throughout `moment` and, if not, why and since when.
@@ -205,16 +214,27 @@ impl<'a> AddressSpace<'a> {
                 let base = GpuAddress(whole.base.0.wrapping_add(link.offset));
                 Some(AddressRange { base, size: object.size, bound: link.bound, ..*whole })
             });
+            let largest = object.ranges.iter().max_by_key(|range| range.size).filter(|_| is_sparse(object));
             for range in object.ranges.iter().chain(&inherited) {
-                // Drivers report a buffer's size rounded up to its alignment.
-                let exact = object.object_type == ObjectType::BUFFER && object.size > 0;
-                let size = if exact { range.size.min(object.size) } else { range.size };
-                let start = range.base.0 & ADDRESS_MASK;
+                let (start, end) = span(object, range);
+                let whole = largest.filter(|largest| {
+                    let (first, last) = span(object, largest);
+                    largest.size > range.size && first <= start && end <= last
+                });
                 // An address that the program asked for was the object's before it asked.
                 let since = if range.reported { range.bound } else { object.created };
                 let ends = [object.destroyed, freed, range.unbound];
-                let end = start + size.min(ADDRESS_MASK);
-                extents.push(Extent { object, level, base: range.base, start, end, since, ends, has_memory });
+                extents.push(Extent {
+                    object,
+                    level,
+                    base: range.base,
+                    start,
+                    end,
+                    since,
+                    ends,
+                    has_memory,
+                    whole,
+                });
             }
         }
         extents.retain(|extent| extent.size() > 0);
@@ -259,7 +279,8 @@ impl<'a> AddressSpace<'a> {
         for candidate in
             self.extents.iter().map(|&extent| Candidate::new(extent, range, moment)).filter(admit)
         {
-            let neighbour = candidate.life == Life::Alive && candidate.extent.level != Level::Driver;
+            let Extent { level, whole, .. } = candidate.extent;
+            let neighbour = candidate.life == Life::Alive && level != Level::Driver && whole.is_none();
             match candidate.relation {
                 Relation::Contains => keep_best(&mut overlapping, candidate, MOST_OVERLAPPING),
                 Relation::Before if neighbour => keep_best(&mut below, candidate, MOST_BELOW),
@@ -280,6 +301,15 @@ impl<'a> AddressSpace<'a> {
         });
         Site { range, moment, candidates }
     }
+}
+
+/// The start and the end of one of the object's ranges.
+fn span(object: &Object, range: &AddressRange) -> (u64, u64) {
+    // Drivers report a buffer's size rounded up to its alignment.
+    let exact = object.object_type == ObjectType::BUFFER && object.size > 0;
+    let size = if exact { range.size.min(object.size) } else { range.size };
+    let start = range.base.0 & ADDRESS_MASK;
+    (start, start + size.min(ADDRESS_MASK))
 }
 
 fn is_sparse(object: &Object) -> bool {
@@ -327,7 +357,7 @@ impl<'a> Candidate<'a> {
             (Relation::After, _) if distance <= 64 * KIB => Fit::InReach,
             _ => Fit::Remote,
         };
-        Self { extent, life, until, relation, distance, fit }
+        Self { extent: extent.widened(), life, until, relation, distance, fit }
     }
 
     fn rank(&self) -> impl Ord + use<> {
