@@ -11,6 +11,7 @@
  *   RIG_FAULT_READ  report a read, not a write
  *
  * All three are read at the moment of use, so a client can setenv() an address it just learned.
+ * RIG_COPY_ENGINE adds an engine for transfer queues, where a copy of RIG_HANG_COUNT words never ends.
  * When a dispatch hangs, its shader's address is exported as RIG_HUNG_PROGRAM for bin/umr.
  */
 #define _GNU_SOURCE
@@ -29,6 +30,7 @@
 enum { DISPATCH_DIRECT = 0x15, DRAW_INDEX_AUTO = 0x2d, WRITE_DATA = 0x37, WAIT_REG_MEM = 0x3c,
        INDIRECT_BUFFER = 0x3f, COPY_DATA = 0x40, EVENT_WRITE = 0x46, RELEASE_MEM = 0x49,
        SET_SH_REG = 0x76 };
+enum { SDMA_NOP = 0, SDMA_COPY_LINEAR = 1, SDMA_FENCE = 5 };
 enum { CS_PARTIAL_FLUSH = 0x07, PS_PARTIAL_FLUSH = 0x10, COMPUTE_PGM_LO = 0x20c };
 enum { INFO_GPUVM_FAULT = 0x23, DRM_MINOR_WITH_FAULT_QUERY = 57 };
 #define VA_MASK 0xffffffffffffull
@@ -141,6 +143,29 @@ static void execute(const uint32_t *stream, size_t length) {
     }
 }
 
+/* The copy engine does one packet after another. Their lengths are not in their headers. */
+static void execute_copies(const uint32_t *stream, size_t length) {
+    for (size_t at = 0; stream && at < length && !hung;) {
+        const uint32_t *packet = &stream[at];
+        switch (packet[0] & 0xffff) {
+        case SDMA_NOP:
+            at += 1 + (packet[0] >> 16 & 0x3fff);
+            break;
+        case SDMA_COPY_LINEAR:
+            if (packet[1] + 1 == 4 * env_number("RIG_HANG_COUNT")) hang();
+            at += 7;
+            break;
+        case SDMA_FENCE:
+            store(packet[1], packet[2], &packet[3], 1);
+            at += 4;
+            break;
+        default:
+            fprintf(stderr, "rig: unknown copy engine packet %#x\n", packet[0]);
+            abort();
+        }
+    }
+}
+
 static void signal_timeline(uint32_t handle, uint64_t value) {
     if (handle <= syncobj_count && value > timeline_values[handle]) timeline_values[handle] = value;
 }
@@ -198,6 +223,8 @@ static void submit(const union drm_amdgpu_cs *cs) {
         const struct drm_amdgpu_cs_chunk_ib *ib = (const void *)chunk->chunk_data;
         if (ib->ip_type == AMDGPU_HW_IP_GFX || ib->ip_type == AMDGPU_HW_IP_COMPUTE)
             execute(cpu_pointer(ib->va_start, ib->va_start >> 32), ib->ib_bytes / 4);
+        if (ib->ip_type == AMDGPU_HW_IP_DMA)
+            execute_copies(cpu_pointer(ib->va_start, ib->va_start >> 32), ib->ib_bytes / 4);
     }
     if (hung) lost_contexts[cs->in.ctx_id] = true;
 }
@@ -211,6 +238,13 @@ static void report_fault(const struct drm_amdgpu_info *info) {
     memcpy((void *)info->return_pointer, &fault, sizeof fault);
 }
 
+/* Navi 21's, which drm-shim leaves out. RADV needs one for a transfer-only queue. */
+static void describe_copy_engine(const struct drm_amdgpu_info *info) {
+    struct drm_amdgpu_info_hw_ip engine = {.hw_ip_version_major = 5, .hw_ip_version_minor = 2, .ib_start_alignment = 256,
+                                           .ib_size_alignment = 4, .available_rings = 1};
+    memcpy((void *)info->return_pointer, &engine, info->return_size < sizeof engine ? info->return_size : sizeof engine);
+}
+
 int ioctl(int fd, unsigned long request, ...) {
     va_list arguments;
     va_start(arguments, request);
@@ -220,10 +254,13 @@ int ioctl(int fd, unsigned long request, ...) {
     if (_IOC_TYPE(request) != DRM_IOCTL_BASE) return next_ioctl(fd, request, argument);
 
     switch ((int)_IOC_NR(request) - DRM_COMMAND_BASE) {
-    case DRM_AMDGPU_INFO:
-        if (((struct drm_amdgpu_info *)argument)->query != INFO_GPUVM_FAULT) break;
-        report_fault(argument);
-        return 0;
+    case DRM_AMDGPU_INFO: {
+        const struct drm_amdgpu_info *info = argument;
+        if (info->query == INFO_GPUVM_FAULT) return report_fault(info), 0;
+        if (info->query == AMDGPU_INFO_HW_IP_INFO && info->query_hw_ip.type == AMDGPU_HW_IP_DMA && getenv("RIG_COPY_ENGINE"))
+            return describe_copy_engine(info), 0;
+        break;
+    }
     case DRM_AMDGPU_CTX: {
         union drm_amdgpu_ctx *context = argument;
         if (context->in.op != AMDGPU_CTX_OP_ALLOC_CTX) break;
