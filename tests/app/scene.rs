@@ -83,7 +83,10 @@ pub struct Scene<'a> {
 
 impl<'a> Scene<'a> {
     pub fn new(device: &'a Device<'a>, plan: Plan) -> VkResult<Self> {
-        let target = Target::new(device, "SceneColour")?;
+        Self::with_target(device, plan, Target::new(device, "SceneColour")?)
+    }
+
+    pub fn with_target(device: &'a Device<'a>, plan: Plan, target: Target) -> VkResult<Self> {
         let pipeline = |name| match plan.command {
             Command::Dispatch => Pipeline::compute(device, name, "emit.comp"),
             Command::Draw => Pipeline::graphics(device, name, &target, "emit.vert", "white.frag"),

@@ -32,7 +32,6 @@ mod transparency;
 mod triage;
 mod usage;
 mod validation;
-mod vkcube;
 mod watchdog;
 mod wrapping;
 

@@ -68,6 +68,14 @@ fn shaders_and_copies_give_the_same_results() {
 }
 
 #[test]
+fn a_messenger_of_the_programs_works_on_every_loader() {
+    for driver in Driver::ALL {
+        let output = assert_same_output(&Sandbox::new(), &driver.testapp("messenger"), &[]);
+        assert!(output.contains("heard \"hello\""));
+    }
+}
+
+#[test]
 fn threads_and_repeated_instances_work_on_every_driver() {
     let sandbox = Sandbox::new();
     for driver in Driver::ALL {

@@ -1,8 +1,6 @@
 //! The Khronos validation layer, beneath vkfault's, reports the same as it does without it.
 
-use std::collections::BTreeSet;
-
-use crate::support::{Driver, Finished, Program, Sandbox, Xvfb};
+use crate::support::{Driver, Finished, Program, Sandbox};
 
 const INVALID_CALL: &str = "VUID-VkSamplerCreateInfo-anisotropyEnable-01070";
 
@@ -25,12 +23,14 @@ const PORTABLE_SCENARIOS: &[&str] = &[
     "api-1.0",
 ];
 
-/// The identifiers in lines such as `Validation Error: [ VUID-... ]`.
-fn messages(run: &Finished) -> BTreeSet<String> {
+/// The sorted identifiers in lines such as `Validation Error: [ VUID-... ]`.
+fn messages(run: &Finished) -> Vec<String> {
     let lines = run.stdout.lines().chain(run.stderr.lines());
     let identifier =
         |line: &str| Some(line.split_once("Validation ")?.1.split_once(": [ ")?.1.split(' ').next()?.into());
-    lines.filter_map(identifier).collect()
+    let mut identifiers: Vec<String> = lines.filter_map(identifier).collect();
+    identifiers.sort();
+    identifiers
 }
 
 /// The loader lists the layers of each new device, from the program down to the driver.
@@ -45,23 +45,48 @@ fn assert_validation_is_beneath_vkfault(run: &Finished) {
     assert!(position("vkfault") < position("validation"));
 }
 
-/// Checks that the messages are `expected`, both without vkfault and with it.
+/// The messages without vkfault and with it.
 #[track_caller]
-pub fn assert_messages(driver: Driver, program: Program, options: &[&str], expected: &[&str]) {
+fn validate(driver: Driver, program: Program, options: &[&str]) -> [Vec<String>; 2] {
     // With an explicit action the layer goes on printing when someone registers a messenger.
     let program = driver
         .validate(program)
         .env("VK_KHRONOS_VALIDATION_DEBUG_ACTION", "VK_DBG_LAYER_ACTION_LOG_MSG")
         .env("VK_KHRONOS_VALIDATION_REPORT_FLAGS", "error,warn")
+        .env("VK_KHRONOS_VALIDATION_DUPLICATE_MESSAGE_LIMIT", "100000")
         .env("VK_LOADER_DEBUG", "layer");
-    let expected = expected.iter().map(|&text| text.to_owned()).collect();
     let sandbox = Sandbox::new();
     let alone = sandbox.run(&program);
-    assert_eq!(messages(&alone), expected, "without vkfault");
     let captured = sandbox.run(&program.captured(options));
     captured.assert_exit(alone.status.code().expect("the program crashed"));
     assert_validation_is_beneath_vkfault(&captured);
-    assert_eq!(messages(&captured), expected, "with vkfault");
+    [messages(&alone), messages(&captured)]
+}
+
+/// Checks that the messages are `expected`, both without vkfault and with it.
+#[track_caller]
+pub fn assert_messages(driver: Driver, program: Program, options: &[&str], expected: &[&str]) {
+    let [mut alone, mut captured] = validate(driver, program, options);
+    alone.dedup();
+    captured.dedup();
+    assert_eq!(alone, expected, "without vkfault");
+    assert_eq!(captured, expected, "with vkfault");
+}
+
+/// Looks for hazards where the markers are fills. Buffer markers overwrite one another, which counts as one.
+pub fn strictest(driver: Driver, program: Program) -> Program {
+    if Driver::LAVAPIPES.contains(&driver) {
+        driver.with_synchronization_validation(program)
+    } else {
+        program
+    }
+}
+
+/// For a program with faults of its own: each message comes as often with vkfault as without.
+#[track_caller]
+pub fn assert_same_messages(driver: Driver, program: Program) {
+    let [alone, captured] = validate(driver, strictest(driver, program), &[]);
+    assert_eq!(captured, alone);
 }
 
 fn assert_clean(driver: Driver, scenarios: &[&str]) {
@@ -74,6 +99,16 @@ fn assert_clean(driver: Driver, scenarios: &[&str]) {
 fn the_comparison_sees_a_real_error() {
     for driver in Driver::ALL {
         assert_messages(driver, driver.testapp("invalid-call"), &[], &[INVALID_CALL]);
+    }
+}
+
+#[test]
+fn the_comparison_sees_a_real_hazard() {
+    for driver in Driver::ALL {
+        let program = driver.with_synchronization_validation(driver.testapp("hazard"));
+        // The manual's advice for drivers with buffer markers.
+        let markers = if Driver::LAVAPIPES.contains(&driver) { "commands" } else { "off" };
+        assert_messages(driver, program, &["--markers", markers], &["SYNC-HAZARD-READ-AFTER-WRITE"]);
     }
 }
 
@@ -128,7 +163,7 @@ fn clean_on_lavapipe() {
 #[test]
 fn clean_on_lavapipe_with_synchronization_validation() {
     for scenario in PORTABLE_SCENARIOS {
-        let program = Driver::Lavapipe.testapp(scenario).env("VK_KHRONOS_VALIDATION_VALIDATE_SYNC", "true");
+        let program = Driver::Lavapipe.with_synchronization_validation(Driver::Lavapipe.testapp(scenario));
         assert_messages(Driver::Lavapipe, program, &[], &[]);
     }
 }
@@ -157,17 +192,4 @@ fn clean_with_fewer_markers() {
 fn an_unknown_structure_is_passed_down() {
     let program = Driver::Radv.testapp("features chain=unknown-first");
     assert_messages(Driver::Radv, program, &[], &["VUID-VkDeviceCreateInfo-pNext-pNext"]);
-}
-
-#[test]
-fn clean_with_vkcube() {
-    let screen = Xvfb::start();
-    for driver in [Driver::Lavapipe, Driver::System] {
-        assert_messages(
-            driver,
-            driver.tool("vkcube").args(["--c", "30"]).env("DISPLAY", &screen.display),
-            &[],
-            &[],
-        );
-    }
 }

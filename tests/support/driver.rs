@@ -24,7 +24,15 @@ pub fn rig() -> PathBuf {
 
 /// A script in tests/tools, run with the rig's Python packages.
 pub fn python(script: &str) -> Program {
-    Program::new(rig().join("venv/bin/python")).args([checkout().join("tests/tools").join(script)])
+    Program::new(interpreter()).args([tool_script(script)])
+}
+
+fn interpreter() -> PathBuf {
+    rig().join("venv/bin/python")
+}
+
+fn tool_script(name: &str) -> PathBuf {
+    checkout().join("tests/tools").join(name)
 }
 
 pub(super) fn checkout() -> &'static Path {
@@ -66,6 +74,21 @@ impl Driver {
         program
             .env("VK_LAYER_PATH", manifest.parent().unwrap())
             .env("VK_INSTANCE_LAYERS", "VK_LAYER_KHRONOS_validation")
+    }
+
+    /// Makes the validation layer look for hazards too. Each version has its own switch.
+    pub fn with_synchronization_validation(self, program: Program) -> Program {
+        match self {
+            Self::System => {
+                program.env("VK_LAYER_ENABLES", "VK_VALIDATION_FEATURE_ENABLE_SYNCHRONIZATION_VALIDATION_EXT")
+            }
+            _ => program.env("VK_KHRONOS_VALIDATION_VALIDATE_SYNC", "true"),
+        }
+    }
+
+    /// A script in tests/tools, on this stack.
+    pub fn python(self, script: &str) -> Program {
+        self.program(&interpreter()).args([tool_script(script)])
     }
 
     fn file(self, relative: &str) -> PathBuf {

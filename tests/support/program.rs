@@ -32,6 +32,13 @@ impl Program {
         self
     }
 
+    /// Has GFXReconstruct save the calls that reach the driver. Its layer is explicit, so it sits beneath vkfault's.
+    pub fn recorded_to(self, file: &str) -> Self {
+        self.env("VK_INSTANCE_LAYERS", "VK_LAYER_LUNARG_gfxreconstruct")
+            .env("GFXRECON_CAPTURE_FILE", file)
+            .env("GFXRECON_CAPTURE_FILE_TIMESTAMP", "false")
+    }
+
     /// `vkfault capture OPTIONS -- PROGRAM`.
     pub fn captured(&self, options: &[&str]) -> Self {
         self.started_by(Self::vkfault(&["capture"]).args(options).args(["--"]))

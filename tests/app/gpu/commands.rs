@@ -10,7 +10,7 @@ pub struct Commands<'a> {
     pub device: &'a Device<'a>,
     pub raw: vk::CommandBuffer,
     pub usage: vk::CommandBufferUsageFlags,
-    inheritance: vk::CommandBufferInheritanceInfo<'static>,
+    pub inheritance: vk::CommandBufferInheritanceInfo<'static>,
 }
 
 impl<'a> Commands<'a> {
@@ -115,8 +115,9 @@ impl<'a> Commands<'a> {
     }
 
     pub fn copy_picture(&self, target: &Target, to: &Buffer) {
-        let layers =
-            vk::ImageSubresourceLayers::default().aspect_mask(vk::ImageAspectFlags::COLOR).layer_count(1);
+        let layers = vk::ImageSubresourceLayers::default()
+            .aspect_mask(vk::ImageAspectFlags::COLOR)
+            .layer_count(target.layers);
         let whole =
             vk::BufferImageCopy::default().image_subresource(layers).image_extent(Target::EXTENT.into());
         // SAFETY: the command buffer is recording.
@@ -128,6 +129,13 @@ impl<'a> Commands<'a> {
                 to.raw,
                 &[whole],
             )
+        }
+    }
+
+    pub fn copy(&self, from: vk::Buffer, to: vk::Buffer, size: u64) {
+        // SAFETY: the command buffer is recording.
+        unsafe {
+            self.device.raw.cmd_copy_buffer(self.raw, from, to, &[vk::BufferCopy::default().size(size)])
         }
     }
 
@@ -168,7 +176,8 @@ impl<'a> Commands<'a> {
     pub fn render(&self, target: &Target, contents: vk::SubpassContents, body: impl FnOnce()) {
         if self.device.options.shader_objects {
             assert!(contents == vk::SubpassContents::INLINE, "secondaries need a render pass");
-            return self.render_dynamically(target, body);
+            self.discard(target);
+            return self.render_dynamically(target, Default::default(), body);
         }
         let clear = [vk::ClearValue::default(); 2];
         let info = vk::RenderPassBeginInfo::default()
@@ -183,13 +192,14 @@ impl<'a> Commands<'a> {
         unsafe { self.device.raw.cmd_end_render_pass(self.raw) };
     }
 
-    fn render_dynamically(&self, target: &Target, body: impl FnOnce()) {
-        self.discard(target);
+    /// The target must be in the general layout.
+    pub fn render_dynamically(&self, target: &Target, flags: vk::RenderingFlags, body: impl FnOnce()) {
         let colour = [vk::RenderingAttachmentInfo::default()
             .image_view(target.view)
             .image_layout(vk::ImageLayout::GENERAL)
             .load_op(vk::AttachmentLoadOp::CLEAR)];
         let info = vk::RenderingInfo::default()
+            .flags(flags)
             .render_area(Target::EXTENT.into())
             .layer_count(1)
             .color_attachments(&colour);

@@ -17,6 +17,8 @@ pub struct DeviceOptions {
     pub shader_objects: bool,
     /// Add a queue from family 1, which on RADV is for compute.
     pub compute_queue: bool,
+    /// Add a queue from family 2, which on RADV can be for transfers alone.
+    pub transfer_queue: bool,
 }
 
 type Destructor = Box<dyn FnOnce(&Device) + Send>;
@@ -94,8 +96,17 @@ impl<'a> Device<'a> {
         // SAFETY: the GPU belongs to the instance.
         let families = unsafe { instance.raw.get_physical_device_queue_family_properties(instance.gpu) };
         assert!(!options.compute_queue || families.len() > 1, "this GPU has one queue family");
-        let queues: Vec<_> = (0..=u32::from(options.compute_queue))
-            .map(|family| {
+        let is_for_transfers = |family: &vk::QueueFamilyProperties| {
+            family.queue_flags & !vk::QueueFlags::SPARSE_BINDING == vk::QueueFlags::TRANSFER
+        };
+        assert!(
+            !options.transfer_queue || families.get(2).is_some_and(is_for_transfers),
+            "no transfer queue"
+        );
+        let queues: Vec<_> = (0..)
+            .zip([true, options.compute_queue, options.transfer_queue])
+            .filter(|(_, is_wanted)| *is_wanted)
+            .map(|(family, _)| {
                 vk::DeviceQueueCreateInfo::default().queue_family_index(family).queue_priorities(&[1.0])
             })
             .collect();

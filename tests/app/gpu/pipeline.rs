@@ -85,7 +85,7 @@ impl Pipeline {
             [vk::PipelineColorBlendAttachmentState::default()
                 .color_write_mask(vk::ColorComponentFlags::RGBA)];
         let blend = vk::PipelineColorBlendStateCreateInfo::default().attachments(&writes);
-        let info = vk::GraphicsPipelineCreateInfo::default()
+        let mut info = vk::GraphicsPipelineCreateInfo::default()
             .stages(&stages)
             .vertex_input_state(&input)
             .input_assembly_state(&assembly)
@@ -97,6 +97,11 @@ impl Pipeline {
             .color_blend_state(&blend)
             .layout(layout)
             .render_pass(target.render_pass);
+        let mut rendering =
+            vk::PipelineRenderingCreateInfo::default().color_attachment_formats(&[Target::FORMAT]);
+        if target.render_pass == vk::RenderPass::null() {
+            info = info.push_next(&mut rendering);
+        }
         // SAFETY: all that `info` points to outlives the call.
         let created =
             unsafe { device.raw.create_graphics_pipelines(vk::PipelineCache::null(), &[info], None) };

@@ -8,13 +8,15 @@ use super::Device;
 pub struct Target {
     pub image: vk::Image,
     pub view: vk::ImageView,
-    /// Clears the image and leaves it in the general layout.
+    /// With more than one, the render pass draws each as a view.
+    pub layers: u32,
+    /// Clears the image and leaves it in the general layout. Null if the target is for dynamic rendering.
     pub render_pass: vk::RenderPass,
     pub framebuffer: vk::Framebuffer,
 }
 
 impl Target {
-    const FORMAT: vk::Format = vk::Format::R8G8B8A8_UNORM;
+    pub const FORMAT: vk::Format = vk::Format::R8G8B8A8_UNORM;
     pub const EXTENT: vk::Extent2D = vk::Extent2D { width: 32, height: 32 };
     pub const BYTES: usize = (Self::EXTENT.width * Self::EXTENT.height * 4) as usize;
     pub const RANGE: vk::ImageSubresourceRange = vk::ImageSubresourceRange {
@@ -22,7 +24,7 @@ impl Target {
         base_mip_level: 0,
         level_count: 1,
         base_array_layer: 0,
-        layer_count: 1,
+        layer_count: vk::REMAINING_ARRAY_LAYERS,
     };
 
     pub fn viewport() -> vk::Viewport {
@@ -33,18 +35,28 @@ impl Target {
     }
 
     pub fn new(device: &Device, name: &str) -> VkResult<Self> {
-        Self::create(device, name, false)
+        Self::create(device, name, false, 1)
     }
 
     /// The render pass also has a depth buffer, which it clears to 0.
     pub fn with_depth(device: &Device, name: &str) -> VkResult<Self> {
-        Self::create(device, name, true)
+        Self::create(device, name, true, 1)
     }
 
-    fn create(device: &Device, name: &str, has_depth: bool) -> VkResult<Self> {
+    /// Needs the `multiview` feature.
+    pub fn with_views(device: &Device, name: &str, views: u32) -> VkResult<Self> {
+        Self::create(device, name, false, views)
+    }
+
+    /// Needs the `dynamicRendering` feature.
+    pub fn without_pass(device: &Device, name: &str) -> VkResult<Self> {
+        Ok(Self { render_pass: vk::RenderPass::null(), ..Self::new(device, name)? })
+    }
+
+    fn create(device: &Device, name: &str, has_depth: bool, layers: u32) -> VkResult<Self> {
         use vk::ImageUsageFlags as Usage;
         let usage = Usage::COLOR_ATTACHMENT | Usage::TRANSFER_SRC | Usage::TRANSFER_DST;
-        let (image, view) = attachment(device, Self::FORMAT, usage, vk::ImageAspectFlags::COLOR)?;
+        let (image, view) = attachment(device, Self::FORMAT, usage, vk::ImageAspectFlags::COLOR, layers)?;
         device.name(image, name)?;
         let described = vk::AttachmentDescription::default()
             .samples(vk::SampleCountFlags::TYPE_1)
@@ -57,13 +69,26 @@ impl Target {
         if has_depth {
             let format = vk::Format::D16_UNORM;
             views.push(
-                attachment(device, format, Usage::DEPTH_STENCIL_ATTACHMENT, vk::ImageAspectFlags::DEPTH)?.1,
+                attachment(
+                    device,
+                    format,
+                    Usage::DEPTH_STENCIL_ATTACHMENT,
+                    vk::ImageAspectFlags::DEPTH,
+                    layers,
+                )?
+                .1,
             );
             attachments.push(described.format(format));
             subpass = subpass.depth_stencil_attachment(&depth);
         }
         let subpasses = [subpass];
-        let pass_info = vk::RenderPassCreateInfo::default().attachments(&attachments).subpasses(&subpasses);
+        let mut pass_info =
+            vk::RenderPassCreateInfo::default().attachments(&attachments).subpasses(&subpasses);
+        let masks = [(1 << layers) - 1];
+        let mut multiview = vk::RenderPassMultiviewCreateInfo::default().view_masks(&masks);
+        if layers > 1 {
+            pass_info = pass_info.push_next(&mut multiview);
+        }
         // SAFETY: the infos outlive the calls, and each object is destroyed once, with the idle device.
         unsafe {
             let render_pass = device.raw.create_render_pass(&pass_info, None)?;
@@ -78,7 +103,7 @@ impl Target {
                 device.raw.destroy_framebuffer(framebuffer, None);
                 device.raw.destroy_render_pass(render_pass, None);
             });
-            Ok(Self { image, view, render_pass, framebuffer })
+            Ok(Self { image, view, layers, render_pass, framebuffer })
         }
     }
 }
@@ -88,17 +113,18 @@ fn attachment(
     format: vk::Format,
     usage: vk::ImageUsageFlags,
     aspect: vk::ImageAspectFlags,
+    layers: u32,
 ) -> VkResult<(vk::Image, vk::ImageView)> {
     let image_info = vk::ImageCreateInfo::default()
         .image_type(vk::ImageType::TYPE_2D)
         .format(format)
         .extent(Target::EXTENT.into())
         .mip_levels(1)
-        .array_layers(1)
+        .array_layers(layers)
         .samples(vk::SampleCountFlags::TYPE_1)
         .usage(usage);
     let view_info = vk::ImageViewCreateInfo::default()
-        .view_type(vk::ImageViewType::TYPE_2D)
+        .view_type(if layers > 1 { vk::ImageViewType::TYPE_2D_ARRAY } else { vk::ImageViewType::TYPE_2D })
         .format(format)
         .subresource_range(Target::RANGE.aspect_mask(aspect));
     // SAFETY: the infos outlive the calls, and each object is destroyed once, with the idle device.

@@ -1,3 +1,0 @@
-//! usage
-
-pub const ALL: &[(&str, super::Scenario)] = &[];
