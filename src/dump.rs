@@ -3,7 +3,6 @@
 use crate::format::model::{Facts, Gap};
 use crate::format::{self, Container, Error};
 use crate::import;
-use std::fs::File;
 use std::io::{self, Read, Write};
 use std::path::Path;
 
@@ -28,7 +27,7 @@ impl Dump {
     /// a limit on size.
     pub fn open(path: impl AsRef<Path>) -> Result<Self, Error> {
         let path = path.as_ref();
-        if path.is_dir() { import::folder(path) } else { Self::read(File::open(path).map_err(Error::Io)?) }
+        if path.is_dir() { import::folder(path) } else { import::file(path) }
     }
 
     /// Reads a dump, a vendor binary or a kernel log from a stream, to its end. It needs no buffering.
@@ -37,7 +36,7 @@ impl Dump {
     ///
     /// As for [`Dump::open`].
     pub fn read(input: impl Read) -> Result<Self, Error> {
-        import::stream(input)
+        import::stream(input, 0)
     }
 
     /// Adds the output of `dmesg` or `journalctl -k`. The analysis ignores the faults of other processes.

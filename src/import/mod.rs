@@ -8,36 +8,48 @@ mod tests;
 pub use kernel_log::add as add_kernel_log;
 
 use crate::dump::Dump;
-use crate::format::Error;
 use crate::format::model::{Facts, Gap};
+use crate::format::{self, Error};
 use crate::vendor::radv;
+use std::fs::File;
 use std::io::{self, Read};
 use std::path::Path;
 
 const VENDOR_HEADER_SIZE: usize = 56;
 const VENDOR_BINARY_LIMIT: u64 = 512 << 20;
 const TEXT_LIMIT: u64 = 64 << 20;
+const TEXT_START: usize = 4 << 20;
 /// How a dump starts, and each of its sections. No text holds either.
 const DUMP_MAGIC: &[u8] = b"\x89VKFAULT";
 const SECTION_MAGIC: &[u8] = b"\x89SEC";
 
-/// Tells by its content what `input` is.
-pub fn stream(mut input: impl Read) -> Result<Dump, Error> {
+/// A file that is too large is refused unread.
+pub fn file(path: &Path) -> Result<Dump, Error> {
+    let file = File::open(path).map_err(Error::Io)?;
+    let size = file.metadata().map_or(0, |about| about.len());
+    stream(file, size)
+}
+
+/// Tells by its content what `input` is. It is known to have `least_size` bytes or more.
+pub fn stream(mut input: impl Read, least_size: u64) -> Result<Dump, Error> {
     let mut bytes = Vec::new();
     read_up_to(&mut input, &mut bytes, VENDOR_HEADER_SIZE as u64)?;
     if bytes.starts_with(DUMP_MAGIC) {
+        format::check_file_size(least_size)?;
         return Dump::read_native(bytes.chain(input));
     }
     if has_vendor_header(&bytes) || radv::is_report(&bytes) {
-        if !read_up_to(&mut input, &mut bytes, VENDOR_BINARY_LIMIT)? {
+        if least_size > VENDOR_BINARY_LIMIT || !read_up_to(&mut input, &mut bytes, VENDOR_BINARY_LIMIT)? {
             return Err(too_large("a vendor binary", VENDOR_BINARY_LIMIT));
         }
         return Ok(imported(Facts { vendor_binary: bytes, ..Facts::default() }));
     }
     let is_whole = read_up_to(&mut input, &mut bytes, TEXT_LIMIT)?;
+    // Decoding can triple the size, and for a refusal the start is enough.
+    let text = if is_whole { &bytes } else { &bytes[..TEXT_START] };
     // A dump that has lost its start is still salvaged, and the dump's reader words every refusal.
     if !contains(&bytes, SECTION_MAGIC)
-        && let Some(facts) = kernel_log::read(&bytes)
+        && let Some(facts) = kernel_log::read(text)
     {
         return if is_whole { Ok(imported(facts)) } else { Err(too_large("a kernel log", TEXT_LIMIT)) };
     }

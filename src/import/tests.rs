@@ -1,10 +1,12 @@
 //! Imports, from the bytes to the report.
 
+use crate::capped::within;
 use crate::report::AddressType::{AccessInvalid, ReadInvalid, WriteInvalid};
 use crate::report::*;
 use crate::{Dump, Options, render};
 use proptest::prelude::*;
 use proptest::test_runner::RngSeed;
+use std::io::{self, Read, Write};
 
 const AMDGPU_6: &str = include_str!("../../tests/kernel-logs/amdgpu-6.x.log");
 const AMDGPU_7: &str = include_str!("../../tests/kernel-logs/amdgpu-7.x-journal.log");
@@ -211,6 +213,36 @@ fn a_storm_is_folded_and_cut() {
     let report = report("NVRM: Xid (PCI:0000:01:00): 8, Channel 1\n".repeat(5000));
     assert_eq!((report.faults.len(), report.faults[0].count), (1, 4096));
     assert!(report.missing.iter().any(|missing| missing.what == "the start of the kernel's log"));
+}
+
+#[test]
+fn a_file_past_its_limit_is_refused_under_a_memory_cap() {
+    within(256, || {
+        let vendor_header = [56, 1, 0x1002].map(u32::to_le_bytes);
+        for (start, size, limit) in [
+            (super::DUMP_MAGIC, 1 << 30, "the limit of 1073741824 bytes in a file"),
+            (vendor_header.as_flattened(), 512 << 20, "a vendor binary may have 512 MiB at most"),
+            (INTEL.as_bytes(), 64 << 20, "a kernel log may have 64 MiB at most"),
+        ] {
+            let mut sparse = tempfile::NamedTempFile::new().unwrap();
+            sparse.write_all(start).unwrap();
+            sparse.as_file().set_len(size + 1).unwrap();
+            let message = Dump::open(sparse.path()).unwrap_err().to_string();
+            assert!(message.ends_with(limit), "{message}");
+        }
+    });
+}
+
+#[test]
+fn an_endless_stream_is_refused_under_a_memory_cap() {
+    within(256, || {
+        assert_eq!(Dump::read(io::repeat(0xff)).unwrap_err().to_string(), "not a vkfault dump");
+        let log = || INTEL.as_bytes().chain(io::repeat(b'x'));
+        let mut dump = Dump::read(INTEL.as_bytes()).unwrap();
+        for error in [Dump::read(log()).unwrap_err(), dump.add_kernel_log(log()).unwrap_err()] {
+            assert!(error.to_string().ends_with("a kernel log may have 64 MiB at most"), "{error}");
+        }
+    });
 }
 
 proptest! {

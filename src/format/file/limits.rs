@@ -63,10 +63,18 @@ impl Limits {
         split_at: 256 << 10,
     };
 
+    pub fn check_file_size(&self, size: u64) -> Result<(), Error> {
+        check(size, self.total.file_bytes, "bytes in a file", self.total.file_bytes)
+    }
+
     /// The largest record that the writer stores, leaving room for one that compression makes longer.
     pub fn record_bytes(&self) -> usize {
         (self.section_bytes / 4 * 3) as usize
     }
+}
+
+pub fn check_file_size(size: u64) -> Result<(), Error> {
+    Limits::STANDARD.check_file_size(size)
 }
 
 /// Refuses the file if `amount` is more than `limit`.

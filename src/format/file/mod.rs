@@ -16,5 +16,6 @@ mod tests;
 mod writer;
 
 pub use error::Error;
+pub use limits::check_file_size;
 pub use reader::{Container, Section, SectionState, read};
 pub use writer::write;

@@ -156,7 +156,6 @@ impl<R: Read> Scanner<R> {
             Ok(count) => self.ended = count < request,
             Err(error) => (self.ended, self.flaws.read_error) = (true, Some(error)),
         }
-        let limit = self.limits.total.file_bytes;
-        check(self.length(), limit, "bytes in a file", limit)
+        self.limits.check_file_size(self.length())
     }
 }
