@@ -107,13 +107,14 @@ fn the_tree_folds_and_searches_and_the_timeline_zooms() {
     assert_eq!(rows(), at_first);
 
     assert_shows(&browser, "#lanes", &["host time", "Frame / Particles", "\"ParticlePool\" destroyed"]);
-    let bar = || browser.evaluate("document.querySelector('.bar.in_flight').style.cssText");
+    // Where the bar lies depends on the run's timing, so a pan can take it out of view. A zoom must not.
+    let bar = || browser.evaluate("document.querySelector('.bar.in_flight')?.style.cssText ?? null");
     let ticks = || browser.texts(".tick");
     let whole = (bar(), ticks());
     browser.click("#zoom-in");
     browser.type_into("#lanes", "++");
     let zoomed = bar();
-    assert!(zoomed != whole.0 && ticks() != whole.1);
+    assert!(zoomed.is_string() && zoomed != whole.0 && ticks() != whole.1);
     browser.type_into("#lanes", LEFT);
     assert_ne!(bar(), zoomed);
     browser.click("#zoom-fit");
