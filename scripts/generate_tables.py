@@ -256,7 +256,8 @@ def signature(registry: Registry, command: str) -> str:
 
 
 def recorded_commands(registry: Registry) -> str:
-    table, hooks = [], []
+    table: list[str] = []
+    hooks: list[str] = []
     for name, node in registry.commands.items():
         if not name.startswith("vkCmd"):
             continue

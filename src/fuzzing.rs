@@ -132,7 +132,7 @@ pub fn vendor(input: &[u8]) -> Option<Report> {
 
 /// A kernel log, added to a dump or alone.
 pub fn kernel_log(input: &[u8]) -> Option<Report> {
-    if input.len() % 2 == 0 {
+    if input.len().is_multiple_of(2) {
         return Some(explain(input, &Dump::read(input).ok()?));
     }
     let mut dump = Dump::from_facts(sample(INVALID_INSTRUCTION));

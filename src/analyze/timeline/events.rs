@@ -40,8 +40,8 @@ impl<'a> Sources<'a, '_> {
     /// Host calls that ended before `start` are of no interest, unless they are `awaited`.
     pub(super) fn events(&self, start: Time, awaited: &HashSet<usize>) -> Events {
         let says_something = |Record { fault, .. }: &&Record| {
-            !matches!(fault.origin, FaultOrigin::Ext { .. })
-                || !(fault.addresses.is_empty() && fault.vendor.is_empty())
+            let is_empty = fault.addresses.is_empty() && fault.vendor.is_empty();
+            !(is_empty && matches!(fault.origin, FaultOrigin::Ext { .. }))
         };
         let (records, more_records) = last(self.incident.records.iter().filter(says_something), MOST_FAULTS);
         let logged =
