@@ -54,15 +54,17 @@ impl Abandoned {
     }
 
     /// Whether a process of the run could still write here.
-    pub fn is_inhabited(&self) -> bool {
+    fn is_inhabited(&self) -> bool {
         let greetings = files_in(&self.folder.0).filter(|(name, _)| Folder::is_greeting(name));
         greetings.filter_map(|(_, path)| collect::read_greeting(&path)).any(|greeting| lives(&greeting))
     }
 
     /// Removes the folder and its spool, unless they hold a fault or are in use. Says whether it did.
     pub fn remove_if_spent(&self) -> io::Result<bool> {
+        let path = fs::canonicalize(&self.folder.0)?;
         // Processes first: one that ends in between has left its journal by then.
         if self.is_inhabited()
+            || is_searched(&path)
             || orphans(&self.folder).any(|orphan| orphan.is_open || orphan.reason.is_some())
         {
             return Ok(false);
@@ -75,9 +77,17 @@ impl Abandoned {
         if let Some(spool) = fs::read_link(self.folder.spool()).ok().filter(is_spool) {
             fs::remove_dir_all(spool)?;
         }
-        fs::remove_dir_all(fs::canonicalize(&self.folder.0)?)?;
+        fs::remove_dir_all(path)?;
         Ok(true)
     }
+}
+
+/// Whether some process would look for layers in the folder. Its name must then stay taken, or another user could
+/// put a layer there.
+fn is_searched(folder: &Path) -> bool {
+    folder
+        .file_name()
+        .is_some_and(|name| os::is_in_an_environment(&[b"/", name.as_encoded_bytes(), b"/"].concat()))
 }
 
 /// Removes the spent session folders in `place`, and tells of those that hold a fault.

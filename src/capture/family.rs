@@ -40,6 +40,10 @@ impl<'a> Family<'a> {
         self.program
     }
 
+    pub fn has_members(&self) -> bool {
+        self.has_children
+    }
+
     /// Waits until something happens. A signal goes to the program or, after it, to those it left behind.
     pub fn wait(&mut self, timeout: Duration) -> Option<DumpRequest> {
         let signal = self.supervisor.wait(timeout)?;

@@ -187,6 +187,8 @@ pub fn run(options: &Options) -> Result<Outcome, Error> {
         let folder = session.keep().display().to_string();
         let word = shlex::try_quote(&folder).unwrap_or_default();
         tell(&format!("the journal of the crash is kept in {folder}; save it with `vkfault recover {word}`"));
+    } else if family.has_members() {
+        session.keep_name();
     }
     if !summary.layer_loaded && !options.quiet {
         tell_lines(NO_LAYER);

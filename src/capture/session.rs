@@ -68,6 +68,16 @@ impl Session {
         let _ = self.disk.keep();
         self.memory.keep()
     }
+
+    /// Removes all but the session folder and its lock file, which a later capture sweeps. Processes that outlive the
+    /// agent still look for layers there, so no other user may get the name.
+    pub fn keep_name(self) {
+        let files = fs::read_dir(self.memory.keep()).into_iter().flatten().flatten();
+        for path in files.map(|file| file.path()).filter(|path| *path != self.folder.agent_lock()) {
+            // The sweep takes what is left.
+            let _ = fs::remove_file(&path).or_else(|_| fs::remove_dir_all(&path));
+        }
+    }
 }
 
 fn folder_with_room(place: &Path, prefix: &str) -> io::Result<TempDir> {

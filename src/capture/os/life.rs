@@ -117,6 +117,12 @@ pub fn children() -> Vec<(u32, String)> {
     all_pids().filter_map(|pid| Some((pid, Stat::of(pid).filter(is_child)?.name))).collect()
 }
 
+/// Whether a process that this user may inspect was started with `text` in its environment.
+pub fn is_in_an_environment(text: &[u8]) -> bool {
+    let mut environments = all_pids().filter_map(|pid| fs::read(format!("/proc/{pid}/environ")).ok());
+    environments.any(|environment| environment.windows(text.len()).any(|part| part == text))
+}
+
 /// This process's descendants. It asks for each process's parent only once, so a later look costs one listing.
 #[derive(Default)]
 pub struct Descendants {

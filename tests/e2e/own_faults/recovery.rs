@@ -40,6 +40,27 @@ fn a_game_outlives_its_agent_and_the_next_capture_clears_up() {
 }
 
 #[test]
+fn the_folders_name_stays_taken_while_a_descendant_would_look_for_layers_there() {
+    let mut machine = Machine::new();
+    let daemon = "trap '' INT; mkfifo ../end; cat ../end >/dev/null 2>&1 & echo $! $PPID > ../pids";
+    let mut running = machine.start(&Program::shell(daemon).captured(&[]));
+    running.wait_until("the wait was explained", |running| running.stderr().contains("still watching cat"));
+    let end = |name: &str, cause: &str| {
+        let wait = format!("while grep -qs . /proc/${name}/environ; do sleep 0.01; done");
+        machine.shell(&format!("read daemon agent < ../pids; {cause}; {wait}"));
+    };
+    end("agent", "kill -INT $agent");
+
+    machine.run(&another_capture()).assert_exit(0);
+    assert_eq!(machine.shell("ls /dev/shm/vkfault-*"), "agent");
+    assert_eq!(machine.sandbox.temporary_files(), [""; 0]);
+
+    end("daemon", ": > ../end");
+    machine.run(&another_capture()).assert_exit(0);
+    machine.assert_no_leftovers();
+}
+
+#[test]
 fn a_loss_after_the_agents_death_is_announced_and_recovered_once() {
     let mut machine = Machine::new();
     let running = orphaned(&machine, &Driver::Radv.testapp("mischief pause bug=freed"));
