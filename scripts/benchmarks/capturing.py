@@ -1,18 +1,23 @@
 """What a capture costs the program. Each ratio compares neighbouring turns, which meet the same load."""
 
-import os
 import statistics
 import subprocess
-from collections.abc import Sequence
-from contextlib import ExitStack
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
-from running import MIB, RIG, capture, on_driver, run, spread, testapp, worker
+from running import MIB, RIG, capture, on_driver, run, run_in_slices, spread, testapp, worker
 
 # Where its code and data happen to lie makes one process several percent quicker than the next.
 PROCESSES = 9
 TURNS = 5
 WARM_UP_TURNS = 2
+CUBE_ROUNDS = 25
+CUBE_FRAMES = 2000
+
+
+def numbered(peers: Sequence[list[str]]) -> dict[str, list[str]]:
+    return {f"peer {number}": peer for number, peer in enumerate(peers, 1)}
 
 
 def take_turns(variants: dict[str, list[str]]) -> list[dict[str, list[float]]]:
@@ -30,7 +35,7 @@ def recording(scratch: Path, peers: Sequence[list[str]]) -> None:
             "the driver's markers alone": [*program, "own-markers"],
             "vkfault": capture(scratch) + program,
             "vkfault --markers labels": capture(scratch, "--markers", "labels") + program,
-        } | {f"peer {number}": peer + program for number, peer in enumerate(peers, 1)}
+        } | {name: peer + program for name, peer in numbered(peers).items()}
         turns = [turn for _ in range(PROCESSES) for turn in take_turns(variants)]
         pair = statistics.median(turn["no layer"][0] for turn in turns)
         print(f"{f'frames {workload}: {pair:.0f} ns a pair':40}{'recording':24}with the submission")
@@ -39,27 +44,28 @@ def recording(scratch: Path, peers: Sequence[list[str]]) -> None:
             print(f"  {name:38}{ratios[0]:24}{ratios[1]}")
 
 
-def vkcube(scratch: Path, peers: Sequence[list[str]]) -> None:
-    few, many = 20, 320
-    server = ["Xvfb", "-displayfd", "1", "-nolisten", "tcp"]
-    with subprocess.Popen(server, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL, text=True) as screen:
+@contextmanager
+def screen() -> Iterator[list[str]]:
+    """The words that put a program on an X server of its own. A window that another covers is cheaper to draw."""
+    command = ["Xvfb", "-displayfd", "1", "-nolisten", "tcp", "-noreset"]
+    with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL, text=True) as server:
         try:
-            assert screen.stdout
-            os.environ["DISPLAY"] = ":" + screen.stdout.readline().strip()
-
-            def frame_time(launcher: list[str]) -> float:
-                cube = launcher + on_driver("lavapipe", str(RIG / "root/usr/bin/vkcube"), "--present_mode", "0", "--c")
-                return (run([*cube, str(many)]).seconds - run([*cube, str(few)]).seconds) / (many - few)
-
-            launchers = [[], capture(scratch), *peers]
-            frame_time([])
-            rounds = [[frame_time(launcher) for launcher in launchers] for _ in range(15)]
+            assert server.stdout
+            yield ["env", f"DISPLAY=:{server.stdout.readline().strip()}"]
         finally:
-            screen.terminate()
-    print(f"vkcube: {statistics.median(times[0] for times in rounds) * 1e3:.2f} ms a frame")
-    for index in range(1, len(launchers)):
-        name = "vkfault" if index == 1 else f"peer {index - 1}"
-        print(f"  {name:38}{spread([times[index] / times[0] for times in rounds], 3)}")
+            server.terminate()
+
+
+def vkcube(scratch: Path, peers: Sequence[list[str]]) -> None:
+    cube = on_driver("lavapipe", str(RIG / "root/usr/bin/vkcube"), "--present_mode", "0", "--c", str(CUBE_FRAMES))
+    # The second plain run shows the noise.
+    launchers = {"no layer": [], "vkfault": capture(scratch)} | numbered(peers) | {"no layer again": []}
+    with ExitStack() as stack:
+        commands = {name: stack.enter_context(screen()) + launcher + cube for name, launcher in launchers.items()}
+        rounds = [run_in_slices(commands) for _ in range(CUBE_ROUNDS)]
+    print(f"vkcube: {statistics.median(times['no layer'] for times in rounds) / CUBE_FRAMES * 1e3:.2f} ms a frame")
+    for name in list(launchers)[1:]:
+        print(f"  {name:38}{spread([times[name] / times['no layer'] for times in rounds], 3)}")
 
 
 def start_up(scratch: Path, _: Sequence[list[str]]) -> None:
@@ -76,8 +82,9 @@ def resident(pid: int, kind: str) -> float:
 
 def memory(scratch: Path, _: Sequence[list[str]]) -> None:
     for title, arguments in [("500,000 submissions", "count=100000"), ("50,000 shaders", "shaders count=10000")]:
-        program = testapp("radv", f"churn {arguments}")
-        rows: dict[str, list[float]] = {"the layer's heap": [], "the journal": [], "the agent's heap": []}
+        # With the driver's disk cache, the first program would compile for the second.
+        program = ["env", "MESA_SHADER_CACHE_DISABLE=true", *testapp("radv", f"churn {arguments}")]
+        rows: dict[str, list[float]] = {"heap added to the program": [], "the journal": [], "the agent's heap": []}
         with worker(program) as plain, worker(capture(scratch) + program) as captured:
             for _fifth in range(5):
                 pids = [int(each.turn()[0]) for each in (plain, captured)]

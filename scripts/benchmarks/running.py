@@ -1,6 +1,8 @@
 """Starts the programs that are measured."""
 
 import os
+import select
+import signal
 import statistics
 import subprocess
 import time
@@ -13,6 +15,7 @@ BUILD = Path(os.environ["VKFAULT_BUILD"])
 RIG = Path(os.environ["VKFAULT_RIG"])
 VKFAULT = str(BUILD / "vkfault")
 MIB = 1 << 20
+SLICE_SECONDS = 0.05
 
 
 def on_driver(driver: str, *program: str) -> list[str]:
@@ -45,6 +48,35 @@ def run(command: Sequence[str], status: int = 0) -> Cost:
     if child.returncode != status:
         raise SystemExit(f"{' '.join(command)} exited with {child.returncode}:\n{said}")
     return Cost(seconds, usage.ru_maxrss * 1024)
+
+
+def run_in_slices(commands: dict[str, list[str]]) -> dict[str, float]:
+    """Each command's seconds. They run in turns with the others stopped, so that a change of load meets them all."""
+    children: dict[str, subprocess.Popen[bytes]] = {}
+    seconds = dict.fromkeys(commands, 0.0)
+    try:
+        while waiting := [name for name in commands if name not in children or children[name].returncode is None]:
+            for name in waiting:
+                start = time.perf_counter()
+                if name not in children:
+                    children[name] = subprocess.Popen(commands[name], stderr=subprocess.DEVNULL, process_group=0)
+                run_for_a_slice(children[name])
+                seconds[name] += time.perf_counter() - start
+    finally:
+        for child in children.values():
+            if child.returncode is None:
+                os.killpg(child.pid, signal.SIGKILL)
+    return seconds
+
+
+def run_for_a_slice(child: "subprocess.Popen[bytes]") -> None:
+    os.killpg(child.pid, signal.SIGCONT)
+    with open(os.pidfd_open(child.pid)) as end:
+        has_ended = select.select([end], [], [], SLICE_SECONDS)[0]
+    if not has_ended:
+        os.killpg(child.pid, signal.SIGSTOP)
+    elif child.wait() != 0:
+        raise SystemExit(f"{child.args!r} exited with {child.returncode}")
 
 
 class Worker:
