@@ -8,7 +8,7 @@ uint hop(uint value) {
     return value * 31 + table.at[value >> 8 & TABLE_MASK];
 }
 
-// For scripts/bench-trace: nine accesses, and hardly anything else.
+// For scripts/bench: nine accesses, and hardly anything else.
 void main() {
     uint id = gl_GlobalInvocationID.x;
     results.at[id & TABLE_MASK] = hop(hop(hop(hop(hop(hop(hop(hop(id << 8))))))));

@@ -4,7 +4,7 @@
 
 layout(local_size_x = 64) in;
 
-// For scripts/bench-trace: 8 times 32 rounds of a little arithmetic, and one access.
+// For scripts/bench: 8 times 32 rounds of a little arithmetic, and one access.
 void main() {
     uint id = gl_GlobalInvocationID.x, value = id;
     // `mode` is 0, which the compiler cannot know, so it keeps the loops.
