@@ -77,6 +77,8 @@ pub enum Loss {
     AtOnce,
     /// Waits succeed until a later submission has failed.
     AtNextSubmission,
+    /// Waits succeed until one more submission has been accepted, which never runs.
+    AfterNextSubmission,
     /// At once, as `VK_ERROR_UNKNOWN`. Only after that does `vkGetFenceStatus` say `VK_ERROR_DEVICE_LOST`.
     AsUnknown,
 }
@@ -238,6 +240,7 @@ pub static PROFILES: &[Profile] = &[
         binary: Binary::None,
         ..DEFAULT
     },
+    Profile { name: "late-loss", markers: Markers::Checkpoints, loss: Loss::AfterNextSubmission, ..DEFAULT },
     Profile { name: "zero-precision", precision: Precision::Claimed(0), ..DEFAULT },
     Profile { name: "odd-precision", precision: Precision::Claimed(24), ..DEFAULT },
     Profile { name: "failing-query", ext: Some(Counting::DeviceLost), ..DEFAULT },

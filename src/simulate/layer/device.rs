@@ -107,7 +107,9 @@ impl Device {
                 self.said_unknown.store(true, Ordering::Release);
                 vk::Result::ERROR_UNKNOWN
             }
-            Loss::AtOnce | Loss::AtNextSubmission => vk::Result::ERROR_DEVICE_LOST,
+            Loss::AtOnce | Loss::AtNextSubmission | Loss::AfterNextSubmission => {
+                vk::Result::ERROR_DEVICE_LOST
+            }
         }
     }
 }

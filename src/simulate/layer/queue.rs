@@ -54,7 +54,7 @@ fn raise(device: &Device, fault: Fault) {
         device.reports.add(fault.burst());
     }
     device.sc_faults.raise(fault.scenario);
-    if !is_masked && profile().loss != Loss::AtNextSubmission {
+    if !is_masked && matches!(profile().loss, Loss::AtOnce | Loss::AsUnknown) {
         device.lose();
     }
 }
@@ -67,8 +67,12 @@ fn submit_batches(
     forward: impl FnOnce() -> vk::Result,
 ) -> vk::Result {
     if device.fault.get().is_some() {
+        let is_accepted = profile().loss == Loss::AfterNextSubmission && !device.is_lost();
         device.lose();
         let result = forward();
+        if is_accepted {
+            return result;
+        }
         // SAFETY: a submission has its queue to itself.
         unsafe { settle(device, queue) };
         return device.answer(result);
