@@ -1,4 +1,4 @@
-//! Runs programs in an empty folder, with a private home, a clean environment and a deadline.
+//! Runs programs in an empty folder, with a private home and journals, a clean environment and a deadline.
 //!
 //! Every command and its output is printed, which `cargo test` shows when the test fails.
 
@@ -19,6 +19,8 @@ const DEADLINE: Duration = Duration::from_secs(180);
 
 pub struct Sandbox {
     root: TempDir,
+    /// Takes the place of /dev/shm, where `capture` and `recover` would find the user's own journals.
+    journals: TempDir,
 }
 
 impl Sandbox {
@@ -27,7 +29,7 @@ impl Sandbox {
         for folder in ["work", "home", "cache", "tmp"] {
             fs::create_dir(root.path().join(folder)).unwrap();
         }
-        Self { root }
+        Self { root, journals: tempfile::Builder::new().prefix("e2e-").tempdir_in("/dev/shm").unwrap() }
     }
 
     /// A path in the programs' working folder.
@@ -67,6 +69,7 @@ impl Sandbox {
             .env("XDG_CACHE_HOME", root.join("cache"))
             .env("XDG_RUNTIME_DIR", root.join("tmp"))
             .env("TMPDIR", root.join("tmp"))
+            .env("VKFAULT_JOURNAL_DIRS", self.journals.path())
             .envs(program.environment.iter().cloned())
             .stdin(Stdio::piped())
             .stdout(append(&stdout))
@@ -100,17 +103,6 @@ impl Sandbox {
     pub fn only_report(&self) -> Report {
         assert_eq!(self.files(), ["crash.vkfault"]);
         self.report("crash.vkfault")
-    }
-}
-
-impl Drop for Sandbox {
-    /// A test that kills an agent leaves a session folder, of which every later capture would tell.
-    fn drop(&mut self) {
-        for folder in fs::read_dir("/dev/shm").into_iter().flatten().flatten().map(|entry| entry.path()) {
-            if fs::read_link(folder.join("spool")).is_ok_and(|spool| spool.starts_with(self.root.path())) {
-                let _ = fs::remove_dir_all(folder);
-            }
-        }
     }
 }
 

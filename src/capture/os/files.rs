@@ -13,14 +13,21 @@ use tempfile::TempDir;
 pub use std::os::unix::fs::symlink as link_folder;
 
 const SHARED_MEMORY: &str = "/dev/shm";
+const JOURNAL_PLACES: &str = "VKFAULT_JOURNAL_DIRS";
 const PRIVATE: u32 = 0o700;
 
 fn folder_in(variable: &str) -> Option<PathBuf> {
     env::var_os(variable).map(PathBuf::from).filter(|path| path.is_absolute())
 }
 
-/// Places for temporary files, those in memory first.
+/// The only places where session folders are made and looked for: those that the user lists, or else the usual
+/// ones, in memory first.
 pub fn memory_places() -> Vec<PathBuf> {
+    let listed = env::var_os(JOURNAL_PLACES).unwrap_or_default();
+    let listed = Vec::from_iter(env::split_paths(&listed).filter_map(|path| std::path::absolute(path).ok()));
+    if !listed.is_empty() {
+        return listed;
+    }
     [Some(SHARED_MEMORY.into()), folder_in("TMPDIR"), Some("/tmp".into())].into_iter().flatten().collect()
 }
 

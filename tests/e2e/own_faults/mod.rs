@@ -38,7 +38,9 @@ impl Machine {
         let target = format!("--target={}", self.pid);
         let enter =
             Program::new("nsenter").args([&target, "--user", "--mount", "--preserve-credentials", "--wd"]);
-        self.sandbox.start(&program.started_by(enter))
+        // The usual places, less the /tmp that it shares with the real machine.
+        let places = format!("/dev/shm:{}", self.sandbox.path("../tmp").display());
+        self.sandbox.start(&program.started_by(enter.env("VKFAULT_JOURNAL_DIRS", places)))
     }
 
     fn run(&self, program: &Program) -> Finished {

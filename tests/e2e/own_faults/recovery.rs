@@ -2,7 +2,7 @@
 
 use super::{HEALTHY, Machine, await_the_agent, let_act, results};
 use crate::assert_blames_the_freed_pool;
-use crate::support::{Driver, EXIT_DEVICE_LOST, Program, Running};
+use crate::support::{Driver, EXIT_DEVICE_LOST, Program, Running, Sandbox};
 
 const NOTICE: &str = "`vkfault recover` saves it";
 const NOTHING: &str = "no crash to recover";
@@ -171,4 +171,25 @@ fn a_frozen_game_gets_a_dump_and_keeps_its_journal() {
     running.finish().assert_stdout_has("finished");
     machine.run(&recover(&[])).assert_stderr_has(NOTHING);
     machine.assert_no_leftovers();
+}
+
+#[test]
+fn journals_outside_the_listed_folders_are_neither_read_nor_removed() {
+    let machine = Machine::new();
+    orphaned(&machine, &Driver::Radv.testapp("mischief pause bug=freed")).finish();
+    let elsewhere = |program: Program| machine.run(&program.env("VKFAULT_JOURNAL_DIRS", "../disk"));
+    assert!(!elsewhere(another_capture()).assert_exit(0).stderr.contains(NOTICE));
+    elsewhere(recover(&[])).assert_exit(0).assert_stderr_has(NOTHING);
+    // An empty list stands for the usual places. A capture looks only beside its own folder, in this /dev/shm.
+    machine.run(&another_capture().env("VKFAULT_JOURNAL_DIRS", "")).assert_stderr_has(NOTICE);
+}
+
+#[test]
+fn a_sandbox_shares_its_place_for_journals_with_nobody() {
+    let neighbours =
+        Program::shell(r#"ls -A "$VKFAULT_SESSION/.." | wc -l; echo ready $$; cat"#).captured(&[]);
+    let (first, second) = (Sandbox::new(), Sandbox::new());
+    let mut running = first.start(&neighbours);
+    running.wait_until_ready();
+    assert_eq!(second.run(&neighbours).stdout.lines().next(), Some("1"));
 }
