@@ -5,6 +5,7 @@ use std::collections::HashMap;
 use rspirv::spirv::{Op, StorageClass};
 
 use super::Module;
+use super::compiler::Compiler;
 use super::loops::{Bound, Loops};
 use super::operands;
 use crate::spirv::{Access, Binary, Function, Instruction, OP_ABORT, accesses};
@@ -67,21 +68,30 @@ pub fn is_traceable(module: &Module, entry_point: &str, stage: u32, suspicion: S
     })
 }
 
-/// The instruction whose line stands for the loop with this `OpLoopMerge`. Slang gives a loop's header no
-/// line, so that is the first with one.
-pub fn loop_start(module: &Module, function: &Function, merge: usize) -> usize {
+/// The instruction whose line stands for the loop with this `OpLoopMerge`.
+///
+/// Slang gives a loop's header no line, or that of the body's first statement, which may be another loop. The
+/// branch into the loop has the right one, unless the test was moved to the bottom, where it keeps its own.
+pub fn loop_start(module: &Module, loops: &Loops, merge: usize) -> usize {
     /// How far into a loop to look for its line.
     const MAX_SEARCH: usize = 64;
-    let mut start = module.binary.range(merge..function.body.end).take(MAX_SEARCH);
-    let lined = start.find(|i| !module.binary.is_debug(i) && module.debug.position(i.index).is_some());
-    lined.map_or(merge, |instruction| instruction.index)
+    let binary = &module.binary;
+    let edges = [loops.entry(merge), loops.bottom_test(merge)];
+    let edges = edges.into_iter().flatten().filter(|_| Compiler::of(binary) == Compiler::Slang);
+    let body = (binary.range(merge + 1..binary.len()).take(MAX_SEARCH))
+        .take_while(|i| !i.is(Op::LoopMerge) && !i.is(Op::FunctionEnd))
+        .filter(|i| !binary.is_debug(i))
+        .map(|i| i.index);
+    let mut places = edges.chain([merge]).chain(body);
+    places.find(|&index| module.debug.position(index).is_some()).unwrap_or(merge)
 }
 
 fn long_loops(module: &Module, functions: &[&Function]) -> Vec<(usize, &'static str)> {
     let mut found = Vec::new();
     for function in functions {
-        for (merge, bound) in Loops::new(&module.binary, function).bounds() {
-            found.push((bound, loop_start(module, function, merge)));
+        let loops = Loops::new(&module.binary, function);
+        for (merge, bound) in loops.bounds() {
+            found.push((bound, loop_start(module, &loops, merge)));
         }
     }
     found.sort();

@@ -95,6 +95,28 @@ impl<'a> Loops<'a> {
         self.loops.iter().map(|found| (found.instruction, bound(found))).collect()
     }
 
+    fn with_merge(&self, merge: usize) -> Option<&Loop> {
+        self.loops.get(self.loops.binary_search_by_key(&merge, |found| found.instruction).ok()?)
+    }
+
+    /// The index of the branch into the loop with this `OpLoopMerge`.
+    pub fn entry(&self, merge: usize) -> Option<usize> {
+        let before = self.predecessors.get(&self.with_merge(merge)?.header)?.first()?;
+        Some(self.blocks.get(before)?.terminator.index)
+    }
+
+    /// The index of the branch that decides whether that loop repeats, if no other branch comes between it and the back edge.
+    pub fn bottom_test(&self, merge: usize) -> Option<usize> {
+        let found = self.with_merge(merge)?;
+        let earlier = |&label: &u32| match self.predecessors.get(&label)?[..] {
+            [only] => self.jump(label).map(|_| only),
+            _ => None,
+        };
+        let mut blocks = successors(self.latch(found), earlier).take(MAX_WALK);
+        let test = blocks.find(|&label| self.exit_test(found, label).is_some())?;
+        Some(self.blocks.get(&test)?.terminator.index)
+    }
+
     /// The most rounds that a loop can take.
     fn rounds(&self, found: &Loop) -> Option<i128> {
         // Optimisers wrap code with early returns in a loop that never repeats.

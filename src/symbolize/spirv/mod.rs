@@ -22,6 +22,7 @@ use crate::spirv::{Binary, Error, accesses};
 pub use candidates::Suspicion;
 use compiler::Compiler;
 use debug::DebugInfo;
+use loops::{Bound, Loops};
 
 /// Bounds the search through a run of debug instructions.
 const FARTHEST_NEIGHBOUR: usize = 256;
@@ -77,10 +78,29 @@ impl Module {
     pub fn loop_place(&self, offset: u32) -> Option<Place> {
         let merge = self.binary.at_offset(offset)?;
         let function = self.binary.function_of(merge.index)?;
-        let start = candidates::loop_start(self, &self.binary.functions[function], merge.index);
+        let loops = Loops::new(&self.binary, &self.binary.functions[function]);
+        let start = candidates::loop_start(self, &loops, merge.index);
         let start = self.binary.instruction(start);
         let instruction = Some(operands::disassemble(&self.binary, merge));
         Some(Place { instruction, listing: self.listing(merge.index, function), ..self.place(start.offset)? })
+    }
+
+    /// If the loop at `offset` has a small constant bound: the offsets of the loops without one that may
+    /// lie around it.
+    pub fn long_loops_around_short(&self, offset: u32) -> HashSet<u32> {
+        let Some(inner) = self.binary.at_offset(offset).map(|merge| merge.index) else {
+            return HashSet::new();
+        };
+        let functions = self.binary.functions.iter();
+        let bounds: Vec<_> =
+            functions.flat_map(|function| Loops::new(&self.binary, function).bounds()).collect();
+        let is_short = bounds.contains(&(inner, Bound::Small));
+        // In one function, a loop's header comes before all that it holds.
+        let may_hold =
+            |outer| outer < inner || self.binary.function_of(outer) != self.binary.function_of(inner);
+        let around =
+            bounds.into_iter().filter(|&(outer, bound)| is_short && bound != Bound::Small && may_hold(outer));
+        around.map(|(outer, _)| self.binary.instruction(outer).offset).collect()
     }
 
     /// Whether an entry point can reach an access through a buffer address, or a loop, that can cause this fault.

@@ -1,7 +1,7 @@
 //! The lines that can cause each kind of fault.
 
 use super::super::Suspicion::{self, *};
-use super::compilers::{glslang, glslang_text, optimised, source, stripped};
+use super::compilers::{glslang, glslang_text, optimised, slang_file, source, stripped};
 use super::{BUILDS, COMPUTE, build, mark_of, parse};
 
 /// The mark of each candidate's line, and its reason.
@@ -66,6 +66,17 @@ fn a_loop_that_only_looks_counted_is_listed() {
         let mut lines: Vec<u32> = module.candidates("main", COMPUTE, Hang).into_iter().map(line).collect();
         lines.sort();
         assert_eq!(lines, endless);
+    }
+}
+
+#[test]
+fn a_slang_loop_does_not_take_the_line_of_one_inside_it() {
+    for options in ["-g2 -O0", "-g2 -O1", "-g2 -O2", "-g2 -O3", "-g1 -O2", "-g2 -O1 -loop-inversion"] {
+        let module = parse(&slang_file("nested.slang", options));
+        let line = |(offset, _)| module.place(offset).unwrap().frames[0].line.unwrap();
+        let mut lines: Vec<u32> = module.candidates("main", COMPUTE, Hang).into_iter().map(line).collect();
+        lines.sort();
+        assert_eq!(lines, [5, 9, 13, 18], "{options}");
     }
 }
 

@@ -78,9 +78,13 @@ pub fn stripped(code: &[u8]) -> Vec<u8> {
 }
 
 pub fn slang(options: &str) -> Vec<u8> {
+    slang_file("particles.slang", options)
+}
+
+pub fn slang_file(name: &str, options: &str) -> Vec<u8> {
     let mut command = Command::new(rig().join("venv/bin/python"));
     command.arg(checkout().join("scripts/compile_slang.py"));
-    run(command.args("particles.slang -target spirv -entry main".split(' ')).args(options.split_whitespace()))
+    run(command.arg(name).args("-target spirv -entry main".split(' ')).args(options.split_whitespace()))
 }
 
 pub fn naga(has_debug_info: bool) -> Vec<u8> {
