@@ -72,6 +72,7 @@ impl<'a, 'w> Commands<'a, 'w> {
             shaders: self.shaders(step),
             locations: Vec::new(),
             confidence: accused.confidence,
+            ties: accused.ties,
             state: step.state,
             leads: leads.collect(),
             queue: submission.queue,

@@ -80,6 +80,10 @@ impl Lead<'_> {
         }
     }
 
+    pub fn is_attachment(&self) -> bool {
+        matches!(self.origin, Origin::Bound(Slot::Attachment, _))
+    }
+
     /// Whether it leads to a resource at the fault that was gone before the submission.
     pub fn is_dangling(&self, site: &Site) -> bool {
         let candidate = self.candidate.map(|index| &site.candidates[index]);
@@ -117,30 +121,33 @@ pub struct Tracker<'a, 's> {
     recorded: Time,
     pushed: Vec<u8>,
     standing: Vec<Lead<'a>>,
+    /// The last event ended a pass. It still used the attachments.
+    pass_ended: bool,
 }
 
 impl<'a, 's> Tracker<'a, 's> {
     pub fn new(site: &'s Site<'a>, objects: &'s Objects<'a>, recorded: Time) -> Self {
-        Self { site, objects, recorded, pushed: Vec::new(), standing: Vec::new() }
+        Self { site, objects, recorded, pushed: Vec::new(), standing: Vec::new(), pass_ended: false }
     }
 
     pub fn apply(&mut self, event: Event<'a>) {
+        if std::mem::take(&mut self.pass_ended) {
+            self.standing.retain(|lead| !lead.is_attachment());
+        }
         match event {
             Event::Push { offset, data } => self.push(offset as usize, data),
             Event::Binding(call) => self.bind(Slot::of(&call.command_type.name), call),
             Event::Action { call, .. } => match call.command_type.class {
                 CommandClass::BeginPass => self.bind(Slot::Attachment, call),
-                CommandClass::EndPass => {
-                    self.standing.retain(|lead| !matches!(lead.origin, Origin::Bound(Slot::Attachment, _)));
-                }
+                CommandClass::EndPass => self.pass_ended = true,
                 _ => {}
             },
             _ => {}
         }
     }
 
-    /// The leads of an action at this point.
-    pub fn leads(&self, call: Call<'a>) -> impl Iterator<Item = Lead<'a>> {
+    /// The leads of an action at this point. `stopped_here` says that all before it had finished.
+    pub fn leads(&self, call: Call<'a>, stopped_here: bool) -> impl Iterator<Item = Lead<'a>> {
         use CommandClass::*;
         let CommandType { class, name, .. } = call.command_type;
         let draws = matches!(class, Draw | Generated);
@@ -151,11 +158,17 @@ impl<'a, 's> Tracker<'a, 's> {
                     || name.starts_with("vkCmdDrawIndexed")
                     || name.starts_with("vkCmdDrawMultiIndexed")
             }
-            Origin::Bound(Slot::Vertex | Slot::TransformFeedback | Slot::Attachment, _) => draws,
+            Origin::Bound(Slot::Vertex | Slot::TransformFeedback, _) => draws,
+            Origin::Bound(Slot::Attachment, _) => {
+                draws
+                    || name == "vkCmdClearAttachments"
+                    || (stopped_here && matches!(class, NextPass | EndPass))
+            }
             _ => runs_shaders,
         };
-        // A barrier names resources without touching them.
-        let own = call.values().filter(move |_| *class != Barrier);
+        // A barrier touches only images, and only once the work before it is done.
+        let is_image = |value: &Value| value.parameter.value_type == ValueType::Handle(ObjectType::IMAGE);
+        let own = call.values().filter(move |value| *class != Barrier || (stopped_here && is_image(value)));
         let own = own.filter_map(|value| self.follow(Origin::Argument(&value.parameter.name), &value));
         own.chain(self.standing.iter().filter(applies).copied()).take(MOST_LEADS)
     }

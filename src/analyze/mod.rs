@@ -2,9 +2,9 @@
 //!
 //! `incident` decides what the dump is about. `walk` lays the unfinished work out as steps, `progress` gives
 //! each a state, and `blocks` finds the waits that hold it up. `address` finds the resources around a fault,
-//! `leads` ties commands to them, and `suspects` ranks the commands. `verdict` draws the conclusion, with
-//! `access`, `causes`, `stall` or `death`. `trail` finds the guilty step of traced shaders, and `locate`
-//! the shader lines. The other files put all this into the report's terms.
+//! `leads` ties commands to them, `implicit` knows the driver's own work, and `suspects` ranks the commands.
+//! `verdict` draws the conclusion, with `access`, `causes`, `stall` or `death`. `trail` finds the guilty step
+//! of traced shaders, and `locate` the shader lines. The other files put all this into the report's terms.
 
 mod abort;
 mod access;
@@ -14,6 +14,7 @@ mod causes;
 mod commands;
 mod death;
 mod faults;
+mod implicit;
 mod incident;
 mod kernel;
 mod leads;

@@ -143,3 +143,9 @@ pub fn result_name(result: i32) -> String {
     };
     known.into()
 }
+
+pub fn is_radv(facts: &Facts) -> bool {
+    /// `VK_DRIVER_ID_MESA_RADV`.
+    const RADV: i32 = 3;
+    facts.device.as_ref().is_some_and(|device| device.driver_id == RADV)
+}

@@ -3,7 +3,8 @@
 use super::address::Moment;
 use super::blocks::Blocks;
 use super::causes;
-use super::commands::Commands;
+use super::commands::{self, Commands};
+use super::implicit::Implicit;
 use super::incident::{self, Incident, Occasion};
 use super::kernel::is_import;
 use super::objects::{result_name, title};
@@ -59,6 +60,14 @@ impl Case<'_, '_> {
 
     pub fn hang_advice(&self) -> &'static str {
         use CommandClass::*;
+        let implicit = self.first_step().and_then(Implicit::of).filter(|&work| {
+            // A barrier after unfinished work only waits.
+            work != Implicit::Transition
+                || self.first_step().is_some_and(|step| step.standing == Standing::Front)
+        });
+        if let Some(work) = implicit {
+            return work.advice();
+        }
         match self.first_step().and_then(Step::class) {
             Some(Draw | Dispatch | TraceRays | Generated) => FIND_LOOP,
             Some(Barrier) => FIND_WAIT,
@@ -128,6 +137,7 @@ impl Case<'_, '_> {
         };
         if wants_a_culprit {
             verdict.evidence.push(self.progress());
+            verdict.evidence.extend(self.implicit_work());
             verdict.evidence.extend(self.finished_user());
             verdict.evidence.extend(self.caveats());
         }
@@ -228,6 +238,25 @@ impl Case<'_, '_> {
             );
         }
         text
+    }
+
+    fn implicit_work(&self) -> Option<String> {
+        if let Some(work) = Implicit::of(self.first_step()?) {
+            return Some(format!(
+                "It runs no shader of the program's, but there the driver {}.",
+                work.phrase()
+            ));
+        }
+        let rival = &self.commands.work.steps[self.ranking.implicit_rival?];
+        let (command, work) = (commands::name(rival), Implicit::of(rival)?.phrase());
+        Some(match rival.state {
+            State::Finished => format!(
+                "However, in {command} the driver {work}, and may put that off until the first suspect."
+            ),
+            _ => format!(
+                "However, in {command} the driver {work}, and no marker shows that this had finished."
+            ),
+        })
     }
 
     fn finished_user(&self) -> Option<String> {

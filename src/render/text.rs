@@ -15,10 +15,13 @@ const MOST_AWAITED: usize = 3;
 /// The verdict on one line that is safe for a terminal.
 pub fn headline(report: &Report) -> String {
     let simulated = if report.simulated { "[simulated] " } else { "" };
-    let suspect = report
-        .suspects
-        .first()
-        .map(|first| format!("First suspect: {}{}.", in_labels(&first.command, first), doubt(first)));
+    let suspect = report.suspects.first().map(|first| {
+        let command = in_labels(&first.command, first);
+        match first.ties {
+            ..=1 => format!("First suspect: {command}{}.", doubt(first)),
+            ties => format!("The command is unknown: {ties} fit equally well, from {command} on."),
+        }
+    });
     let verdict = format!("{simulated}{}: {}", title(report), report.verdict.summary);
     escape(&join(" ", [&verdict, &suspect.unwrap_or_default()]))
 }
@@ -115,7 +118,13 @@ fn doubt(suspect: &Suspect) -> String {
 
 fn first_suspect(page: &mut Page, suspect: &Suspect) {
     page.blank();
-    page.field("Command", &format!("{}, frame {}{}", call(suspect), suspect.frame, doubt(suspect)));
+    let command = format!("{}, frame {}", call(suspect), suspect.frame);
+    if suspect.ties > 1 {
+        page.field("Command", &format!("unknown: {} fit equally well", suspect.ties));
+        page.field("Earliest", &command);
+    } else {
+        page.field("Command", &format!("{command}{}", doubt(suspect)));
+    }
     let unnamed = suspect.pipeline_handle.map(|handle| format!("{handle} (no debug name)"));
     page.field("Pipeline", &suspect.pipeline.clone().or(unnamed).unwrap_or_default());
     for (index, shader) in suspect.shaders.iter().take(MOST_SHADERS).enumerate() {

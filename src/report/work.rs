@@ -42,6 +42,9 @@ pub struct Suspect {
     pub locations: Vec<Location>,
     /// How well the evidence singles it out.
     pub confidence: Confidence,
+    /// How many suspects, itself included, the evidence cannot tell apart. Above 1, their order is only that
+    /// of submission.
+    pub ties: u64,
     /// How far it came.
     pub state: State,
     /// How finely the markers place the work around it.

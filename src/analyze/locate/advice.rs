@@ -1,28 +1,58 @@
 //! Says how another run could give the exact line.
 
 use super::library::Library;
+use crate::analyze::commands::Commands;
+use crate::analyze::objects::is_radv;
+use crate::analyze::suspects::Ranking;
+use crate::analyze::walk::{Event, Step};
 use crate::format::model::{Facts, Stage};
-use crate::report::{LocationMethod, Report, TRACE_ADVICE, VerdictKind};
+use crate::report::{Confidence, LocationMethod, Report, TRACE_ADVICE, VerdictKind};
 use crate::symbolize::spirv::Suspicion;
-use std::collections::BTreeSet;
+use std::collections::{BTreeSet, HashSet};
 
-/// `VK_DRIVER_ID_MESA_RADV`.
-const RADV: i32 = 3;
+/// With more shaders than this under suspicion, the advice is to trace all.
+const MOST_SHADERS: usize = 16;
 
-/// `stages` are the first suspect's.
+/// The shaders that may be guilty. `None` if they are too many, or not all known.
+pub fn stages_to_trace<'a>(commands: Commands<'a, '_>, ranking: &Ranking) -> Option<Vec<&'a Stage>> {
+    let steps = &commands.work.steps;
+    let sure = ranking.accused.first().filter(|first| first.confidence == Confidence::High);
+    let is_suspect = |&(index, step): &(usize, &Step)| match sure {
+        Some(first) => index == first.step,
+        None => step.is_suspect() || ranking.finished_user.as_ref().is_some_and(|user| user.0 == index),
+    };
+    let (mut stages, mut seen) = (Vec::new(), HashSet::new());
+    for (_, step) in steps.iter().enumerate().filter(is_suspect) {
+        match step.event {
+            Event::Unrecorded(_) => return None,
+            Event::Action { program: Some(program), .. } if seen.insert(program) => {}
+            _ => continue,
+        }
+        for (_, stage) in commands.stages(step) {
+            if !stages.contains(&stage) {
+                stages.push(stage);
+            }
+        }
+        if stages.len() > MOST_SHADERS {
+            return None;
+        }
+    }
+    Some(stages)
+}
+
+/// `stages` are those of [`stages_to_trace`].
 pub fn advise(
     report: &mut Report,
     facts: &Facts,
     library: &Library,
-    stages: &[&Stage],
+    stages: Option<&[&Stage]>,
     suspicion: Option<Suspicion>,
 ) {
     let method = report.suspects.first().and_then(|first| first.locations.first()).map(|first| first.method);
     if method.is_some_and(|method| method != LocationMethod::Candidate) {
         return;
     }
-    let is_radv = facts.device.as_ref().is_some_and(|device| device.driver_id == RADV);
-    if method.is_some() && is_radv && facts.vendor_binary.is_empty() {
+    if method.is_some() && is_radv(facts) && facts.vendor_binary.is_empty() {
         let step = "Capture again with --driver-diagnostics, so that RADV tells where its waves stood.";
         report.verdict.next_steps.push(step.into());
     }
@@ -30,23 +60,33 @@ pub fn advise(
         VerdictKind::Unknown => vec![Suspicion::BadAccess, Suspicion::Hang],
         _ => Vec::from_iter(suspicion),
     };
+    if facts.trail.is_some() || suspicions.iter().all(|&suspicion| suspicion == Suspicion::Abort) {
+        return;
+    }
+    // A shader that the dump lacks may have anything in it.
     let is_worth_it = |stage: &&&Stage| {
-        library.module(stage).is_some_and(|module| {
+        library.module(stage).is_none_or(|module| {
             suspicions
                 .iter()
                 .any(|&suspicion| module.is_traceable(&stage.entry_point, stage.stage, suspicion))
         })
     };
-    let hashes = stages.iter().filter(is_worth_it).filter_map(|stage| stage.shader);
-    let hashes: BTreeSet<_> = hashes.map(|hash| format!("{:.16}", hash.to_string())).collect();
-    if facts.trail.is_none() && !hashes.is_empty() {
-        let program = facts.capture.as_ref().and_then(|capture| command_line(&capture.command));
-        report.verdict.next_steps.push(format!(
-            "{TRACE_ADVICE}vkfault capture --trace-shaders={} -- {}",
-            Vec::from_iter(hashes).join(","),
-            program.as_deref().unwrap_or("PROGRAM")
-        ));
-    }
+    let selection = match stages {
+        Some(stages) => {
+            let hashes = stages.iter().filter(is_worth_it).filter_map(|stage| stage.shader);
+            let hashes: BTreeSet<_> = hashes.map(|hash| format!("{:.16}", hash.to_string())).collect();
+            if hashes.is_empty() {
+                return;
+            }
+            format!("={}", Vec::from_iter(hashes).join(","))
+        }
+        None => String::new(),
+    };
+    let program = facts.capture.as_ref().and_then(|capture| command_line(&capture.command));
+    report.verdict.next_steps.push(format!(
+        "{TRACE_ADVICE}vkfault capture --trace-shaders{selection} -- {}",
+        program.as_deref().unwrap_or("PROGRAM")
+    ));
 }
 
 /// `None` if the program is not known, or a word of it cannot be shown as it is.

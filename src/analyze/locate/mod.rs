@@ -48,12 +48,11 @@ impl Search<'_, '_> {
         let searched = if self.pointers.has_waves() { stages.len() } else { SUSPECTS_WITH_CANDIDATES };
         let is_needed =
             suspicion.is_some() || self.pointers.has_waves() || report.verdict.kind == VerdictKind::Unknown;
-        let wanted = stages
-            .iter()
-            .take(searched)
-            .flatten()
+        let to_trace = advice::stages_to_trace(self.commands, self.ranking);
+        let wanted = (stages.iter().take(searched).flatten().map(|(_, stage)| stage))
+            .chain(to_trace.iter().flatten())
             .filter(|_| is_needed)
-            .filter_map(|(_, stage)| stage.shader);
+            .filter_map(|stage| stage.shader);
         let traced = Traced::new(self.facts, self.trail, report.verdict.kind);
         let library = Library::open(
             self.facts,
@@ -86,7 +85,7 @@ impl Search<'_, '_> {
         report.instructions = sites.into_iter().map(|resolved| resolved.site).collect();
         report.missing.extend(self.pointers.left_out());
         report.shader_trace = self.facts.trail.is_some().then_some(trace);
-        advice::advise(report, self.facts, &library, &shaders_of(0), suspicion);
+        advice::advise(report, self.facts, &library, to_trace.as_deref(), suspicion);
         report
             .missing
             .extend(library.shortcomings(report.suspects.first().map_or(&[], |first| &first.locations)));

@@ -51,6 +51,7 @@ pub fn command_types() -> Vec<CommandType> {
                 bits("dstStageMask"),
                 number("bufferMemoryBarrierCount"),
                 handle("pBufferMemoryBarriers.buffer", ObjectType::BUFFER),
+                handle("pImageMemoryBarriers.image", ObjectType::IMAGE),
             ],
         ),
         (EXECUTE, "vkCmdExecuteCommands", Execute, vec![]),

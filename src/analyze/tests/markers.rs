@@ -41,7 +41,7 @@ fn commands_without_markers_share_the_state_of_their_stretch() {
     facts.gpu().marker_mode = MarkerMode::Labels;
     facts.run(vec![dispatch(1), dispatch(2), unmarked(dispatch(3)), dispatch(4)], 2, 2);
     let report = facts.report();
-    assert_eq!((report.ranking(), report.suspects[0].confidence), (vec!["2", "3"], Medium));
+    assert_eq!((report.ranking(), report.suspects[0].confidence), (vec!["2", "3"], Low));
     report.assert_says("--markers commands");
 }
 
@@ -173,4 +173,24 @@ fn transfer_markers_show_only_what_was_reached() {
 
     facts.gpu().device_type = 4;
     assert_eq!(facts.report().ranking(), ["5", "4"], "a CPU device defers only the draws since a barrier");
+}
+
+#[test]
+fn without_markers_no_command_is_named_as_the_one() {
+    let mut facts = crash();
+    let id = facts.record(dispatches(3));
+    facts.submit(&[id], &[]);
+    assert_eq!((facts.report().suspects[0].ties, facts.report().suspects[0].confidence), (3, Low));
+    assert!(super::output::text(&facts).contains("Command   unknown: 3 fit equally well\n  Earliest  vkCmd"));
+}
+
+#[test]
+fn work_without_markers_on_another_queue_may_be_what_hung() {
+    for (queue, confidence) in [(0, High), (1, Medium)] {
+        let mut facts = crash();
+        facts.run(dispatches(2), 1, 1);
+        let id = facts.record(vec![dispatch(7)]);
+        facts.submit(&[id], &[]).queue = queue;
+        assert_eq!(facts.report().suspects[0].confidence, confidence);
+    }
 }

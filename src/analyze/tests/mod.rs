@@ -6,6 +6,7 @@ mod arbitrary;
 mod builder;
 mod commands;
 mod hostile;
+mod implicit;
 mod kernel;
 mod markers;
 mod output;

@@ -7,7 +7,7 @@ use crate::format::model::*;
 use crate::report::{Confidence::*, Hex, LocationMethod, Report, TraceStep, VerdictKind::*};
 use crate::spirv::Binary;
 use crate::symbolize::spirv::Module;
-use crate::symbolize::spirv::tests::compilers::{glslang, slang};
+use crate::symbolize::spirv::tests::compilers::{glslang, slang, slang_file};
 use std::sync::LazyLock;
 
 const COMPUTE: u32 = 0x20;
@@ -333,4 +333,50 @@ fn a_trace_is_not_advised_for_accesses_through_descriptors() {
     assert!(text(&facts).contains("--trace-shaders"));
     facts.fault(WRITE, FREED, 0x1000);
     assert!(!text(&facts).contains("--trace-shaders"));
+}
+
+#[test]
+fn a_loop_of_many_rounds_raises_the_confidence() {
+    for (rounds, marked, unmarked) in [(8, Medium, Low), (1 << 12, Medium, Medium), (1 << 20, High, Medium)] {
+        let mut facts = traced(&[in_loop(0, rounds, 0)]).without_loss(Trigger::Watchdog, 5000);
+        assert_eq!(facts.report().conclusion(), (Hang, marked), "{rounds}");
+        facts.submissions[0].markers.clear();
+        let report = facts.report();
+        assert_eq!(report.conclusion(), (Hang, unmarked), "{rounds}");
+        assert_eq!((report.ranking()[0], report.suspects[0].confidence), ("2", Medium));
+    }
+}
+
+#[test]
+fn a_counted_loop_is_not_stuck_however_far_it_is_ahead_of_the_loop_around_it() {
+    let code = slang_file("nested.slang", "-g2 -O0");
+    let open = |number: usize, rounds| OpenStep {
+        rounds,
+        ..step(&code, offsets(&code, "OpLoopMerge")[number], Loop, 0)
+    };
+    for (outer, expected) in [(16, [5, 6]), (1, [6, 5])] {
+        let trail = Some(Trail { open: vec![open(0, outer), open(1, 64)], unrecorded: 0 });
+        assert_eq!(lines(&Facts { trail, ..running(&code) }.report()), expected);
+    }
+}
+
+#[test]
+fn the_advised_trace_covers_every_shader_that_may_be_guilty() {
+    let advised = |others: u64, bottom| {
+        let mut facts = running(&CODE);
+        // More dispatches than the report lists come before the last shader's.
+        let mut commands = [facts.recordings[0].commands.clone(), dispatches(40)].concat();
+        for other in 0..others {
+            commands.extend([bind(1, facts.pipeline(&format!("Other {other}"))), dispatch(1)]);
+        }
+        facts.submissions.clear();
+        facts.run(commands, u32::MAX, bottom);
+        let steps = facts.report().verdict.next_steps.join(" ");
+        steps.split_once("--trace-shaders").unwrap().1.split(' ').next().unwrap().to_owned()
+    };
+    let [own, other] =
+        [&CODE[..], b"Other 0"].map(|code| format!("{:.16}", ShaderHash::of(code).to_string()));
+    assert_eq!(advised(1, 1), format!("={own}"), "the markers single it out");
+    assert!(advised(1, 0).contains(&own) && advised(1, 0).contains(&other));
+    assert_eq!(advised(20, 0), "");
 }

@@ -6,10 +6,12 @@ use crate::analyze::verdict::Case;
 use crate::analyze::{death, names};
 use crate::format::model::{Facts, StepKind};
 use crate::report::units::{count, invocation};
-use crate::report::{Confidence, Missing, Verdict, VerdictKind};
+use crate::report::{Confidence, Missing, State, Verdict, VerdictKind};
 
 /// A loop that never ends passes this many rounds in no time.
 const FEW_ROUNDS: u32 = 1 << 10;
+/// Healthy shaders seldom loop this often.
+const MANY_ROUNDS: u32 = 1 << 16;
 
 impl Spot {
     /// Such as `invocation (1, 0, 0) in a write to 0x1000`.
@@ -23,17 +25,17 @@ impl Spot {
 }
 
 impl Case<'_, '_> {
-    /// Adds what the trail shows, and lowers the confidence where it shows several things.
+    /// Adds what the trail shows, and sets the confidence by it.
     pub fn add_trail(&self, verdict: &mut Verdict) {
         let spots = &self.trail.spots;
         let guilty = self.trail.guilty(verdict.kind);
+        // Invocations that a recovery killed never leave their steps.
+        let may_be_stale = self.incident.records.iter().any(|record| !record.belongs);
         match guilty.first() {
-            Some(first) if first.step.kind == StepKind::Loop => blame_loop(verdict, first),
+            Some(first) if first.step.kind == StepKind::Loop => self.blame_loop(verdict, first, may_be_stale),
             Some(first) => self.blame_access(verdict, first, guilty.len() as u64),
             None => {}
         }
-        // Invocations that a recovery killed never leave their steps.
-        let may_be_stale = self.incident.records.iter().any(|record| !record.belongs);
         if may_be_stale && !guilty.is_empty() && self.incident.main_access().is_none() {
             if self.trail.access.is_some() {
                 verdict.confidence = Confidence::Low;
@@ -90,15 +92,28 @@ impl Case<'_, '_> {
                 .push("However, the dump lacks some objects, and one may have been there.".into());
         }
     }
-}
 
-fn blame_loop(verdict: &mut Verdict, stuck: &Spot) {
-    let doubt = match stuck.step.rounds {
-        ..FEW_ROUNDS => " That is few, so the time may have gone elsewhere.",
-        _ => "",
-    };
-    let found = format!("The shader trail has {}. No open loop had gone more.{doubt}", stuck.describe());
-    verdict.evidence.insert(0, found);
+    fn blame_loop(&self, verdict: &mut Verdict, stuck: &Spot, may_be_stale: bool) {
+        let rounds = stuck.step.rounds;
+        let loops = self.trail.spots.iter().filter(|spot| spot.step.kind == StepKind::Loop);
+        let standing = match loops.map(|spot| spot.step.rounds).max() > Some(rounds) {
+            true => "The loop in it that had gone more has a constant bound.",
+            false => "No open loop had gone more.",
+        };
+        let doubt =
+            if rounds < FEW_ROUNDS { " That is few, so the time may have gone elsewhere." } else { "" };
+        verdict.evidence.insert(0, format!("The shader trail has {}. {standing}{doubt}", stuck.describe()));
+        if rounds < FEW_ROUNDS || may_be_stale {
+            return;
+        }
+        // The markers and the trail are independent witnesses.
+        let markers_agree = self.ranking.accused.first().is_some_and(|first| first.may_run_the_guilty_code())
+            && self.first_step().is_some_and(|step| step.state == State::InFlight)
+            && self.caveats.stale_by.is_none();
+        let earned =
+            if markers_agree && rounds >= MANY_ROUNDS { Confidence::High } else { Confidence::Medium };
+        verdict.confidence = verdict.confidence.max(earned);
+    }
 }
 
 impl Findings {

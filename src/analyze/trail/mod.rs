@@ -10,6 +10,7 @@ use super::walk::{Run, Step, Work};
 use super::{causes, death};
 use crate::format::model::*;
 use crate::report::{AddressType, TraceStepKind, VerdictKind};
+use crate::symbolize::spirv::Module;
 use std::cmp::Reverse;
 use std::collections::{BTreeSet, HashMap};
 
@@ -87,6 +88,9 @@ impl Findings {
         if loop_leads {
             // Loops that one invocation is in at once lie inside each other.
             spots.sort_by_key(|spot| !(spot.with_first && spot.step.kind == StepKind::Loop));
+            if let Some(endless) = endless_around_first(facts, &spots) {
+                spots[..=endless].rotate_right(1);
+            }
         }
         let access = first.filter(|_| guilty_accesses > 0).map(|step| as_fault(&step));
         Self { spots, access, guilty_accesses, loop_leads }
@@ -140,6 +144,16 @@ pub fn may_have_faulted(facts: &Facts, incident: &Incident) -> bool {
             Occasion::Death => death::work_may_have_killed(facts),
             Occasion::Snapshot => false,
         }
+}
+
+/// A counted loop ends, so if it keeps running, one around it starts it again and again. Gives that one's index.
+fn endless_around_first(facts: &Facts, spots: &[Spot]) -> Option<usize> {
+    let first = spots.first()?.step;
+    let mut nested = spots.iter().take_while(|spot| spot.with_first && spot.step.kind == StepKind::Loop);
+    nested.clone().nth(1)?;
+    let shader = facts.shaders.iter().find(|shader| shader.hash.prefix() == first.shader)?;
+    let around = Module::parse(&shader.code).ok()?.long_loops_around_short(first.offset);
+    nested.position(|spot| spot.step.rounds > 1 && around.contains(&spot.step.offset))
 }
 
 fn looks_like_a_hang(facts: &Facts, incident: &Incident) -> bool {
