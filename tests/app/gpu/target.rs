@@ -53,10 +53,25 @@ impl Target {
         Ok(Self { render_pass: vk::RenderPass::null(), ..Self::new(device, name)? })
     }
 
+    /// Only an image and its view.
+    pub fn sized(
+        device: &Device,
+        name: &str,
+        extent: vk::Extent2D,
+        samples: vk::SampleCountFlags,
+    ) -> VkResult<Self> {
+        let info = image_info(Self::FORMAT, vk::ImageUsageFlags::COLOR_ATTACHMENT, 1);
+        let (image, view) =
+            attachment(device, info.extent(extent.into()).samples(samples), vk::ImageAspectFlags::COLOR)?;
+        device.name(image, name)?;
+        Ok(Self { image, view, layers: 1, render_pass: Default::default(), framebuffer: Default::default() })
+    }
+
     fn create(device: &Device, name: &str, has_depth: bool, layers: u32) -> VkResult<Self> {
         use vk::ImageUsageFlags as Usage;
         let usage = Usage::COLOR_ATTACHMENT | Usage::TRANSFER_SRC | Usage::TRANSFER_DST;
-        let (image, view) = attachment(device, Self::FORMAT, usage, vk::ImageAspectFlags::COLOR, layers)?;
+        let (image, view) =
+            attachment(device, image_info(Self::FORMAT, usage, layers), vk::ImageAspectFlags::COLOR)?;
         device.name(image, name)?;
         let described = vk::AttachmentDescription::default()
             .samples(vk::SampleCountFlags::TYPE_1)
@@ -68,16 +83,8 @@ impl Target {
         let mut subpass = vk::SubpassDescription::default().color_attachments(std::slice::from_ref(&colour));
         if has_depth {
             let format = vk::Format::D16_UNORM;
-            views.push(
-                attachment(
-                    device,
-                    format,
-                    Usage::DEPTH_STENCIL_ATTACHMENT,
-                    vk::ImageAspectFlags::DEPTH,
-                    layers,
-                )?
-                .1,
-            );
+            let info = image_info(format, Usage::DEPTH_STENCIL_ATTACHMENT, layers);
+            views.push(attachment(device, info, vk::ImageAspectFlags::DEPTH)?.1);
             attachments.push(described.format(format));
             subpass = subpass.depth_stencil_attachment(&depth);
         }
@@ -108,21 +115,23 @@ impl Target {
     }
 }
 
-fn attachment(
-    device: &Device,
-    format: vk::Format,
-    usage: vk::ImageUsageFlags,
-    aspect: vk::ImageAspectFlags,
-    layers: u32,
-) -> VkResult<(vk::Image, vk::ImageView)> {
-    let image_info = vk::ImageCreateInfo::default()
+fn image_info(format: vk::Format, usage: vk::ImageUsageFlags, layers: u32) -> vk::ImageCreateInfo<'static> {
+    vk::ImageCreateInfo::default()
         .image_type(vk::ImageType::TYPE_2D)
         .format(format)
         .extent(Target::EXTENT.into())
         .mip_levels(1)
         .array_layers(layers)
         .samples(vk::SampleCountFlags::TYPE_1)
-        .usage(usage);
+        .usage(usage)
+}
+
+fn attachment(
+    device: &Device,
+    image_info: vk::ImageCreateInfo,
+    aspect: vk::ImageAspectFlags,
+) -> VkResult<(vk::Image, vk::ImageView)> {
+    let (format, layers) = (image_info.format, image_info.array_layers);
     let view_info = vk::ImageViewCreateInfo::default()
         .view_type(if layers > 1 { vk::ImageViewType::TYPE_2D_ARRAY } else { vk::ImageViewType::TYPE_2D })
         .format(format)

@@ -1,5 +1,6 @@
 //! Parts of Vulkan whose rules limit what a layer may add, or what it can know.
 
+mod implicit;
 mod passes;
 mod sparse;
 
@@ -15,6 +16,7 @@ use crate::scene::{GUILTY_COUNT, Plan, Scene};
 
 pub const ALL: &[(&str, super::Scenario)] = &[
     ("hazard", hazard),
+    ("implicit", implicit::run),
     ("messenger", messenger),
     ("multiview", passes::multiview),
     ("recover", recover),
