@@ -4,7 +4,7 @@ use super::*;
 use crate::format::codec;
 use crate::journal::layout::{Field, MAGIC, State};
 use crate::journal::log::Logged;
-use crate::journal::stream::{Head, Summary, Tag, split};
+use crate::journal::stream::{Head, Summary, Tag, piece_key, split};
 use crate::report::{VendorPayload, VerdictKind};
 use crate::symbolize::elf::tests::compile::{Debug, EMIT, Objects, program};
 use crate::symbolize::spirv::tests::BUILDS;
@@ -121,16 +121,15 @@ fn stream_record(facts: &Facts, command: &Command) -> Vec<u32> {
     [vec![Head { tag, length: body.len(), value: value as u16 }.encode()], body].concat()
 }
 
-fn chunk(facts: &Facts, recording: &Recording) -> Vec<u8> {
+fn piece(facts: &Facts, recording: &Recording) -> Vec<u8> {
     let &Recording { id, command_buffer, secondary, usage, began, ended, action_count, last_marker, .. } =
         recording;
     let (command_buffer, began, ended) = (command_buffer.0, began.0, ended.0);
-    let summary =
-        Summary { command_buffer, began, ended, secondary, usage, action_count, last_marker, chunk_count: 1 };
+    let summary = Summary { command_buffer, began, ended, secondary, usage, action_count, last_marker };
     let block = [Head { tag: Tag::MarkerBlock, length: 1, value: 0 }.encode(), 0];
     let commands = recording.commands.iter().flat_map(|command| stream_record(facts, command));
-    let words = [id.0, 0].into_iter().chain(summary.encode()).chain(block).chain(commands);
-    [b'C'].into_iter().chain(words.flat_map(u32::to_le_bytes)).collect()
+    let words = summary.encode().into_iter().chain(block).chain(commands);
+    [b'R'].into_iter().chain(piece_key(id, 0).to_le_bytes()).chain(words.flat_map(u32::to_le_bytes)).collect()
 }
 
 fn journal_of(facts: &Facts) -> Vec<u8> {
@@ -146,7 +145,7 @@ fn journal_of(facts: &Facts) -> Vec<u8> {
         records(b'W', &facts.host_calls),
         records(b'W', &facts.probes),
         records(b'O', &facts.objects),
-        facts.recordings.iter().map(|recording| chunk(facts, recording)).collect(),
+        facts.recordings.iter().map(|recording| piece(facts, recording)).collect(),
     ];
     parts.concat().join(SEPARATOR)
 }

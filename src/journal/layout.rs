@@ -3,14 +3,13 @@
 use std::ops::Range;
 
 /// Changes with anything that changes a journal's bytes, the command table included.
-pub const MAGIC: u64 = u64::from_le_bytes(*b"vkfjrnl\x01");
+pub const MAGIC: u64 = u64::from_le_bytes(*b"vkfjrnl\x02");
 
 pub const SMALLEST: u64 = 2 << 20;
 pub const LARGEST: u64 = 4 << 30;
 
 /// Every region starts at a multiple of this, which also satisfies drivers that import host memory.
 pub const SEGMENT: usize = 64 << 10;
-pub const CHUNK: usize = 2 << 10;
 /// Markers are handed out in blocks of this many 32-bit words: one cache line.
 pub const BLOCK_WORDS: usize = 16;
 
@@ -66,8 +65,8 @@ pub struct Layout {
     /// Submissions, host calls and probes.
     pub work: Range<usize>,
     pub objects: Range<usize>,
-    /// Recordings.
-    pub chunks: Range<usize>,
+    /// The commands of submitted command buffers.
+    pub recordings: Range<usize>,
 }
 
 impl Layout {
@@ -86,6 +85,6 @@ impl Layout {
         let facts = take((segments / 64).clamp(4, 16));
         let work = take((segments / 16).max(4));
         let objects = take(segments * 5 / 16);
-        Some(Self { markers, facts, work, objects, chunks: end..segments * SEGMENT })
+        Some(Self { markers, facts, work, objects, recordings: end..segments * SEGMENT })
     }
 }

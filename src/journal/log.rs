@@ -4,7 +4,7 @@
 //! checksum, a 64-bit key and the encoded value. The checksum covers the sequence number, so records
 //! left from the ring's last lap are as invalid as torn ones.
 
-use crate::format::model::{Checkpoint, Device, Fault, Gap, HostCall, Loss, Object, Probe, Submission};
+use crate::format::model::*;
 use serde::{Serialize, de::DeserializeOwned};
 
 pub const SEGMENT_HEADER: usize = 8;
@@ -39,11 +39,30 @@ kinds!(
 #[derive(Serialize, serde::Deserialize)]
 pub struct Risk(pub Option<Gap>);
 
-kinds!(Risk = 10, super::session::Greeting = 11);
+/// The most command buffers, and the most marker readings, in one record of a submission.
+pub const PART_LENGTH: usize = 512;
 
-/// `record` is the key and the value.
-pub fn checksum(sequence: u64, record: &[u8]) -> u32 {
+/// A stretch of the lists of a submission that is too large for one record.
+#[derive(Serialize, serde::Deserialize)]
+pub struct Part {
+    pub submission: SubmissionId,
+    pub index: u32,
+    pub total_recordings: u32,
+    pub recordings: Vec<RecordingId>,
+    pub markers: Vec<MarkerReading>,
+}
+
+impl Part {
+    pub fn id(submission: SubmissionId, index: usize) -> u64 {
+        submission.0 << 20 | index as u64
+    }
+}
+
+kinds!(Risk = 10, super::session::Greeting = 11, Part = 12);
+
+pub fn checksum(sequence: u64, key: u64, value: &[u8]) -> u32 {
     let mut hasher = crc32fast::Hasher::new_with_initial(sequence as u32);
-    hasher.update(record);
+    hasher.update(&key.to_le_bytes());
+    hasher.update(value);
     hasher.finalize()
 }

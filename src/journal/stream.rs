@@ -1,15 +1,17 @@
-//! The encoding of a recording: a list of chunks of 32-bit words.
+//! The encoding of a recording: 32-bit words, which are a [`Summary`] and then records.
 //!
-//! A chunk starts with its recording's id and its index in the list. The first chunk then has a
-//! [`Summary`]. Records follow, up to a zero word; none spans two chunks.
+//! The journal's log of recordings holds them in pieces.
 
-use super::layout::CHUNK;
+use crate::format::model::RecordingId;
 
-pub const CHUNK_WORDS: usize = CHUNK / 4;
-pub const CHUNK_HEADER_WORDS: usize = 2;
-pub const SUMMARY_WORDS: usize = 11;
+pub const PIECE_WORDS: usize = 2 << 10;
+pub const SUMMARY_WORDS: usize = 10;
 /// The most words after a record's head.
 pub const LONGEST_RECORD: usize = 400;
+
+pub fn piece_key(recording: RecordingId, index: usize) -> u64 {
+    u64::from(recording.0) << 32 | index as u64
+}
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Tag {
@@ -86,29 +88,16 @@ pub struct Summary {
     pub usage: u32,
     pub action_count: u32,
     pub last_marker: u32,
-    pub chunk_count: u32,
 }
 
 impl Summary {
     pub fn encode(&self) -> [u32; SUMMARY_WORDS] {
         let ([a, b], [c, d], [e, f]) = (split(self.command_buffer), split(self.began), split(self.ended));
-        [
-            a,
-            b,
-            c,
-            d,
-            e,
-            f,
-            self.secondary.into(),
-            self.usage,
-            self.action_count,
-            self.last_marker,
-            self.chunk_count,
-        ]
+        [a, b, c, d, e, f, self.secondary.into(), self.usage, self.action_count, self.last_marker]
     }
 
     pub fn decode(words: &[u32; SUMMARY_WORDS]) -> Self {
-        let [a, b, c, d, e, f, secondary, usage, action_count, last_marker, chunk_count] = *words;
+        let [a, b, c, d, e, f, secondary, usage, action_count, last_marker] = *words;
         Self {
             command_buffer: join(a, b),
             began: join(c, d),
@@ -117,7 +106,6 @@ impl Summary {
             usage,
             action_count,
             last_marker,
-            chunk_count,
         }
     }
 }

@@ -52,8 +52,10 @@ written_hooks! {
 
     vkCreateCommandPool => lifecycle::create_pool,
     vkDestroyCommandPool => lifecycle::destroy_pool,
+    vkResetCommandPool => lifecycle::reset_pool,
     vkAllocateCommandBuffers => lifecycle::allocate,
     vkFreeCommandBuffers => lifecycle::free,
+    vkResetCommandBuffer => lifecycle::reset,
     vkBeginCommandBuffer => lifecycle::begin,
     vkEndCommandBuffer => lifecycle::end,
 

@@ -28,14 +28,68 @@ unsafe impl Send for HostBuffer {}
 // SAFETY: as above.
 unsafe impl Sync for HostBuffer {}
 
+/// What making one takes of a device.
+pub struct HostMemory {
+    pub driver: Driver,
+    families: Vec<u32>,
+    types: vk::PhysicalDeviceMemoryProperties,
+    may_be_coherent: bool,
+    /// What the address and the size of imported memory must be multiples of; `None` if there is no importing.
+    import_alignment: Option<u64>,
+}
+
+impl HostMemory {
+    pub fn of(driver: &Driver, description: &Description) -> Self {
+        let families: BTreeSet<_> = description.facts.queues.iter().map(|queue| queue.family).collect();
+        let limits = description.imports_host_memory.then(|| {
+            description.physical.more_properties::<vk::PhysicalDeviceExternalMemoryHostPropertiesEXT>()
+        });
+        Self {
+            driver: driver.clone(),
+            families: Vec::from_iter(families),
+            types: description.physical.memory,
+            may_be_coherent: description.facts.sources.coherent_markers,
+            import_alignment: limits.map(|limits| limits.min_imported_host_pointer_alignment),
+        }
+    }
+
+    fn importable_types(&self, host: *mut c_void, size: u64) -> VkResult<u32> {
+        let is_aligned =
+            |value: &u64| self.import_alignment.and_then(|unit| value.checked_rem(unit)) == Some(0);
+        let get = self.driver.host_pointer_properties.filter(|_| [host as u64, size].iter().all(is_aligned));
+        let get = get.ok_or(vk::Result::ERROR_FEATURE_NOT_PRESENT)?;
+        let mut properties = Default::default();
+        // SAFETY: the device is live, and `host` is mapped and aligned.
+        unsafe { get(self.driver.device, HOST_ALLOCATION, host, &mut properties) }.result()?;
+        Ok(properties.memory_type_bits)
+    }
+
+    fn best_type(&self, allowed: u32) -> Option<(u32, Flags)> {
+        let types =
+            (0..).zip(self.types.memory_types_as_slice()).map(|(index, found)| (index, found.property_flags));
+        let usable = types.filter(|&(index, flags)| {
+            allowed >> index & 1 != 0
+                && flags.contains(Flags::HOST_VISIBLE | Flags::HOST_COHERENT)
+                && (self.may_be_coherent || !flags.contains(Flags::DEVICE_COHERENT_AMD))
+        });
+        // A fault can leave caches unflushed, a reset can wipe video memory, and uncached reads are slow.
+        usable.min_by_key(|(_, flags)| {
+            (
+                !flags.contains(Flags::DEVICE_COHERENT_AMD),
+                flags.contains(Flags::DEVICE_LOCAL),
+                !flags.contains(Flags::HOST_CACHED),
+            )
+        })
+    }
+}
+
 impl HostBuffer {
     /// Imports `region` of `file` where the driver can, and otherwise allocates as much.
     ///
     /// # Safety
     /// If the result is imported, `file` stays mapped until `destroy`.
     pub unsafe fn new(
-        driver: &Driver,
-        description: &Description,
+        source: &HostMemory,
         usage: vk::BufferUsageFlags,
         file: Option<&Mapping>,
         region: Range<usize>,
@@ -48,12 +102,12 @@ impl HostBuffer {
                 is_imported: host.is_some(),
                 is_device_coherent: false,
             };
-            let filled = made.fill(driver, description, usage, region.len() as u64, host);
+            let filled = made.fill(source, usage, region.len() as u64, host);
             // SAFETY: nothing has used it.
-            made.start = filled.inspect_err(|_| unsafe { made.destroy(driver) })?.cast();
+            made.start = filled.inspect_err(|_| unsafe { made.destroy(&source.driver) })?.cast();
             Ok(made)
         };
-        file.filter(|file| description.imports_host_memory && file.allocate(region.clone()).is_ok())
+        file.filter(|file| source.import_alignment.is_some() && file.allocate(region.clone()).is_ok())
             .and_then(|file| create(Some(file.address(region.clone()).cast())).ok())
             .map_or_else(|| create(None), Ok)
     }
@@ -61,24 +115,20 @@ impl HostBuffer {
     /// Makes the buffer and its memory, and gives the host's address of it.
     fn fill(
         &mut self,
-        driver: &Driver,
-        description: &Description,
+        source: &HostMemory,
         usage: vk::BufferUsageFlags,
         size: u64,
         host: Option<*mut c_void>,
     ) -> VkResult<*mut c_void> {
-        let (core, device) = (&driver.core, driver.device);
-        let families = Vec::from_iter(
-            description.facts.queues.iter().map(|queue| queue.family).collect::<BTreeSet<_>>(),
-        );
+        let (core, device, families) = (&source.driver.core, source.driver.device, &source.families);
         let mut external = vk::ExternalMemoryBufferCreateInfo::default().handle_types(HOST_ALLOCATION);
         let mut info = vk::BufferCreateInfo::default().size(size).usage(usage);
         if families.len() > 1 {
-            info = info.sharing_mode(vk::SharingMode::CONCURRENT).queue_family_indices(&families);
+            info = info.sharing_mode(vk::SharingMode::CONCURRENT).queue_family_indices(families);
         }
         let mut allowed_types = u32::MAX;
         if let Some(host) = host {
-            allowed_types = importable_types(driver, description, host, size)?;
+            allowed_types = source.importable_types(host, size)?;
             info = info.push_next(&mut external);
         }
         let (mut buffer, mut memory, mut needs) = Default::default();
@@ -88,7 +138,7 @@ impl HostBuffer {
             self.handle = buffer;
             (core.get_buffer_memory_requirements)(device, buffer, &mut needs);
         }
-        let chosen = best_type(description, needs.memory_type_bits & allowed_types);
+        let chosen = source.best_type(needs.memory_type_bits & allowed_types);
         let (type_index, flags) = chosen
             .filter(|_| host.is_none() || needs.size <= size)
             .ok_or(vk::Result::ERROR_FEATURE_NOT_PRESENT)?;
@@ -128,42 +178,4 @@ impl HostBuffer {
             (driver.core.free_memory)(driver.device, self.memory, null());
         }
     }
-}
-
-fn importable_types(
-    driver: &Driver,
-    description: &Description,
-    host: *mut c_void,
-    size: u64,
-) -> VkResult<u32> {
-    let limits: vk::PhysicalDeviceExternalMemoryHostPropertiesEXT = description.physical.more_properties();
-    let is_aligned = [host as u64, size]
-        .iter()
-        .all(|value| value.checked_rem(limits.min_imported_host_pointer_alignment) == Some(0));
-    let get =
-        driver.host_pointer_properties.filter(|_| is_aligned).ok_or(vk::Result::ERROR_FEATURE_NOT_PRESENT)?;
-    let mut properties = Default::default();
-    // SAFETY: the device is live, and `host` is mapped and aligned.
-    unsafe { get(driver.device, HOST_ALLOCATION, host, &mut properties) }.result()?;
-    Ok(properties.memory_type_bits)
-}
-
-fn best_type(description: &Description, allowed: u32) -> Option<(u32, Flags)> {
-    let may_be_coherent = description.facts.sources.coherent_markers;
-    let types = (0..)
-        .zip(description.physical.memory.memory_types_as_slice())
-        .map(|(index, found)| (index, found.property_flags));
-    let usable = types.filter(|&(index, flags)| {
-        allowed >> index & 1 != 0
-            && flags.contains(Flags::HOST_VISIBLE | Flags::HOST_COHERENT)
-            && (may_be_coherent || !flags.contains(Flags::DEVICE_COHERENT_AMD))
-    });
-    // A fault can leave caches unflushed, a reset can wipe video memory, and uncached reads are slow.
-    usable.min_by_key(|(_, flags)| {
-        (
-            !flags.contains(Flags::DEVICE_COHERENT_AMD),
-            flags.contains(Flags::DEVICE_LOCAL),
-            !flags.contains(Flags::HOST_CACHED),
-        )
-    })
 }

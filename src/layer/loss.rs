@@ -91,7 +91,6 @@ fn is_lost(tracker: &Tracker) -> bool {
 
 fn save(tracker: &Tracker, call: &str, result: vk::Result) {
     tracker.stop_recording();
-    tracker.chunks.close();
     let frame = tracker.work().frame;
     let loss = Loss {
         time: clock::now(),

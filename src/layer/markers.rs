@@ -2,21 +2,29 @@
 
 use super::device::Description;
 use super::device::driver::Driver;
-use super::host_buffer::HostBuffer;
+use super::host_buffer::{HostBuffer, HostMemory};
 use super::lock;
 use crate::journal::layout::BLOCK_WORDS;
 use crate::journal::write::{Journal, Mapping};
 use ash::prelude::VkResult;
 use ash::vk;
 use std::sync::atomic::{AtomicBool, AtomicU32, Ordering::Relaxed};
-use std::sync::{Arc, Mutex};
+use std::sync::{Arc, Mutex, OnceLock};
 
 pub type Block = [AtomicU32; BLOCK_WORDS];
 
+/// A command buffer keeps its blocks until it is reset, so the memory has to grow with the program's. Each
+/// further buffer doubles it.
+const FURTHER_BUFFERS: usize = 6;
+const USAGE: vk::BufferUsageFlags = vk::BufferUsageFlags::TRANSFER_DST;
+
 pub struct MarkerMemory {
     /// If it is imported, it is the journal's own marker region.
-    pub buffer: HostBuffer,
-    count: usize,
+    pub first: HostBuffer,
+    /// The number of blocks in `first`.
+    count: u32,
+    further: [OnceLock<HostBuffer>; FURTHER_BUFFERS],
+    source: HostMemory,
     free: Mutex<Free>,
     ran_out: AtomicBool,
     _journal: Arc<Mapping>,
@@ -27,15 +35,24 @@ struct Free {
     never_used: std::ops::Range<u32>,
 }
 
+/// Where the GPU finds a block.
+pub struct Target {
+    pub index: u32,
+    pub buffer: vk::Buffer,
+    pub offset: u64,
+}
+
 impl MarkerMemory {
     pub fn new(driver: &Driver, description: &Description, journal: &Journal) -> VkResult<Self> {
-        let (region, usage) = (journal.layout.markers.clone(), vk::BufferUsageFlags::TRANSFER_DST);
-        let count = region.len() / size_of::<Block>();
+        let (region, source) = (journal.layout.markers.clone(), HostMemory::of(driver, description));
+        let count = (region.len() / size_of::<Block>()) as u32;
         Ok(Self {
             // SAFETY: `Self` keeps the journal mapped.
-            buffer: unsafe { HostBuffer::new(driver, description, usage, Some(&journal.mapping), region) }?,
+            first: unsafe { HostBuffer::new(&source, USAGE, Some(&journal.mapping), region) }?,
             count,
-            free: Free { released: Vec::new(), never_used: 0..count as u32 }.into(),
+            further: Default::default(),
+            source,
+            free: Free { released: Vec::new(), never_used: 0..count }.into(),
             ran_out: false.into(),
             _journal: journal.mapping.clone(),
         })
@@ -45,10 +62,50 @@ impl MarkerMemory {
         self.ran_out.load(Relaxed)
     }
 
+    fn take(&self) -> Option<u32> {
+        let mut free = lock(&self.free);
+        if free.released.is_empty() && free.never_used.is_empty() && !self.ran_out() {
+            match self.add_buffer(free.never_used.end) {
+                Some(()) => free.never_used.end *= 2,
+                None => self.ran_out.store(true, Relaxed),
+            }
+        }
+        free.released.pop().or_else(|| free.never_used.next())
+    }
+
+    fn add_buffer(&self, blocks: u32) -> Option<()> {
+        let place = self.further.iter().find(|place| place.get().is_none())?;
+        // SAFETY: it imports no file.
+        let buffer =
+            unsafe { HostBuffer::new(&self.source, USAGE, None, 0..blocks as usize * size_of::<Block>()) };
+        place.set(buffer.ok()?).ok()
+    }
+
+    /// The buffer of a block that has been handed out, and the block's offset in it.
+    fn locate(&self, index: u32) -> (&HostBuffer, usize) {
+        let (buffer, start) = match (index / self.count).checked_ilog2() {
+            None => (&self.first, 0),
+            Some(doublings) => {
+                let buffer = self.further[doublings as usize].get().expect("its blocks were handed out");
+                (buffer, self.count << doublings)
+            }
+        };
+        (buffer, (index - start) as usize * size_of::<Block>())
+    }
+
     fn block(&self, index: u32) -> &Block {
-        // SAFETY: the memory stays mapped until the buffer is destroyed with the device.
-        let blocks = unsafe { std::slice::from_raw_parts(self.buffer.start.cast::<Block>(), self.count) };
-        &blocks[index as usize]
+        let (buffer, offset) = self.locate(index);
+        // SAFETY: the block lies in the buffer, which stays mapped until it is destroyed with the device.
+        unsafe { &*buffer.start.add(offset).cast() }
+    }
+
+    /// # Safety
+    /// The GPU has finished with the markers, and they are not read afterwards.
+    pub unsafe fn destroy(&self) {
+        for buffer in self.further.iter().filter_map(OnceLock::get).chain([&self.first]) {
+            // SAFETY: the caller's promise.
+            unsafe { buffer.destroy(&self.source.driver) };
+        }
     }
 }
 
@@ -63,17 +120,13 @@ impl Blocks {
         Self { memory: memory.clone(), list: Vec::new() }
     }
 
-    /// Takes a cleared block, and gives its index.
-    pub fn grow(&mut self) -> Option<u32> {
-        let mut free = lock(&self.memory.free);
-        let Some(index) = free.released.pop().or_else(|| free.never_used.next()) else {
-            self.memory.ran_out.store(true, Relaxed);
-            return None;
-        };
-        drop(free);
+    /// Takes a cleared block.
+    pub fn grow(&mut self) -> Option<Target> {
+        let index = self.memory.take()?;
         self.memory.block(index).iter().for_each(|word| word.store(0, Relaxed));
         self.list.push(index);
-        Some(index)
+        let (buffer, offset) = self.memory.locate(index);
+        Some(Target { index, buffer: buffer.handle, offset: offset as u64 })
     }
 
     pub fn iter(&self) -> impl DoubleEndedIterator<Item = &Block> {

@@ -13,7 +13,7 @@ use super::{contained, lock, loss};
 use crate::format::model::{self, Gap, MarkerMethod, MarkerMode, RecordingId, Sources};
 use crate::journal::layout::{Field, State};
 use crate::journal::log::Risk;
-use crate::journal::write::{Journal, Log, Mapping, Pool};
+use crate::journal::write::{Journal, Log, Mapping};
 use ash::vk;
 use std::collections::HashMap;
 use std::sync::atomic::{AtomicBool, AtomicU32, Ordering::Relaxed};
@@ -32,7 +32,8 @@ pub struct Tracker {
     pub marker_memory: Option<Arc<MarkerMemory>>,
     pub tracer: Option<Tracer>,
     pub mapping: Arc<Mapping>,
-    pub chunks: Arc<Pool>,
+    /// In words.
+    pub longest_recording: usize,
     pub loss: loss::Gate,
     pub reports: khr::Reports,
     pub code: Mutex<code::Wanted>,
@@ -113,10 +114,10 @@ impl Tracker {
         });
         let Description { facts: mut device, physical, gaps, .. } = description;
         device.sources.coherent_markers =
-            marker_memory.as_ref().is_some_and(|memory| memory.buffer.is_device_coherent);
+            marker_memory.as_ref().is_some_and(|memory| memory.first.is_device_coherent);
         journal.mapping.set(
             Field::MarkersImported,
-            marker_memory.as_ref().is_some_and(|memory| memory.buffer.is_imported).into(),
+            marker_memory.as_ref().is_some_and(|memory| memory.first.is_imported).into(),
         );
 
         let tracker = Arc::new(Self {
@@ -131,7 +132,7 @@ impl Tracker {
             marker_memory: marker_memory.map(Arc::new),
             tracer,
             mapping: journal.mapping,
-            chunks: journal.chunks,
+            longest_recording: journal.recordings.longest(),
             loss: loss::Gate::default(),
             code: Mutex::default(),
             reports: khr::Reports::default(),
@@ -142,7 +143,7 @@ impl Tracker {
             has_synchronization2: description.has_synchronization2,
             probing: RwLock::default(),
             recordings: 0.into(),
-            work: Work::new(journal.work, &device).into(),
+            work: Work::new(journal.work, journal.recordings, &device).into(),
             objects: Objects::new(journal.objects).into(),
             facts: Facts {
                 log: journal.facts,
@@ -289,7 +290,7 @@ impl Tracker {
         self.finish();
         if let Some(memory) = &self.marker_memory {
             // SAFETY: the program has finished with the device, and nothing reads markers any more.
-            unsafe { memory.buffer.destroy(&self.driver) };
+            unsafe { memory.destroy() };
         }
         if let Some(trail) = self.trail() {
             // SAFETY: as above, and the monitor has stopped.

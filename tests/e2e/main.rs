@@ -5,6 +5,7 @@ mod support;
 
 mod agent;
 mod analyze;
+mod bulk;
 mod code_objects;
 mod conventions;
 mod death;

@@ -29,6 +29,17 @@ pub struct Recording {
     pub commands: Vec<Command>,
 }
 
+impl Recording {
+    /// The recordings that it runs, in order.
+    pub fn secondaries(&self) -> impl Iterator<Item = RecordingId> {
+        let lists = self.commands.iter().filter_map(|command| match command {
+            Command::Execute(secondaries) => Some(secondaries),
+            _ => None,
+        });
+        lists.flatten().copied()
+    }
+}
+
 /// A dump can hold millions, so the common ones need no allocation of their own.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub enum Command {

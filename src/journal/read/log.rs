@@ -72,6 +72,10 @@ impl Records {
         }
     }
 
+    pub fn take(&mut self, key: u64) -> Option<Vec<u8>> {
+        self.latest.remove(&key).map(|(_, value)| value)
+    }
+
     /// The values of one kind, by id.
     pub fn all<T: Logged>(&self) -> Vec<T> {
         let records = self.latest.range(T::key(0)..=T::key(u64::MAX));
@@ -82,9 +86,10 @@ impl Records {
 fn next_record<'a>(sequence: u64, rest: &mut &'a [u8]) -> Option<(u64, &'a [u8])> {
     let length = u32::from_le_bytes(*rest.first_chunk()?) as usize;
     let (record, after) = rest.split_at_checked(RECORD_HEADER + length).filter(|_| length > 0)?;
-    if u32::from_le_bytes(*record[4..].first_chunk()?) != checksum(sequence, &record[8..]) {
+    let (key, value) = (u64::from_le_bytes(*record[8..].first_chunk()?), &record[RECORD_HEADER..]);
+    if u32::from_le_bytes(*record[4..].first_chunk()?) != checksum(sequence, key, value) {
         return None;
     }
     *rest = after;
-    Some((u64::from_le_bytes(*record[8..].first_chunk()?), &record[RECORD_HEADER..]))
+    Some((key, value))
 }

@@ -4,6 +4,7 @@
 mod log;
 mod programs;
 mod recordings;
+mod submissions;
 
 pub use programs::shaders_in_use;
 
@@ -14,7 +15,8 @@ use super::session::Greeting;
 use super::stream::{BOTTOM_WORD, TOP_WORD};
 use crate::format::model::*;
 use log::Records;
-use std::collections::{HashMap, HashSet};
+use recordings::{Blocks, Recordings};
+use std::collections::HashSet;
 use std::fs::File;
 use std::io;
 use std::ops::Range;
@@ -82,21 +84,23 @@ pub fn facts(source: &(impl Source + ?Sized)) -> io::Result<(Facts, Progress)> {
     let header = Header::read(source)?;
     // Work first: whatever it names was logged before it, and so is there to be read after it.
     let work = Records::read(source, layout.work.clone())?;
+    let mut recordings = Recordings::new(Records::read(source, layout.recordings.clone())?);
+    let objects = Records::read(source, layout.objects.clone())?;
+    let about = Records::salvage(source, layout.facts.clone())?;
     let mut facts = Facts {
-        submissions: recent(work.all(), is_unfinished),
         host_calls: recent(work.all(), |call: &HostCall| call.ended.is_none()),
         probes: work.all(),
+        objects: objects.all(),
         ..Facts::default()
     };
-    let blocks = recordings::read(source, layout.chunks.clone(), &mut facts)?;
-    let objects = Records::read(source, layout.objects.clone())?;
-    facts.objects = objects.all();
-
-    let about = Records::salvage(source, layout.facts.clone())?;
     facts.device = about.all().pop();
     facts.loss = about.all().pop();
     facts.faults = about.all();
     facts.checkpoints = about.all();
+    let mut submissions = submissions::read(&work);
+    submissions::reopen(&mut submissions, &facts.checkpoints, &mut recordings);
+    facts.submissions = recent(submissions, is_unfinished);
+    let blocks = recordings.add_to(&mut facts);
     facts.gaps.extend(about.all::<Gap>());
     facts.gaps.extend(about.all::<Risk>().into_iter().filter_map(|risk| risk.0));
 
@@ -106,8 +110,10 @@ pub fn facts(source: &(impl Source + ?Sized)) -> io::Result<(Facts, Progress)> {
     if header.state().is_some() {
         progress.markers_read = Time(header.get(Field::MarkersRead));
         progress.stalled_for = header.get(Field::StalledFor);
-        if header.get(Field::MarkersImported) != 0 && facts.loss.is_none() {
-            read_markers(source, layout.markers, &blocks, &mut facts)?;
+        if header.get(Field::MarkersImported) != 0
+            && facts.loss.is_none()
+            && read_markers(source, layout.markers, &blocks, &mut facts)?
+        {
             progress.markers_read = clock::now();
         }
     }
@@ -142,13 +148,14 @@ fn recent<T>(all: Vec<T>, open: impl Fn(&T) -> bool) -> Vec<T> {
         .collect()
 }
 
-/// Brings the readings up to date from the markers that the GPU wrote into the journal itself.
+/// Brings the readings up to date from the markers that the GPU wrote into the journal itself. Says whether
+/// all of them are there: the layer adds memory of another kind when the journal's runs out.
 fn read_markers(
     source: &(impl Source + ?Sized),
     region: Range<usize>,
-    blocks: &HashMap<RecordingId, Vec<u32>>,
+    blocks: &Blocks,
     facts: &mut Facts,
-) -> io::Result<()> {
+) -> io::Result<bool> {
     let mut bytes = vec![0; region.len()];
     source.read_at(region.start, &mut bytes)?;
     let words: Vec<u32> = bytes.as_chunks().0.iter().map(|&word| u32::from_le_bytes(word)).collect();
@@ -156,13 +163,14 @@ fn read_markers(
     let method = facts.device.as_ref().map(|device| device.marker_method);
 
     // A recording's markers belong to its latest submission; earlier ones had theirs saved.
-    let mut seen = HashSet::new();
+    let (mut seen, mut has_all) = (HashSet::new(), true);
     for submission in facts.submissions.iter_mut().rev() {
         for reading in &mut submission.markers {
             let latest = seen.insert(reading.recording);
             let Some(blocks) = blocks.get(&reading.recording).filter(|_| latest || reading.shared) else {
                 continue;
             };
+            has_all &= blocks.iter().all(|index| block(index).is_some());
             if method == Some(MarkerMethod::Transfer) {
                 let reached = blocks.iter().filter_map(block).flatten().copied().max();
                 reading.top = reading.top.max(reached.unwrap_or(0));
@@ -172,7 +180,7 @@ fn read_markers(
         }
         seen.extend(&submission.recordings);
     }
-    Ok(())
+    Ok(has_all)
 }
 
 fn note_losses(header: &Header, about: &Records, work: &Records, objects: &Records, facts: &mut Facts) {

@@ -1,75 +1,25 @@
 //! Gathers and decodes the recordings that a dump's submissions name.
 
-use super::{Source, is_unfinished};
+use super::is_unfinished;
+use super::log::Records;
 use crate::format::model::*;
-use crate::journal::layout::CHUNK;
-use crate::journal::stream::{CHUNK_HEADER_WORDS, CHUNK_WORDS, Head, Summary, Tag, join};
+use crate::journal::stream::{Head, Summary, Tag, join, piece_key};
 use crate::vulkan::commands::command_type;
 use crate::vulkan::generated::commands::COMMANDS;
 use std::collections::{BTreeMap, BTreeSet, HashMap};
-use std::io;
-use std::ops::Range;
 
 /// Finished work is context, so a dump takes only the latest commands of it.
 const FINISHED_COMMANDS: usize = 50_000;
 
-/// Fills in the recordings and their command types, and returns each recording's marker blocks.
-pub fn read(
-    source: &(impl Source + ?Sized),
-    region: Range<usize>,
-    facts: &mut Facts,
-) -> io::Result<HashMap<RecordingId, Vec<u32>>> {
-    let mut reader =
-        Reader { source, places: HashMap::new(), recordings: BTreeMap::new(), blocks: HashMap::new() };
-    let mut piece = vec![0; 64 * CHUNK];
-    for start in region.clone().step_by(piece.len()) {
-        let length = piece.len().min(region.end - start);
-        source.read_at(start, &mut piece[..length])?;
-        for (index, chunk) in piece[..length].chunks_exact(CHUNK).enumerate() {
-            let word = |at: usize| u32::from_le_bytes(chunk.as_chunks().0[at]);
-            if word(0) != 0 {
-                reader.places.insert((RecordingId(word(0)), word(1)), start + index * CHUNK);
-            }
-        }
-    }
+/// The marker blocks that each recording writes to.
+pub type Blocks = HashMap<RecordingId, Vec<u32>>;
 
-    let (unfinished, finished): (Vec<_>, Vec<_>) =
-        facts.submissions.iter().partition(|work| is_unfinished(work));
-    let mut incomplete = 0;
-    for &id in unfinished.iter().flat_map(|submission| &submission.recordings) {
-        incomplete += reader.gather(id)?.incomplete;
-    }
-    let mut commands = 0;
-    for &id in finished.iter().rev().flat_map(|submission| &submission.recordings) {
-        if commands < FINISHED_COMMANDS {
-            commands += reader.gather(id)?.commands;
-        }
-    }
-    if incomplete > 0 {
-        facts.gaps.push(Gap::new(
-            format!("commands of {incomplete} unfinished command buffer(s)"),
-            "the journal had no room for them, or was overwritten; capture with a larger --journal-size",
-        ));
-    }
-
-    facts.recordings = reader.recordings.into_values().collect();
-    let commands = facts.recordings.iter().flat_map(|recording| &recording.commands);
-    let used: BTreeSet<u16> = commands
-        .filter_map(|command| match command {
-            Command::Call { command_type, .. } => Some(*command_type),
-            _ => None,
-        })
-        .collect();
-    facts.command_types = used.into_iter().filter_map(command_type).collect();
-    Ok(reader.blocks)
-}
-
-struct Reader<'a, S: ?Sized> {
-    source: &'a S,
-    /// The file offset of each chunk that has not been decoded, by its recording and index.
-    places: HashMap<(RecordingId, u32), usize>,
-    recordings: BTreeMap<RecordingId, Recording>,
-    blocks: HashMap<RecordingId, Vec<u32>>,
+/// Decodes each recording when it is first wanted.
+pub struct Recordings {
+    pieces: Records,
+    decoded: HashMap<RecordingId, Recording>,
+    blocks: Blocks,
+    gathered: BTreeMap<RecordingId, Recording>,
 }
 
 #[derive(Default)]
@@ -78,54 +28,85 @@ struct Gathered {
     incomplete: usize,
 }
 
-impl<S: Source + ?Sized> Reader<'_, S> {
-    /// Decodes a recording and the secondaries that it runs.
-    fn gather(&mut self, primary: RecordingId) -> io::Result<Gathered> {
+impl Recordings {
+    pub fn new(pieces: Records) -> Self {
+        Self { pieces, decoded: HashMap::new(), blocks: Blocks::new(), gathered: BTreeMap::new() }
+    }
+
+    /// Fills in the recordings that the submissions name, and their command types.
+    pub fn add_to(mut self, facts: &mut Facts) -> Blocks {
+        let (unfinished, finished): (Vec<_>, Vec<_>) =
+            facts.submissions.iter().partition(|work| is_unfinished(work));
+        let pending = unfinished.iter().flat_map(|submission| &submission.recordings);
+        let incomplete: usize = pending.map(|&id| self.gather(id).incomplete).sum();
+        let mut commands = 0;
+        for &id in finished.iter().rev().flat_map(|submission| &submission.recordings) {
+            if commands < FINISHED_COMMANDS {
+                commands += self.gather(id).commands;
+            }
+        }
+        if incomplete > 0 {
+            facts.gaps.push(Gap::new(
+                format!("commands of {incomplete} unfinished command buffer(s)"),
+                "the journal had no room for them, or was overwritten; capture with a larger --journal-size",
+            ));
+        }
+
+        facts.recordings = self.gathered.into_values().collect();
+        let commands = facts.recordings.iter().flat_map(|recording| &recording.commands);
+        let used: BTreeSet<u16> = commands
+            .filter_map(|command| match command {
+                Command::Call { command_type, .. } => Some(*command_type),
+                _ => None,
+            })
+            .collect();
+        facts.command_types = used.into_iter().filter_map(command_type).collect();
+        self.blocks
+    }
+
+    /// Chooses a recording and the secondaries that it runs for the dump.
+    fn gather(&mut self, primary: RecordingId) -> Gathered {
         let mut gathered = Gathered::default();
         let mut wanted = vec![primary];
         while let Some(id) = wanted.pop() {
-            if self.recordings.contains_key(&id) {
+            if self.gathered.contains_key(&id) {
                 continue;
             }
-            let Some(recording) = self.recording(id)? else {
+            let Some(recording) = self.decoded.remove(&id).or_else(|| self.decode(id)) else {
                 gathered.incomplete += 1;
                 continue;
             };
-            let mut actions = 0;
-            for command in &recording.commands {
-                match command {
-                    Command::Execute(secondaries) => wanted.extend(secondaries),
-                    Command::Call { command_type, .. } => {
-                        actions +=
-                            u32::from(COMMANDS[usize::from(*command_type)].class != CommandClass::Binding);
-                    }
-                    _ => {}
-                }
-            }
-            gathered.incomplete += usize::from(actions < recording.action_count);
+            wanted.extend(recording.secondaries());
+            let is_action = |command: &&Command| {
+                matches!(command, Command::Call { command_type, .. }
+                    if COMMANDS[usize::from(*command_type)].class != CommandClass::Binding)
+            };
+            let actions = recording.commands.iter().filter(is_action).count();
+            gathered.incomplete += usize::from(actions < recording.action_count as usize);
             gathered.commands += recording.commands.len();
-            self.recordings.insert(id, recording);
+            self.gathered.insert(id, recording);
         }
-        Ok(gathered)
+        gathered
     }
 
-    fn recording(&mut self, id: RecordingId) -> io::Result<Option<Recording>> {
-        let Some(first) = self.chunk(id, 0)? else { return Ok(None) };
-        let Some((summary, records)) = first[CHUNK_HEADER_WORDS..].split_first_chunk() else {
-            return Ok(None);
-        };
+    pub fn get(&mut self, id: RecordingId) -> Option<&Recording> {
+        if let Some(recording) = self.decode(id) {
+            self.decoded.insert(id, recording);
+        }
+        self.decoded.get(&id)
+    }
+
+    /// Uses up a recording's pieces, as far as they follow each other.
+    fn decode(&mut self, id: RecordingId) -> Option<Recording> {
+        let mut words = Vec::new();
+        for piece in (0..).map_while(|index| self.pieces.take(piece_key(id, index))) {
+            words.extend(piece.as_chunks().0.iter().map(|&word| u32::from_le_bytes(word)));
+        }
+        let (summary, records) = words.split_first_chunk()?;
         let summary = Summary::decode(summary);
-        if summary.chunk_count == 0 {
-            return Ok(None);
-        }
-        let (mut commands, mut blocks) = (Vec::new(), Vec::new());
-        let mut whole = decode(records, &mut commands, &mut blocks).is_some();
-        for index in 1..summary.chunk_count {
-            let Some(chunk) = self.chunk(id, index)?.filter(|_| whole) else { break };
-            whole = decode(&chunk[CHUNK_HEADER_WORDS..], &mut commands, &mut blocks).is_some();
-        }
-        self.blocks.insert(id, blocks);
-        Ok(Some(Recording {
+        let mut commands = Vec::new();
+        decode(records, &mut commands, self.blocks.entry(id).or_default());
+        Some(Recording {
             id,
             command_buffer: Handle(summary.command_buffer),
             secondary: summary.secondary,
@@ -135,24 +116,13 @@ impl<S: Source + ?Sized> Reader<'_, S> {
             action_count: summary.action_count,
             last_marker: summary.last_marker,
             commands,
-        }))
-    }
-
-    fn chunk(&mut self, id: RecordingId, index: u32) -> io::Result<Option<[u32; CHUNK_WORDS]>> {
-        let Some(offset) = self.places.remove(&(id, index)) else { return Ok(None) };
-        let mut bytes = [0; CHUNK];
-        self.source.read_at(offset, &mut bytes)?;
-        // A running program may have reused it meanwhile. It changes the id first, so look at that last.
-        let mut owner = [0; 4];
-        self.source.read_at(offset, &mut owner)?;
-        let words = std::array::from_fn(|at| u32::from_le_bytes(bytes.as_chunks().0[at]));
-        Ok((u32::from_le_bytes(owner) == id.0).then_some(words))
+        })
     }
 }
 
-/// `None` if a record makes no sense.
+/// Stops with `None` at a record that is cut short or makes no sense.
 fn decode(mut words: &[u32], commands: &mut Vec<Command>, blocks: &mut Vec<u32>) -> Option<()> {
-    while *words.first()? != 0 {
+    while !words.is_empty() {
         let head = Head::decode(words[0])?;
         let (body, rest) = words[1..].split_at_checked(head.length)?;
         words = rest;

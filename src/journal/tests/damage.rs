@@ -1,7 +1,6 @@
 //! A journal gives back what was written, and after damage all that is intact and nothing else.
 
 use super::*;
-use crate::journal::layout::CHUNK;
 use crate::journal::log::{RECORD_HEADER, SEGMENT_HEADER};
 use crate::{Dump, Options, analyze};
 use std::ops::Range;
@@ -16,7 +15,7 @@ struct Original {
 impl Original {
     fn new() -> Self {
         let mut fixture = Fixture::new();
-        let _kept = fixture.submit(1, 5);
+        fixture.submit(1, 5);
         (1..=5).for_each(|id| fixture.journal.objects.pin(id, &object(id, "real")));
         Self { bytes: fixture.bytes(), facts: fixture.facts(), layout: Layout::of(SMALLEST).unwrap() }
     }
@@ -29,8 +28,8 @@ impl Original {
 
     /// The written bytes of the header, of each log and of the recording.
     fn regions(&self) -> [Range<usize>; 5] {
-        let Layout { markers, facts, work, objects, chunks } = &self.layout;
-        [&(0..markers.start), facts, work, objects, chunks].map(|region| self.used(region))
+        let Layout { markers, facts, work, objects, recordings } = &self.layout;
+        [&(0..markers.start), facts, work, objects, recordings].map(|region| self.used(region))
     }
 
     /// How many objects lie wholly before the byte at `at`.
@@ -56,7 +55,8 @@ impl Original {
             assert!(original.submissions.starts_with(&facts.submissions), "{first}");
         } else {
             assert_eq!(facts.submissions, original.submissions);
-            assert!(facts.recordings == original.recordings || self.layout.chunks.contains(&first));
+            let is_lost = facts.recordings.is_empty() && self.layout.recordings.contains(&first);
+            assert!(facts.recordings == original.recordings || is_lost, "{first}");
         }
         facts
     }
@@ -70,11 +70,7 @@ fn a_cut_at_any_byte_of_a_region_keeps_what_came_before() {
         let mut bytes = original.bytes.clone();
         for at in region.rev() {
             bytes[at] = 0;
-            for recording in original.check(&bytes, at).recordings {
-                // The last record may have its head and not all of its body.
-                let whole = &recording.commands[..recording.commands.len().saturating_sub(1)];
-                assert!(original.facts.recordings[0].commands.starts_with(whole), "{at}");
-            }
+            original.check(&bytes, at);
         }
     }
 }
@@ -82,14 +78,12 @@ fn a_cut_at_any_byte_of_a_region_keeps_what_came_before() {
 #[test]
 fn a_file_that_is_cut_short_is_refused_with_its_size() {
     let original = Original::new();
-    for length in (0..200).chain((0..original.bytes.len()).step_by(CHUNK - 1)) {
+    for length in (0..200).chain((0..original.bytes.len()).step_by(2047)) {
         let error = read::facts(&original.bytes[..length]).unwrap_err();
         assert_eq!(error.to_string(), format!("no journal has {length} bytes"));
     }
 }
 
-/// Recordings have no checksum, since the program would pay for it with every command. So a flip may change
-/// a command, and what comes of that must still be safe to analyse.
 #[test]
 fn a_flipped_bit_in_any_byte_stays_within_its_region() {
     let original = Original::new();
@@ -122,7 +116,7 @@ proptest! {
     ) {
         let mut fixture = Fixture::new();
         names.iter().for_each(|(id, name)| fixture.journal.objects.pin(*id, &object(*id, name)));
-        let mut stream = Stream::new(&fixture.journal.chunks, RecordingId(1));
+        let mut stream = fixture.stream();
         for command in &commands {
             match command {
                 Command::BeginLabel(text) => stream.bytes(Tag::BeginLabel, [], text.as_bytes()),
@@ -131,7 +125,7 @@ proptest! {
                 _ => stream.words(Tag::EndLabel, 0, &[]),
             }
         }
-        let _kept = stream.finish(Summary::default());
+        fixture.journal.recordings.hold(RecordingId(1), &stream.finish(Summary::default()));
         let submission = Submission { recordings: vec![RecordingId(1)], ..Submission::default() };
         fixture.journal.work.pin(1, &submission);
 

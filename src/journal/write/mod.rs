@@ -2,18 +2,22 @@
 
 mod log;
 mod os;
-mod pool;
+mod recordings;
 mod stream;
+mod submissions;
 
 pub use log::Log;
 pub use os::{Mapping, write_new_file};
-pub use pool::Pool;
-pub use stream::{Chunks, Stream};
+pub use recordings::Recordings;
+pub use stream::Stream;
 
 use super::layout::{Field, Layout, MAGIC, SEGMENT};
 use std::io;
 use std::path::Path;
 use std::sync::Arc;
+
+/// Finished recordings are only context, so they alone never make their log take more than this share of its region.
+const HISTORY_SHARE: usize = 8;
 
 /// A new journal's parts, which the layer hands to whatever writes each of them.
 pub struct Journal {
@@ -22,7 +26,7 @@ pub struct Journal {
     pub facts: Log,
     pub work: Log,
     pub objects: Log,
-    pub chunks: Arc<Pool>,
+    pub recordings: Recordings,
 }
 
 impl Journal {
@@ -36,7 +40,11 @@ impl Journal {
                 facts: Log::new(&mapping, layout.facts.clone())?,
                 work: Log::new(&mapping, layout.work.clone())?,
                 objects: Log::new(&mapping, layout.objects.clone())?,
-                chunks: Arc::new(Pool::of_chunks(&mapping, layout.chunks.clone())),
+                recordings: Recordings::new(Log::with_history(
+                    &mapping,
+                    layout.recordings.len() / HISTORY_SHARE,
+                    layout.recordings.clone(),
+                )?),
                 mapping: mapping.clone(),
                 layout: layout.clone(),
             })

@@ -1,46 +1,27 @@
-//! Appends a recording's records to chunks. This is the program's hot path.
+//! Appends a recording's records to the layer's heap. This is the program's hot path.
+//!
+//! Only a submission copies them to the journal, so what is not pending takes no room there.
 
-use super::Pool;
-use crate::format::model::RecordingId;
-use crate::journal::stream::{
-    CHUNK_HEADER_WORDS, CHUNK_WORDS, Head, LONGEST_RECORD, SUMMARY_WORDS, Summary, Tag,
-};
-use std::ptr;
-use std::sync::Arc;
+use crate::journal::stream::{Head, LONGEST_RECORD, SUMMARY_WORDS, Summary, Tag};
 
-/// The most chunks taken under one lock.
-const LARGEST_BATCH: usize = 32;
-
-/// A recording's chunks, which go back to the pool when it is dropped.
-pub struct Chunks {
-    pool: Arc<Pool>,
-    list: Vec<u32>,
-}
-
-impl Drop for Chunks {
-    fn drop(&mut self) {
-        self.pool.release(self.list.drain(..));
-    }
-}
+const FIRST_WORDS: usize = 64;
 
 pub struct Stream {
-    cursor: *mut u32,
-    /// How many words are free, less one for the terminator.
+    words: Vec<u32>,
+    /// The length that `words` may reach without a call to [`Self::grow`].
     room: usize,
-    id: RecordingId,
-    chunks: Chunks,
-    /// How many of the chunks have been started.
-    started: usize,
-    /// The pool ran dry. Nothing more is written, since a hole would misnumber the actions after it.
-    cut: bool,
+    /// The most words that the journal could hold. It is 0 once a record has been refused, since a hole would
+    /// misnumber the actions after it.
+    limit: usize,
 }
 
 impl Stream {
-    pub fn new(pool: &Arc<Pool>, id: RecordingId) -> Self {
-        let chunks = Chunks { pool: pool.clone(), list: Vec::new() };
-        let mut stream = Self { cursor: ptr::null_mut(), room: 0, id, chunks, started: 0, cut: false };
-        stream.next_chunk();
-        stream
+    /// Reuses the memory of `spare`.
+    pub fn new(mut spare: Vec<u32>, limit: usize) -> Self {
+        spare.clear();
+        spare.reserve(FIRST_WORDS);
+        spare.resize(SUMMARY_WORDS, 0);
+        Self { room: spare.capacity().min(limit), words: spare, limit }
     }
 
     #[inline(always)]
@@ -56,78 +37,49 @@ impl Stream {
     pub fn bytes<const N: usize>(&mut self, tag: Tag, prefix: [u32; N], bytes: &[u8]) {
         let count = bytes.len().min((LONGEST_RECORD - N) * 4);
         if let Some(body) = self.begin(Head { tag, length: N + count.div_ceil(4), value: count as u16 }) {
-            // SAFETY: `begin` made room for both.
+            // SAFETY: `begin` made room for both, and for the rest of the last word.
             unsafe {
                 body.cast::<[u32; N]>().write(prefix);
+                if !count.is_multiple_of(4) {
+                    body.add(N + count / 4).write(0);
+                }
                 body.add(N).cast::<u8>().copy_from_nonoverlapping(bytes.as_ptr(), count);
             }
         }
     }
 
-    /// Writes a record's head, and gives the place for its body.
+    /// Writes a record's head, and gives the place for its body, all of which the caller must write.
     #[inline(always)]
     fn begin(&mut self, head: Head) -> Option<*mut u32> {
-        if head.length >= self.room && !(head.length <= LONGEST_RECORD && self.next_chunk()) {
+        let start = self.words.len();
+        let end = start + 1 + head.length;
+        if (end > self.room || head.length > LONGEST_RECORD) && !self.grow(head.length) {
             return None;
         }
-        // SAFETY: the chunk has `room` free words at `cursor`, and the record is no longer.
+        // SAFETY: `room` is within the capacity, and nothing reads the body before the caller has written it.
         unsafe {
-            self.cursor.write(head.encode());
-            let body = self.cursor.add(1);
-            self.cursor = body.add(head.length);
-            self.room -= head.length + 1;
-            Some(body)
+            let place = self.words.as_mut_ptr().add(start);
+            place.write(head.encode());
+            self.words.set_len(end);
+            Some(place.add(1))
         }
     }
 
     #[cold]
     #[inline(never)]
-    fn next_chunk(&mut self) -> bool {
-        if self.cut {
-            return false;
+    fn grow(&mut self, length: usize) -> bool {
+        let fits = length <= LONGEST_RECORD
+            && self.words.len() + length < self.limit
+            && self.words.try_reserve(1 + length).is_ok();
+        if !fits {
+            self.limit = 0;
         }
-        self.terminate();
-        let Chunks { pool, list } = &mut self.chunks;
-        if self.started == list.len() {
-            pool.take(self.started.clamp(1, LARGEST_BATCH), list);
-        }
-        let Some(&chunk) = list.get(self.started) else {
-            (self.cut, self.room) = (true, 0);
-            return false;
-        };
-        let start = pool.address(chunk);
-        let skipped = CHUNK_HEADER_WORDS + if self.started == 0 { SUMMARY_WORDS } else { 0 };
-        // SAFETY: the chunk is ours and has `CHUNK_WORDS` words.
-        unsafe {
-            start.write_bytes(0, skipped);
-            start.cast::<[u32; 2]>().write([self.id.0, self.started as u32]);
-            self.cursor = start.add(skipped);
-        }
-        self.room = CHUNK_WORDS - skipped - 1;
-        self.started += 1;
-        true
+        self.room = self.words.capacity().min(self.limit);
+        fits
     }
 
-    fn terminate(&mut self) {
-        if !self.cursor.is_null() {
-            // SAFETY: `room` leaves this word free.
-            unsafe { self.cursor.write(0) };
-        }
-    }
-
-    pub fn finish(mut self, summary: Summary) -> Chunks {
-        self.terminate();
-        let Chunks { pool, list } = &mut self.chunks;
-        if list.len() > self.started {
-            pool.release(list.drain(self.started..));
-        }
-        if let Some(&first) = list.first() {
-            let words = Summary { chunk_count: list.len() as u32, ..summary }.encode();
-            // SAFETY: `next_chunk` left room for it in the first chunk.
-            unsafe {
-                pool.address(first).add(CHUNK_HEADER_WORDS).cast::<[u32; SUMMARY_WORDS]>().write(words)
-            };
-        }
-        self.chunks
+    pub fn finish(mut self, summary: Summary) -> Vec<u32> {
+        self.words[..SUMMARY_WORDS].copy_from_slice(&summary.encode());
+        self.words
     }
 }

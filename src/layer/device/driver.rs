@@ -7,6 +7,7 @@ use std::ffi::CStr;
 
 macro_rules! driver {
     ($($field:ident: $type:ty = $($name:literal)|+,)*) => {
+        #[derive(Clone)]
         pub struct Driver {
             pub device: vk::Device,
             pub core: ash::DeviceFnV1_0,

@@ -1,6 +1,4 @@
-//! Command pools, and the allocation, beginning and end of command buffers.
-//!
-//! A reset needs no hook: the next `vkBeginCommandBuffer` starts a new recording anyway.
+//! Command pools, and the allocation, reset, beginning and end of command buffers.
 
 use super::recorder::Recorder;
 use super::{BUFFERS, CommandBuffer};
@@ -83,6 +81,47 @@ pub unsafe extern "system" fn destroy_pool<const SLOT: usize>(
     }
 }
 
+/// # Safety
+/// The command buffer is live, and no other thread is using it.
+unsafe fn note_reset(handle: vk::CommandBuffer, releases_memory: bool) {
+    // SAFETY: the caller's promise.
+    unsafe {
+        if let Some(buffer) = CommandBuffer::of(handle) {
+            buffer.tracker.while_recording(|_| buffer.reset(releases_memory));
+        }
+    }
+}
+
+pub unsafe extern "system" fn reset_pool<const SLOT: usize>(
+    owner: vk::Device,
+    pool: vk::CommandPool,
+    flags: vk::CommandPoolResetFlags,
+) -> vk::Result {
+    let releases_memory = flags.contains(vk::CommandPoolResetFlags::RELEASE_RESOURCES);
+    // SAFETY: valid use, so this thread alone has the pool's command buffers.
+    unsafe {
+        let device = Device::of(owner);
+        with_pools(device, |pools| {
+            for &buffer in pools.get(&pool).into_iter().flat_map(|pool| &pool.buffers) {
+                note_reset(buffer, releases_memory);
+            }
+        });
+        device.noticed(name_of(SLOT), device.next::<vk::PFN_vkResetCommandPool>(SLOT)(owner, pool, flags))
+    }
+}
+
+pub unsafe extern "system" fn reset<const SLOT: usize>(
+    handle: vk::CommandBuffer,
+    flags: vk::CommandBufferResetFlags,
+) -> vk::Result {
+    // SAFETY: valid use.
+    unsafe {
+        note_reset(handle, flags.contains(vk::CommandBufferResetFlags::RELEASE_RESOURCES));
+        let device = Device::of(handle);
+        device.noticed(name_of(SLOT), device.next::<vk::PFN_vkResetCommandBuffer>(SLOT)(handle, flags))
+    }
+}
+
 pub unsafe extern "system" fn allocate<const SLOT: usize>(
     owner: vk::Device,
     info: &vk::CommandBufferAllocateInfo,
@@ -106,6 +145,7 @@ pub unsafe extern "system" fn allocate<const SLOT: usize>(
                     takes_markers: pool.takes_markers,
                     recorder: None.into(),
                     sealed: None.into(),
+                    spare: Vec::new().into(),
                 };
                 BUFFERS.insert(buffer.as_raw() as usize, Box::new(state));
             }
@@ -144,7 +184,7 @@ pub unsafe extern "system" fn begin<const SLOT: usize>(
             device.noticed(name_of(SLOT), device.next::<vk::PFN_vkBeginCommandBuffer>(SLOT)(handle, info));
         if let Some(buffer) = CommandBuffer::of(handle) {
             buffer.tracker.while_recording(|_| {
-                *lock(&buffer.sealed) = None;
+                buffer.reset(false);
                 *buffer.recorder.get() =
                     (result == vk::Result::SUCCESS).then(|| Recorder::begin(buffer, handle, info));
             });

@@ -59,10 +59,16 @@ impl Marking {
             MarkerMethod::None => return None,
         };
         let memory = tracker.marker_memory.as_ref();
-        let buffer = memory.map_or_else(vk::Buffer::null, |memory| memory.buffer.handle);
         // Checkpoints need no memory, and never use up this word.
         let free_words = usize::from(matches!(command, Command::Checkpoint(..)));
-        Some(Self { command, target, buffer, blocks: memory.map(Blocks::new), offset: 0, free_words })
+        Some(Self {
+            command,
+            target,
+            buffer: vk::Buffer::null(),
+            blocks: memory.map(Blocks::new),
+            offset: 0,
+            free_words,
+        })
     }
 
     pub fn uses_checkpoints(&self) -> bool {
@@ -111,8 +117,8 @@ impl Marking {
     #[cold]
     fn grow(&mut self, stream: &mut Stream) -> bool {
         let Some(block) = self.blocks.as_mut().and_then(Blocks::grow) else { return false };
-        stream.words(Tag::MarkerBlock, 0, &[block]);
-        (self.offset, self.free_words) = (u64::from(block) * 4 * BLOCK_WORDS as u64, BLOCK_WORDS);
+        stream.words(Tag::MarkerBlock, 0, &[block.index]);
+        (self.buffer, self.offset, self.free_words) = (block.buffer, block.offset, BLOCK_WORDS);
         true
     }
 }

@@ -34,12 +34,12 @@ struct CommandBuffer {
     recorder: UnsafeCell<Option<Recorder>>,
     /// What it was last recorded with. Submissions share it, so it outlives a reset.
     sealed: Mutex<Option<Arc<Sealed>>>,
+    /// The memory of its last recording, for the next one.
+    spare: UnsafeCell<Vec<u32>>,
 }
 
 // SAFETY: Vulkan lets only one thread at a time record into a command buffer.
 unsafe impl Sync for CommandBuffer {}
-// SAFETY: the recorder's pointers lead to the journal, which is no thread's own.
-unsafe impl Send for CommandBuffer {}
 
 impl CommandBuffer {
     /// # Safety
@@ -48,6 +48,22 @@ impl CommandBuffer {
     unsafe fn of(handle: vk::CommandBuffer) -> Option<&'static Self> {
         // SAFETY: the caller's promise.
         unsafe { BUFFERS.get(handle.as_raw() as usize) }
+    }
+
+    /// Lets go of what it holds. Pending work has its own copy of the commands, in the journal.
+    ///
+    /// # Safety
+    /// No other thread is using the command buffer.
+    unsafe fn reset(&self, releases_memory: bool) {
+        let words = lock(&self.sealed).take().map(|sealed| sealed.take_words());
+        // SAFETY: the caller's promise.
+        let (recorder, spare) = unsafe { (&mut *self.recorder.get(), &mut *self.spare.get()) };
+        *recorder = None;
+        if releases_memory {
+            *spare = Vec::new();
+        } else if let Some(words) = words {
+            *spare = words;
+        }
     }
 }
 

@@ -39,7 +39,7 @@ struct Labels {
 
 impl Recorder {
     /// # Safety
-    /// `info` is valid for the command buffer.
+    /// `info` is valid for the command buffer, and no other thread is using that.
     pub unsafe fn begin(
         buffer: &CommandBuffer,
         handle: vk::CommandBuffer,
@@ -50,8 +50,10 @@ impl Recorder {
         let id = tracker.next_recording();
         // SAFETY: the caller's promise. A primary's inheritance pointer may be anything.
         let scope = if buffer.secondary { unsafe { Scope::inherited(info) } } else { Scope::default() };
+        // SAFETY: the caller's promise.
+        let spare = std::mem::take(unsafe { &mut *buffer.spare.get() });
         let mut recorder = Self {
-            stream: Stream::new(&tracker.chunks, id),
+            stream: Stream::new(spare, tracker.longest_recording),
             marking: buffer.takes_markers.then(|| Marking::new(tracker, handle, id, usage)).flatten(),
             may_mark: false,
             wants_mark: true,
@@ -224,6 +226,7 @@ impl Recorder {
         let Labels { text: names, starts, .. } = self.labels;
         let ends = starts.iter().copied().skip(1).chain([names.len()]);
         let opened_labels = starts.iter().zip(ends).map(|(&start, end)| text(&names[start..end])).collect();
+        let words = self.stream.finish(Summary { ended: clock::now().0, ..self.summary });
         Sealed {
             id: self.id,
             action_count: self.summary.action_count,
@@ -232,7 +235,9 @@ impl Recorder {
             was_submitted: false.into(),
             effects: Effects { opened_labels, suspends: self.scope.is_suspended(), ..self.effects },
             blocks: self.marking.and_then(|marking| marking.blocks),
-            _chunks: self.stream.finish(Summary { ended: clock::now().0, ..self.summary }),
+            holders: 0.into(),
+            length: words.len(),
+            words: words.into(),
         }
     }
 }

@@ -2,12 +2,13 @@
 
 use crate::format::model::{Handle, MarkerMethod, RecordingId};
 use crate::journal::stream::{BOTTOM_WORD, TOP_WORD};
-use crate::journal::write::Chunks;
+use crate::journal::write::Recordings;
+use crate::layer::lock;
 use crate::layer::markers::Blocks;
-use std::sync::Arc;
-use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+use std::sync::atomic::{AtomicBool, AtomicU32, Ordering::Relaxed};
+use std::sync::{Arc, Mutex};
 
-/// While it is held, its commands stay in the journal and its markers stay its own.
+/// While it is held, its markers stay its own.
 pub struct Sealed {
     pub id: RecordingId,
     pub action_count: u32,
@@ -17,7 +18,11 @@ pub struct Sealed {
     pub effects: Effects,
     pub(super) was_submitted: AtomicBool,
     pub(super) blocks: Option<Blocks>,
-    pub(super) _chunks: Chunks,
+    /// How many pending submissions run it. Only the holder of the work's lock changes this.
+    pub(super) holders: AtomicU32,
+    /// Its encoded commands, until the command buffer is reset, and their number of words.
+    pub(super) words: Mutex<Vec<u32>>,
+    pub(super) length: usize,
 }
 
 /// What a recording means to those around it.
@@ -66,6 +71,23 @@ impl Sealed {
         secondaries.find_map(|secondary| {
             secondary.recording.checkpoint_at(marker, secondary.checkpoint_before.or(before))
         })
+    }
+
+    /// Keeps its commands in the journal for one more pending submission.
+    pub fn hold(&self, journal: &mut Recordings) {
+        self.holders.fetch_add(1, Relaxed);
+        journal.hold(self.id, &lock(&self.words));
+    }
+
+    pub fn release(&self, journal: &mut Recordings) {
+        if self.holders.fetch_sub(1, Relaxed) == 1 {
+            journal.release(self.id, self.length);
+        }
+    }
+
+    /// For a reset, after which it cannot be submitted again.
+    pub(super) fn take_words(&self) -> Vec<u32> {
+        std::mem::take(&mut lock(&self.words))
     }
 
     /// Says whether it has been submitted before.

@@ -9,7 +9,7 @@ use crate::journal::session::Folder;
 use crate::journal::write::{Mapping, write_new_file};
 use crate::layer::device::Description;
 use crate::layer::device::driver::Driver;
-use crate::layer::host_buffer::HostBuffer;
+use crate::layer::host_buffer::{HostBuffer, HostMemory};
 use crate::layer::lock;
 use crate::layer::tracker::Tracker;
 use crate::trace::trail::{self, SIZE};
@@ -47,7 +47,8 @@ impl TrailMemory {
             .then(|| Mapping::create(&Folder::trail(journal), SIZE as u64).ok())
             .flatten();
         // SAFETY: `Self` keeps the file mapped if it is imported.
-        let buffer = unsafe { HostBuffer::new(driver, description, usage, file.as_ref(), 0..SIZE) };
+        let buffer =
+            unsafe { HostBuffer::new(&HostMemory::of(driver, description), usage, file.as_ref(), 0..SIZE) };
         let is_imported = buffer.as_ref().is_ok_and(|buffer| buffer.is_imported);
         if let Some(file) = file.as_ref().filter(|_| !is_imported) {
             file.remove_file();

@@ -15,26 +15,27 @@ use super::record::Sealed;
 use crate::format::model::*;
 use crate::journal::clock;
 use crate::journal::layout::Field;
-use crate::journal::write::{Log, Mapping};
+use crate::journal::write::{Log, Mapping, Recordings};
 use ash::vk;
-use pending::{Pending, Verdict};
+use pending::{Pending, Reading, Verdict};
 use stall::{Stall, SyncObject};
 use std::collections::{HashMap, HashSet, VecDeque};
 use std::ops::Range;
 use std::sync::Arc;
 use std::time::Duration;
 
-/// Beyond this many on a queue, those in the middle are let go: the guilty one is early, or else late.
-const MOST_PENDING: usize = 1024;
+/// Beyond this many calls or batches on a queue, those in the middle are let go: the guilty one is early, or else late.
+const MOST_PENDING_CALLS: usize = 1024;
+const MOST_PENDING_BATCHES: usize = 16384;
 /// A driver that accepts work and has signalled this many more submissions was not lost to an earlier one, whatever its markers say.
 const MOST_SIGNALLED: usize = 64;
 const DEEPEST_LABEL: usize = 32;
-/// These keep a submission within a log record.
-const MOST_RECORDINGS: usize = 1024;
+/// Keeps a submission within a log record.
 const MOST_SEMAPHORES: usize = 256;
 
 pub struct Work {
     log: Log,
+    recordings: Recordings,
     method: MarkerMethod,
     queues: Vec<QueueState>,
     /// The live timeline semaphores, and the events that the host may read.
@@ -83,9 +84,10 @@ pub struct Ticket {
 }
 
 impl Work {
-    pub fn new(log: Log, device: &Device) -> Self {
+    pub fn new(log: Log, recordings: Recordings, device: &Device) -> Self {
         Self {
             log,
+            recordings,
             method: device.marker_method,
             queues: device.queues.iter().map(|_| QueueState::default()).collect(),
             readable: HashSet::new(),
@@ -117,14 +119,15 @@ impl Work {
     ) -> Option<Ticket> {
         let queue = self.queue_index(queue).filter(|_| !self.frozen)?;
         let (time, thread, first) = (clock::now(), os::thread_id(), self.last_submission + 1);
-        self.retire(queue, time);
+        self.retire(queue, time, Reading::Glance);
+        self.recordings.begin_call();
         // Time spent behind work that may be long complete says nothing about this work.
         if self.queues[queue].still_for > Duration::ZERO
             && !self.queues[queue].unsignalled().any(|batch| self.is_known_incomplete(batch))
         {
             self.queues[queue].still_for = Duration::ZERO;
         }
-        for Batch { mut waits, mut signals, mut recordings } in batches {
+        for Batch { mut waits, mut signals, recordings } in batches {
             for list in [&mut waits, &mut signals] {
                 self.dropped_some |= list.len() > MOST_SEMAPHORES;
                 list.truncate(MOST_SEMAPHORES);
@@ -149,8 +152,6 @@ impl Work {
                 ..Submission::default()
             };
             recordings.iter().flatten().for_each(|recording| state.follow_labels(recording));
-            self.dropped_some |= recordings.len() > MOST_RECORDINGS;
-            recordings.truncate(MOST_RECORDINGS);
             record.recordings = recordings
                 .iter()
                 .map(|known| known.as_ref().map_or_else(RecordingId::default, |known| known.id))
@@ -158,24 +159,26 @@ impl Work {
 
             let mut pending = Pending::new(record, recordings, state.last_checkpoint);
             state.last_checkpoint = pending.last_checkpoint();
-            self.dropped_some |= pending.is_cut();
-            pending.claim_markers(|recording| self.release_markers(recording, time));
-            self.log.pin(pending.record.id.0, &pending.record);
+            self.take_over_markers(&mut pending, time);
+            pending.hold_recordings(&mut self.recordings);
+            pending.save(&mut self.log);
             self.queues[queue].pending.push_back(pending);
         }
         Some(Ticket { queue, ids: first..self.last_submission + 1, time })
     }
 
-    /// Takes a recording's markers from its earlier submissions, and says whether one may still be writing them.
-    fn release_markers(&mut self, recording: &Sealed, now: Time) -> bool {
-        let mut in_use = false;
+    /// Takes the markers of recordings that ran before from their earlier submissions.
+    fn take_over_markers(&mut self, later: &mut Pending, now: Time) {
+        let (reused, mut running) = (later.note_submitted(), HashSet::new());
+        if reused.is_empty() {
+            return;
+        }
         for earlier in self.queues.iter_mut().flat_map(|queue| &mut queue.pending) {
-            if let Some(still_running) = earlier.release(recording, self.method, now) {
-                in_use |= still_running;
-                self.log.pin(earlier.record.id.0, &earlier.record);
+            if earlier.release(&reused, &mut running, self.method, now) {
+                earlier.save(&mut self.log);
             }
         }
-        in_use
+        later.claim_markers(&reused, &running);
     }
 
     /// Logs the result of a call.
@@ -195,16 +198,13 @@ impl Work {
             ran_commands |= result == vk::Result::SUCCESS && !batch.record.recordings.is_empty();
             if batch.record.kind == SubmissionKind::Present || is_refusal {
                 self.frame += u64::from(batch.record.kind == SubmissionKind::Present);
-                self.log.add(batch.record.id.0, &batch.record);
+                self.log.retire_submission(batch.into_record(&mut self.recordings));
             } else {
-                self.log.pin(batch.record.id.0, &batch.record);
+                batch.save(&mut self.log);
                 pending.push_back(batch);
             }
         }
-        while pending.len() > MOST_PENDING {
-            self.dropped_some = true;
-            pending.remove(MOST_PENDING / 2).inspect(|batch| self.log.add(batch.record.id.0, &batch.record));
-        }
+        self.bound_pending(ticket.queue);
         if ran_commands && !self.frozen {
             let earlier = self.queues.iter_mut().flat_map(|queue| &mut queue.pending);
             earlier
@@ -213,14 +213,36 @@ impl Work {
         }
     }
 
+    fn bound_pending(&mut self, queue: usize) {
+        let pending = &mut self.queues[queue].pending;
+        if pending.len() <= MOST_PENDING_CALLS {
+            return;
+        }
+        let starts_a_call = |&index: &usize| pending[index].record.time != pending[index - 1].record.time;
+        let later_calls: Vec<usize> = (1..pending.len()).filter(starts_a_call).collect();
+        let dropped = if pending.len() > MOST_PENDING_BATCHES {
+            MOST_PENDING_BATCHES / 2..pending.len() - MOST_PENDING_BATCHES / 2
+        } else if later_calls.len() >= MOST_PENDING_CALLS {
+            later_calls[MOST_PENDING_CALLS / 2]..later_calls[MOST_PENDING_CALLS / 2 + 1]
+        } else {
+            return;
+        };
+        self.dropped_some = true;
+        pending[dropped.start - 1].cover_for_dropped_work();
+        pending[dropped.start - 1].save(&mut self.log);
+        for batch in pending.drain(dropped) {
+            self.log.erase_submission(&batch.into_record(&mut self.recordings));
+        }
+    }
+
     /// Reads a queue's markers, and lets go of what has finished.
-    fn retire(&mut self, queue: usize, now: Time) {
+    fn retire(&mut self, queue: usize, now: Time, how_much: Reading) {
         let QueueState { pending, still_for, finished_checkpoint, .. } = &mut self.queues[queue];
         let mut last_finished = None;
         let (mut later_finished, mut later_signalled) = (false, 0);
         for index in (0..pending.len()).rev() {
             let batch = &mut pending[index];
-            let advanced = batch.read_markers(self.method);
+            let advanced = batch.read_markers(self.method, how_much);
             let finished = match batch.verdict(self.method) {
                 Verdict::Finished => {
                     later_finished = true;
@@ -239,10 +261,12 @@ impl Work {
             }
             if finished {
                 last_finished.get_or_insert_with(|| batch.last_checkpoint());
-                let record = pending.remove(index).map(|batch| batch.record).unwrap_or_default();
-                self.log.add(record.id.0, &Submission { finished: Some(now), markers: Vec::new(), ..record });
+                if let Some(batch) = pending.remove(index) {
+                    let record = batch.into_record(&mut self.recordings);
+                    self.log.retire_submission(Submission { finished: Some(now), ..record });
+                }
             } else if advanced {
-                self.log.pin(batch.record.id.0, &batch.record);
+                batch.save(&mut self.log);
             }
         }
         *finished_checkpoint = last_finished.unwrap_or(*finished_checkpoint);
@@ -257,23 +281,27 @@ impl Work {
 
     /// Brings the log up to date with the markers.
     pub fn refresh(&mut self, journal: &Mapping) {
+        self.read_markers(journal, Reading::Glance);
+    }
+
+    fn read_markers(&mut self, journal: &Mapping, how_much: Reading) {
         if !self.frozen {
             let now = clock::now();
-            (0..self.queues.len()).for_each(|queue| self.retire(queue, now));
+            (0..self.queues.len()).for_each(|queue| self.retire(queue, now, how_much));
             journal.set(Field::MarkersRead, now.0);
         }
     }
 
     /// Reads the markers for the last time.
     pub fn freeze(&mut self, journal: &Mapping) {
-        self.refresh(journal);
+        self.read_markers(journal, Reading::All);
         self.frozen = true;
     }
 
     /// Drops from the log all that is pending.
     pub fn abandon(&mut self) {
         for batch in self.queues.iter_mut().flat_map(|queue| queue.pending.drain(..)) {
-            self.log.erase::<Submission>(batch.record.id.0);
+            self.log.erase_submission(&batch.record);
         }
     }
 
@@ -283,6 +311,9 @@ impl Work {
         let mut waited_for = Vec::new();
         self.signal_up_to(&is_shown, now, &mut waited_for);
         while let Some((wait, waiter)) = waited_for.pop() {
+            if self.queues.iter().all(|queue| queue.unsignalled().next().is_none()) {
+                return;
+            }
             self.signal_up_to(&|earlier| satisfies(earlier, wait, Some(waiter)), now, &mut waited_for);
         }
     }
@@ -305,7 +336,7 @@ impl Work {
                 for batch in queue.pending.range_mut(..=last).filter(|batch| is_open(batch)) {
                     batch.record.signalled = Some(now);
                     waited_for.extend(batch.record.waits.iter().map(|&wait| (wait, batch.record.id)));
-                    self.log.pin(batch.record.id.0, &batch.record);
+                    batch.save(&mut self.log);
                 }
             }
         }

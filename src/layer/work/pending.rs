@@ -1,20 +1,30 @@
 //! A submission that is not known to have finished, and what its markers say.
 
 use crate::format::model::{Handle, MarkerMethod, MarkerReading, RecordingId, Submission, Time};
+use crate::journal::write::{Log, Recordings};
 use crate::layer::record::Sealed;
-use std::collections::HashMap;
+use std::collections::{HashMap, HashSet};
+use std::ops::Range;
 use std::sync::Arc;
 
-/// Keeps a submission within a log record.
-const MOST_READINGS: usize = 1024;
+/// Reading a marker can be slow, and work runs in order. So a glance stops after this many recordings in a row
+/// that have not started.
+const LOOK_AHEAD: usize = 64;
 
 pub struct Pending {
     pub record: Submission,
     /// `None` for one that the layer did not record.
     primaries: Vec<Option<Arc<Sealed>>>,
+    /// The primaries and all that they run, each once, in the order of execution.
+    members: Vec<Arc<Sealed>>,
     /// Where each of `record.markers` is read, until a later submission takes the markers over.
     sources: Vec<Option<Arc<Sealed>>>,
-    is_cut: bool,
+    /// The last primary with actions, and the index of its reading. It tells when the submission has finished.
+    last: Option<(Arc<Sealed>, usize)>,
+    /// A later submission writes to that reading's markers too.
+    has_successor: bool,
+    /// The readings that the log does not have yet.
+    unsaved: Range<usize>,
     /// The program's last checkpoint in earlier work.
     checkpoint_before: Option<u64>,
     /// The fence's state still tells whether this is complete.
@@ -29,88 +39,166 @@ pub enum Verdict {
     CannotTell,
 }
 
+/// How much of a large submission's markers to read.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Reading {
+    Glance,
+    All,
+}
+
+/// Each recording that runs, in order, with whether it runs more than once.
+fn members(primaries: &[Option<Arc<Sealed>>]) -> Vec<(Arc<Sealed>, bool)> {
+    let mut members: Vec<(Arc<Sealed>, bool)> = Vec::new();
+    let mut places = HashMap::new();
+    let mut waiting: Vec<_> = primaries.iter().rev().flatten().collect();
+    while let Some(recording) = waiting.pop() {
+        let place = *places.entry(recording.id).or_insert(members.len());
+        match members.get_mut(place) {
+            None => members.push((recording.clone(), false)),
+            Some((_, true)) => continue,
+            // Its secondaries are visited again, and so repeat too.
+            Some((_, repeats)) => *repeats = true,
+        }
+        waiting.extend(recording.effects.secondaries.iter().rev().map(|secondary| &secondary.recording));
+    }
+    members
+}
+
 impl Pending {
     pub fn new(
         mut record: Submission,
         primaries: Vec<Option<Arc<Sealed>>>,
         checkpoint_before: Option<u64>,
     ) -> Self {
-        let (mut sources, mut is_cut) = (Vec::new(), false);
-        let mut seen = HashMap::new();
-        // Each with whether it runs more than once. Primaries come first, since they tell when it has finished.
-        let mut found: Vec<(&Arc<Sealed>, bool)> =
-            primaries.iter().flatten().map(|primary| (primary, false)).collect();
-        let mut next = 0;
-        while let Some(&(recording, repeats)) = found.get(next) {
-            next += 1;
-            let (index, shared) = match seen.get(&recording.id) {
-                Some(&(_, true)) => continue,
-                Some(&(index, false)) => (index, true),
-                None if !recording.has_markers_in_memory() => (None, repeats),
-                None if sources.len() == MOST_READINGS => {
-                    is_cut = true;
-                    (None, repeats)
-                }
-                None => {
-                    record
-                        .markers
-                        .push(MarkerReading { recording: recording.id, ..MarkerReading::default() });
-                    sources.push(Some(recording.clone()));
-                    (Some(sources.len() - 1), repeats)
-                }
-            };
-            seen.insert(recording.id, (index, shared));
-            index.into_iter().for_each(|index| record.markers[index].shared = shared);
-            found
-                .extend(recording.effects.secondaries.iter().map(|secondary| (&secondary.recording, shared)));
+        let (members, mut sources) = (members(&primaries), Vec::new());
+        for (recording, shared) in members.iter().filter(|member| member.0.has_markers_in_memory()) {
+            record.markers.push(MarkerReading {
+                recording: recording.id,
+                shared: *shared,
+                top: 0,
+                bottom: 0,
+            });
+            sources.push(Some(recording.clone()));
         }
-        let owns_fence = record.fence != Handle::default();
-        Self { record, primaries, sources, is_cut, checkpoint_before, owns_fence, is_vouched_for: false }
+        let last =
+            primaries.iter().rfind(|primary| primary.as_ref().is_none_or(|known| known.action_count > 0));
+        let last = last.cloned().flatten().and_then(|last| {
+            let index = record.markers.iter().rposition(|reading| reading.recording == last.id)?;
+            Some((last, index))
+        });
+        Self {
+            owns_fence: record.fence != Handle::default(),
+            unsaved: 0..record.recordings.len().max(record.markers.len()),
+            record,
+            primaries,
+            members: members.into_iter().map(|member| member.0).collect(),
+            sources,
+            last,
+            has_successor: false,
+            checkpoint_before,
+            is_vouched_for: false,
+        }
     }
 
-    pub fn is_cut(&self) -> bool {
-        self.is_cut
+    pub fn hold_recordings(&self, journal: &mut Recordings) {
+        self.members.iter().for_each(|member| member.hold(journal));
     }
 
-    /// Clears the markers that an earlier run left. `release` says whether such a run may not be over.
-    pub fn claim_markers(&mut self, mut release: impl FnMut(&Sealed) -> bool) {
+    /// Ends the submission's hold on the journal.
+    pub fn into_record(self, journal: &mut Recordings) -> Submission {
+        self.members.iter().for_each(|member| member.release(journal));
+        self.record
+    }
+
+    pub fn save(&mut self, log: &mut Log) {
+        log.pin_submission(&mut self.record, std::mem::take(&mut self.unsaved));
+    }
+
+    fn note_unsaved(&mut self, index: usize) {
+        let Range { start, end } = self.unsaved;
+        self.unsaved = if start == end { index..index + 1 } else { start.min(index)..end.max(index + 1) };
+    }
+
+    /// Stands in for later work that the layer lets go, so that it shows as not recorded, and not as finished.
+    pub fn cover_for_dropped_work(&mut self) {
+        if self.record.recordings.last() != Some(&RecordingId::default()) {
+            self.record.recordings.push(RecordingId::default());
+            self.unsaved = 0..self.record.recordings.len().max(self.record.markers.len());
+            self.last = None;
+        }
+    }
+
+    /// Those of its recordings whose markers an earlier run has used. A new recording's markers are clear.
+    pub fn note_submitted(&self) -> HashSet<RecordingId> {
+        self.sources
+            .iter()
+            .flatten()
+            .filter(|source| source.note_submitted())
+            .map(|source| source.id)
+            .collect()
+    }
+
+    /// Clears the markers of the recordings that ran before, unless such a run may not be over.
+    pub fn claim_markers(&mut self, reused: &HashSet<RecordingId>, running: &HashSet<RecordingId>) {
         for (reading, source) in self.record.markers.iter_mut().zip(self.sources.iter().flatten()) {
-            // A new recording's markers are clear, and no other submission has it.
-            if source.note_submitted() {
-                match release(source) {
-                    true => reading.shared = true,
-                    false => source.clear_markers(),
-                }
+            if running.contains(&source.id) {
+                reading.shared = true;
+            } else if reused.contains(&source.id) {
+                source.clear_markers();
             }
         }
     }
 
-    /// Gives a recording's markers up to a later submission. Says whether this one may still be writing them,
-    /// or `None` if it does not have them.
-    pub fn release(&mut self, recording: &Sealed, method: MarkerMethod, now: Time) -> Option<bool> {
-        let index = self
-            .sources
-            .iter()
-            .position(|source| source.as_ref().is_some_and(|source| source.id == recording.id))?;
-        self.read_markers(method);
-        let is_over = self.record.signalled.is_some() || matches!(self.verdict(method), Verdict::Finished);
-        if !is_over && recording.is_simultaneous {
-            self.record.markers[index].shared = true;
-            return Some(true);
+    /// Gives the markers of `reused` recordings up to a later submission, and adds to `running` those that this one
+    /// may still be writing. Says whether it had any.
+    pub fn release(
+        &mut self,
+        reused: &HashSet<RecordingId>,
+        running: &mut HashSet<RecordingId>,
+        method: MarkerMethod,
+        now: Time,
+    ) -> bool {
+        let is_reused = |source: &Arc<Sealed>| reused.contains(&source.id);
+        if !self.sources.iter().flatten().any(is_reused) {
+            return false;
         }
-        // A program may submit any other again only when it has seen it complete.
-        self.record.signalled.get_or_insert(now);
-        self.sources[index] = None;
-        Some(false)
+        self.read_markers(method, Reading::All);
+        let is_over = self.record.signalled.is_some() || matches!(self.verdict(method), Verdict::Finished);
+        for index in 0..self.sources.len() {
+            let Some(source) = self.sources[index].take_if(|source| is_reused(source)) else { continue };
+            if !is_over && source.is_simultaneous {
+                running.insert(source.id);
+                self.has_successor |= self.last.as_ref().is_some_and(|last| last.1 == index);
+                self.record.markers[index].shared = true;
+                self.sources[index] = Some(source);
+                self.note_unsaved(index);
+            } else {
+                // A program may submit any other again only when it has seen it complete.
+                self.record.signalled.get_or_insert(now);
+            }
+        }
+        true
     }
 
     /// Says whether any has moved.
-    pub fn read_markers(&mut self, method: MarkerMethod) -> bool {
-        let mut moved = false;
-        for (reading, source) in self.record.markers.iter_mut().zip(&self.sources) {
-            if let Some(now) = source.as_ref().map(|source| source.read(method)) {
-                moved |= now != (reading.top, reading.bottom);
+    pub fn read_markers(&mut self, method: MarkerMethod, how_much: Reading) -> bool {
+        let (mut moved, mut unstarted) = (false, 0);
+        for index in 0..self.sources.len() {
+            let (Some(source), reading) = (&self.sources[index], &mut self.record.markers[index]) else {
+                continue;
+            };
+            if !reading.shared && passed(reading, method) >= source.last_marker {
+                continue;
+            }
+            let now = source.read(method);
+            if now != (reading.top, reading.bottom) {
                 (reading.top, reading.bottom) = now;
+                self.note_unsaved(index);
+                moved = true;
+            }
+            unstarted = if now == (0, 0) { unstarted + 1 } else { 0 };
+            if unstarted == LOOK_AHEAD && how_much == Reading::Glance {
+                break;
             }
         }
         moved
@@ -120,14 +208,10 @@ impl Pending {
         if self.record.result != Some(0) {
             return Verdict::Unfinished;
         }
-        let has_actions =
-            |primary: &&Option<Arc<Sealed>>| primary.as_ref().is_none_or(|known| known.action_count > 0);
-        let Some(Some(last)) = self.primaries.iter().rfind(has_actions) else { return Verdict::CannotTell };
-        let Some(reading) = self.record.markers.iter().find(|reading| reading.recording == last.id) else {
-            return Verdict::CannotTell;
-        };
-        let passed = if method == MarkerMethod::Transfer { reading.top } else { reading.bottom };
-        if passed < last.last_marker && !reading.shared {
+        let Some((last, index)) = &self.last else { return Verdict::CannotTell };
+        let reading = &self.record.markers[*index];
+        // Shared markers that stand short of the end speak for the last run that uses them.
+        if passed(reading, method) < last.last_marker && !self.has_successor {
             Verdict::Unfinished
         } else if reading.shared || !last.has_end_marker() {
             Verdict::CannotTell
@@ -178,4 +262,9 @@ impl Pending {
     pub fn is_vouched_for(&self) -> bool {
         self.is_vouched_for
     }
+}
+
+/// The marker that tells most about what has finished.
+fn passed(reading: &MarkerReading, method: MarkerMethod) -> u32 {
+    if method == MarkerMethod::Transfer { reading.top } else { reading.bottom }
 }

@@ -104,7 +104,7 @@ unsafe fn follow<Next: Copy>(
     // SAFETY: the caller's promise.
     let device = unsafe { Device::of(queue) };
     let ticket = device.track(|tracker| {
-        let mut batches: Vec<_> = batches.collect();
+        let mut batches = joined(batches.collect());
         // A call with no batch still signals its fence.
         batches.resize_with(batches.len().max(1), Batch::default);
         tracker.work().begin(queue, kind, batches, handle(fence))
@@ -115,6 +115,22 @@ unsafe fn follow<Next: Copy>(
         device.track(|tracker| tracker.work().end(ticket, result));
     }
     device.checked(name_of(slot), result)
+}
+
+/// In a call with very many batches, joins those that no semaphore separates. To the queue they are one.
+fn joined(mut batches: Vec<Batch>) -> Vec<Batch> {
+    const MOST_SEPARATE: usize = 256;
+    if batches.len() > MOST_SEPARATE {
+        batches.dedup_by(|later, earlier| {
+            let is_joined = earlier.signals.is_empty() && later.waits.is_empty();
+            if is_joined {
+                earlier.recordings.append(&mut later.recordings);
+                earlier.signals.append(&mut later.signals);
+            }
+            is_joined
+        });
+    }
+    batches
 }
 
 fn with_values(semaphores: &[vk::Semaphore], values: &[u64]) -> Vec<SemaphoreValue> {

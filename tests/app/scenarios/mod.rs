@@ -2,6 +2,7 @@
 
 mod aftermath;
 mod bench;
+mod bulk;
 mod caching;
 mod concurrency;
 mod crowd;
@@ -29,6 +30,7 @@ pub fn all() -> impl Iterator<Item = &'static (&'static str, Scenario)> {
     [
         BASIC,
         bench::ALL,
+        bulk::ALL,
         mischief::ALL,
         usage::ALL,
         caching::ALL,
