@@ -208,7 +208,7 @@ impl<'a, 'w> Commands<'a, 'w> {
     }
 
     /// Its pipeline or its shader objects.
-    fn programs(self, step: &Step) -> Vec<&'a Object> {
+    pub fn programs(self, step: &Step) -> Vec<&'a Object> {
         let find = |&(_, handle): &(u32, Handle)| {
             self.objects.at(ObjectType::SHADER, handle, self.work.recorded(step))
         };

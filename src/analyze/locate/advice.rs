@@ -23,10 +23,11 @@ pub fn stages_to_trace<'a>(commands: Commands<'a, '_>, ranking: &Ranking) -> Opt
     };
     let (mut stages, mut seen) = (Vec::new(), HashSet::new());
     for (_, step) in steps.iter().enumerate().filter(is_suspect) {
-        match step.event {
-            Event::Unrecorded(_) => return None,
-            Event::Action { program: Some(program), .. } if seen.insert(program) => {}
-            _ => continue,
+        if matches!(step.event, Event::Unrecorded(_)) {
+            return None;
+        }
+        if !seen.insert(Vec::from_iter(commands.programs(step).iter().map(|program| program.id))) {
+            continue;
         }
         for (_, stage) in commands.stages(step) {
             if !stages.contains(&stage) {
