@@ -5,6 +5,7 @@ mod support;
 
 mod agent;
 mod analyze;
+mod blame;
 mod bulk;
 mod code_objects;
 mod conventions;

@@ -124,12 +124,11 @@ fn simultaneous_use() {
 }
 
 #[test]
-fn simultaneous_use_gets_no_fills_and_the_report_says_so() {
+fn simultaneous_use_gets_fills_too() {
     let program = Driver::Lavapipe.testapp("fault shape=simultaneous");
     let report = report_on(&program, &["--simulate", "hang:mali@Particles"]);
-    assert!(report["missing"].to_string().contains("simultaneous use"));
-    assert_eq!(report["suspects"][0]["position"], "unknown");
-    assert_eq!(report["suspects"][0]["confidence"], "low");
+    report.assert_first_suspect("vkCmdDispatch", GUILTY_LABELS, GUILTY_PIPELINE);
+    assert_eq!(report["suspects"][0]["position"], "exact");
 }
 
 /// No other driver of the rig has such a queue.

@@ -39,21 +39,10 @@ pub struct Marking {
 }
 
 impl Marking {
-    pub fn new(
-        tracker: &Tracker,
-        target: vk::CommandBuffer,
-        id: RecordingId,
-        usage: vk::CommandBufferUsageFlags,
-    ) -> Option<Self> {
+    pub fn new(tracker: &Tracker, target: vk::CommandBuffer, id: RecordingId) -> Option<Self> {
         let command = match tracker.marker_method {
             MarkerMethod::BufferMarker => Command::BufferMarker(tracker.driver.write_buffer_marker?),
-            MarkerMethod::Transfer if usage.contains(vk::CommandBufferUsageFlags::SIMULTANEOUS_USE) => {
-                tracker.facts().gap(
-                    "progress inside command buffers for simultaneous use",
-                    "this driver has no marker extension, and fills from two runs at once would race",
-                );
-                return None;
-            }
+            // Two runs at once fill a word with the same value, so their order does not matter.
             MarkerMethod::Transfer => Command::Fill(tracker.driver.core.cmd_fill_buffer),
             MarkerMethod::Checkpoint => Command::Checkpoint(tracker.driver.set_checkpoint?, id),
             MarkerMethod::None => return None,

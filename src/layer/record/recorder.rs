@@ -54,7 +54,7 @@ impl Recorder {
         let spare = std::mem::take(unsafe { &mut *buffer.spare.get() });
         let mut recorder = Self {
             stream: Stream::new(spare, tracker.longest_recording),
-            marking: buffer.takes_markers.then(|| Marking::new(tracker, handle, id, usage)).flatten(),
+            marking: buffer.takes_markers.then(|| Marking::new(tracker, handle, id)).flatten(),
             may_mark: false,
             wants_mark: true,
             marks_every_action: tracker.marker_mode == MarkerMode::Commands,

@@ -1,16 +1,13 @@
 //! The watchdog's dump names the endless one of two nested loops.
 
 use super::{TRACE_ALL, assert_traced_to};
-use crate::support::{Driver, Running, Sandbox};
+use crate::blame::{has_looped, stalled};
+use crate::support::Driver;
 
 fn assert_loop_found(which: &str) {
     for driver in Driver::LAVAPIPES {
-        let sandbox = Sandbox::new();
         let program = driver.testapp(&format!("endless loop={which}"));
-        let mut running = sandbox.start(&program.captured(&[TRACE_ALL, "--watchdog", "1.5"]));
-        running.wait_until_ready();
-        running.wait_until("the watchdog fired", Running::has_stalled);
-        let report = sandbox.only_report();
+        let report = stalled(&program, &[TRACE_ALL], has_looped);
         assert_eq!(report["trigger"], "watchdog");
         report.assert_verdict("hang");
         let location = assert_traced_to(&report, "nested.comp", "gather", which);
