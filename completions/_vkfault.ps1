@@ -40,22 +40,22 @@ Register-ArgumentCompleter -Native -CommandName 'vkfault' -ScriptBlock {
             break
         }
         'vkfault;capture' {
-            [CompletionResult]::new('-o', '-o', [CompletionResultType]::ParameterName, 'The dump''s path, or a folder for it. A name that is taken gets a number')
-            [CompletionResult]::new('--output', '--output', [CompletionResultType]::ParameterName, 'The dump''s path, or a folder for it. A name that is taken gets a number')
+            [CompletionResult]::new('-o', '-o', [CompletionResultType]::ParameterName, 'The dump''s path, or a folder for it; a missing folder is made. A name that is taken gets a number')
+            [CompletionResult]::new('--output', '--output', [CompletionResultType]::ParameterName, 'The dump''s path, or a folder for it; a missing folder is made. A name that is taken gets a number')
             [CompletionResult]::new('--markers', '--markers', [CompletionResultType]::ParameterName, 'How finely to follow the GPU''s progress')
-            [CompletionResult]::new('--watchdog', '--watchdog', [CompletionResultType]::ParameterName, 'Write a dump when submitted work has not advanced for this long; 0 for never')
+            [CompletionResult]::new('--watchdog', '--watchdog', [CompletionResultType]::ParameterName, 'Write a dump when submitted work has not advanced for this long, and a provisional one after a second; 0 or off for neither [default: 10, or 120 while a CPU device may be compiling]')
             [CompletionResult]::new('--trace-shaders', '--trace-shaders', [CompletionResultType]::ParameterName, 'Rewrite shaders so that a dump names the line, which is slow. PATTERN limits that to a hash, a source file or an entry point; `*` stands for any text, and commas separate alternatives')
             [CompletionResult]::new('--simulate', '--simulate', [CompletionResultType]::ParameterName, 'Pretend a fault such as use-after-free, out-of-bounds or hang, without harm to the GPU: as the driver PROFILE would report it, in an early frame or inside the debug label LABEL')
             [CompletionResult]::new('--on-dump', '--on-dump', [CompletionResultType]::ParameterName, 'Run COMMAND with each dump''s path as its last argument. Quotes group its words, but no shell is used')
             [CompletionResult]::new('--journal-size', '--journal-size', [CompletionResultType]::ParameterName, 'The most memory that each device''s history may take, in MiB')
-            [CompletionResult]::new('--driver-diagnostics', '--driver-diagnostics', [CompletionResultType]::ParameterName, 'Turn on the driver''s own aids, which are slow: RADV''s hang report, NVIDIA''s diagnostics')
+            [CompletionResult]::new('--driver-diagnostics', '--driver-diagnostics', [CompletionResultType]::ParameterName, 'Turn on the driver''s own aids, which are slow: RADV''s hang report, which needs AMD''s umr tool to list waves, and NVIDIA''s diagnostics')
             [CompletionResult]::new('-h', '-h', [CompletionResultType]::ParameterName, 'Print help (see more with ''--help'')')
             [CompletionResult]::new('--help', '--help', [CompletionResultType]::ParameterName, 'Print help (see more with ''--help'')')
             break
         }
         'vkfault;recover' {
-            [CompletionResult]::new('-o', '-o', [CompletionResultType]::ParameterName, 'The dump''s path, or a folder for it. A name that is taken gets a number')
-            [CompletionResult]::new('--output', '--output', [CompletionResultType]::ParameterName, 'The dump''s path, or a folder for it. A name that is taken gets a number')
+            [CompletionResult]::new('-o', '-o', [CompletionResultType]::ParameterName, 'The dump''s path, or a folder for it; a missing folder is made. A name that is taken gets a number')
+            [CompletionResult]::new('--output', '--output', [CompletionResultType]::ParameterName, 'The dump''s path, or a folder for it; a missing folder is made. A name that is taken gets a number')
             [CompletionResult]::new('-h', '-h', [CompletionResultType]::ParameterName, 'Print help')
             [CompletionResult]::new('--help', '--help', [CompletionResultType]::ParameterName, 'Print help')
             break

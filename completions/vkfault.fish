@@ -38,18 +38,18 @@ complete -c vkfault -n "__fish_vkfault_needs_command" -f -a "completions" -d 'Pr
 complete -c vkfault -n "__fish_vkfault_needs_command" -f -a "doctor" -d 'Show what can be captured on this machine\'s GPUs'
 complete -c vkfault -n "__fish_vkfault_needs_command" -f -a "demo" -d 'Capture a simulated fault in a built-in program, and show the report'
 complete -c vkfault -n "__fish_vkfault_needs_command" -f -a "help" -d 'Print this message or the help of the given subcommand(s)'
-complete -c vkfault -n "__fish_vkfault_using_subcommand capture" -s o -l output -d 'The dump\'s path, or a folder for it. A name that is taken gets a number' -r -F
+complete -c vkfault -n "__fish_vkfault_using_subcommand capture" -s o -l output -d 'The dump\'s path, or a folder for it; a missing folder is made. A name that is taken gets a number' -r -F
 complete -c vkfault -n "__fish_vkfault_using_subcommand capture" -l markers -d 'How finely to follow the GPU\'s progress' -r -f -a "commands\t'Each draw, dispatch and copy'
 labels\t'Each debug label, which costs less'
 off\t'Only whole submissions'"
-complete -c vkfault -n "__fish_vkfault_using_subcommand capture" -l watchdog -d 'Write a dump when submitted work has not advanced for this long; 0 for never' -r
+complete -c vkfault -n "__fish_vkfault_using_subcommand capture" -l watchdog -d 'Write a dump when submitted work has not advanced for this long, and a provisional one after a second; 0 or off for neither [default: 10, or 120 while a CPU device may be compiling]' -r
 complete -c vkfault -n "__fish_vkfault_using_subcommand capture" -l trace-shaders -d 'Rewrite shaders so that a dump names the line, which is slow. PATTERN limits that to a hash, a source file or an entry point; `*` stands for any text, and commas separate alternatives' -r
 complete -c vkfault -n "__fish_vkfault_using_subcommand capture" -l simulate -d 'Pretend a fault such as use-after-free, out-of-bounds or hang, without harm to the GPU: as the driver PROFILE would report it, in an early frame or inside the debug label LABEL' -r
 complete -c vkfault -n "__fish_vkfault_using_subcommand capture" -l on-dump -d 'Run COMMAND with each dump\'s path as its last argument. Quotes group its words, but no shell is used' -r -f -a "(__fish_complete_command)"
 complete -c vkfault -n "__fish_vkfault_using_subcommand capture" -l journal-size -d 'The most memory that each device\'s history may take, in MiB' -r
-complete -c vkfault -n "__fish_vkfault_using_subcommand capture" -l driver-diagnostics -d 'Turn on the driver\'s own aids, which are slow: RADV\'s hang report, NVIDIA\'s diagnostics'
+complete -c vkfault -n "__fish_vkfault_using_subcommand capture" -l driver-diagnostics -d 'Turn on the driver\'s own aids, which are slow: RADV\'s hang report, which needs AMD\'s umr tool to list waves, and NVIDIA\'s diagnostics'
 complete -c vkfault -n "__fish_vkfault_using_subcommand capture" -s h -l help -d 'Print help (see more with \'--help\')'
-complete -c vkfault -n "__fish_vkfault_using_subcommand recover" -s o -l output -d 'The dump\'s path, or a folder for it. A name that is taken gets a number' -r -F
+complete -c vkfault -n "__fish_vkfault_using_subcommand recover" -s o -l output -d 'The dump\'s path, or a folder for it; a missing folder is made. A name that is taken gets a number' -r -F
 complete -c vkfault -n "__fish_vkfault_using_subcommand recover" -s h -l help -d 'Print help'
 complete -c vkfault -n "__fish_vkfault_using_subcommand analyze" -l format -d 'The form of the report' -r -f -a "text\t'For people'
 json\t'For programs'

@@ -11,8 +11,6 @@ const SIGABRT: i32 = 6;
 const SIGKILL: i32 = 9;
 /// SIGILL, SIGBUS, SIGFPE and SIGSEGV: those that a bad instruction or address raises.
 const FAULT_SIGNALS: [i32; 4] = [4, 7, 8, 11];
-/// SIGHUP, SIGINT, SIGPIPE and SIGTERM: those that ask a process to stop.
-const STOP_SIGNALS: [i32; 4] = [1, 2, 13, 15];
 
 pub fn signal(facts: &Facts) -> Option<i32> {
     match facts.capture.as_ref()?.process.exit? {
@@ -22,7 +20,7 @@ pub fn signal(facts: &Facts) -> Option<i32> {
 }
 
 fn crashed(facts: &Facts) -> bool {
-    signal(facts).is_some_and(|signal| !STOP_SIGNALS.contains(&signal))
+    facts.capture.as_ref().and_then(|capture| capture.process.exit).is_some_and(Exit::is_crash)
 }
 
 /// Only a device that runs its commands inside the process can kill it.

@@ -172,7 +172,7 @@ pub fn analyze(dump: &Dump, options: &Options) -> Report {
         device: device.map(system::device),
         application: device.map(|device| system::application(&device.application)),
         process: capture.map(|capture| system::process(&capture.process)),
-        capture: capture.map(system::capture),
+        capture: capture.map(|capture| system::capture(capture, facts)),
     };
     locate::Search {
         facts,

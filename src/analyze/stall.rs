@@ -2,6 +2,7 @@
 
 use super::blocks::{Ahead, Block};
 use super::incident::Occasion;
+use super::progress::is_cpu;
 use super::verdict::{Case, verdict};
 use crate::report::units::{count, nanoseconds};
 use crate::report::{Confidence, State, Verdict, VerdictKind};
@@ -10,7 +11,7 @@ const MOST_BLOCKS: usize = 4;
 
 impl Case<'_, '_> {
     pub fn snapshot(&self) -> Verdict {
-        match self.incident.stall {
+        let mut found = match self.incident.stall {
             Some(stall) if self.blocks.is_deadlock() => self.deadlock(stall),
             Some(stall) => self.stalled(stall),
             None => {
@@ -19,7 +20,12 @@ impl Case<'_, '_> {
                 healthy.evidence = [vec![self.pending_work()], self.waits()].concat();
                 healthy
             }
+        };
+        // A second is too short to be sure of anything.
+        if self.facts.provisional.is_some() {
+            found.confidence = found.confidence.min(Confidence::Medium);
         }
+        found
     }
 
     fn stalled(&self, stall: u64) -> Verdict {
@@ -41,6 +47,12 @@ impl Case<'_, '_> {
             "The driver had reported no failure, so the work may only be very slow."
         }));
         hang.evidence.extend(self.waits());
+        // Only a traced loop tells a shader that runs from one that is being compiled.
+        if is_cpu(self.facts) && self.trail.spots.is_empty() && !self.ranking.accused.is_empty() {
+            hang.confidence = Confidence::Low;
+            hang.summary +=
+                " The device is the CPU, so it may only be slow, or compiling a shader for its first use.";
+        }
         hang
     }
 

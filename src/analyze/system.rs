@@ -67,13 +67,14 @@ pub fn process(process: &Process) -> report::Process {
     }
 }
 
-pub fn capture(capture: &Capture) -> report::Capture {
+pub fn capture(capture: &Capture, facts: &Facts) -> report::Capture {
     report::Capture {
         writer: capture.writer.clone(),
         time: humantime::format_rfc3339_seconds(UNIX_EPOCH + Duration::from_nanos(capture.unix_time))
             .to_string(),
         system: capture.system.clone(),
         stalled_ms: capture.progress.stalled_for as f64 / 1e6,
+        provisional: facts.provisional.is_some(),
         simulation: capture.simulation.clone(),
     }
 }

@@ -1,6 +1,6 @@
 //! Session folders whose agent has gone: finding them, and judging what they hold.
 
-use super::watch::{Reason, STALL_AT_END};
+use super::watch::{Provisional, Reason, STALL_AT_END};
 use super::{collect, os, tell};
 use crate::format::model::{Exit, Process};
 use crate::journal::layout::{Field, State};
@@ -14,6 +14,8 @@ use std::time::Duration;
 
 pub const SESSION_PREFIX: &str = "vkfault-";
 pub const SPOOL_PREFIX: &str = "vkfault-spool-";
+/// A link in a spool to its session folder.
+pub const SPOOL_OWNER: &str = "session.link";
 
 pub struct Abandoned {
     pub folder: Folder,
@@ -30,6 +32,8 @@ pub struct Orphan {
     pub reason: Option<Reason>,
     /// Its process may still add to it.
     pub is_open: bool,
+    /// All work that ever stood still has completed.
+    pub has_moved_on: bool,
 }
 
 impl Abandoned {
@@ -69,6 +73,9 @@ impl Abandoned {
         {
             return Ok(false);
         }
+        for orphan in orphans(&self.folder).filter(|orphan| orphan.has_moved_on) {
+            Provisional::remove_left_behind(&orphan.path, orphan.process.pid);
+        }
         // The program could have pointed the link anywhere.
         let is_spool = |path: &PathBuf| {
             path.file_name().is_some_and(|name| name.as_encoded_bytes().starts_with(SPOOL_PREFIX.as_bytes()))
@@ -107,6 +114,23 @@ pub fn sweep(place: &Path) {
         several => format!("{} folders in {}", several.len(), place.display()),
     };
     tell(&format!("an earlier capture left a crash unsaved in {folders}; `vkfault recover` saves it"));
+}
+
+/// Removes the spools in `place` whose session folder went with a restart. A later spool may be of a session folder
+/// that is only out of sight, in a container.
+pub fn sweep_spools(place: &Path) {
+    let boot = os::boot_time();
+    for (_, spool) in files_in(place).filter(|(name, _)| name.starts_with(SPOOL_PREFIX)) {
+        let owner = spool.join(SPOOL_OWNER);
+        if check_private(&spool).is_ok()
+            && spool.metadata().and_then(|folder| folder.modified()).is_ok_and(|time| time < boot)
+            && owner.is_symlink()
+            && !owner.exists()
+        {
+            // The next capture tries again.
+            let _ = fs::remove_dir_all(spool);
+        }
+    }
 }
 
 pub fn holds_fault(folder: &Folder) -> bool {
@@ -153,7 +177,8 @@ impl Orphan {
             None | Some(State::Starting) => read::has_loss(&file).then_some(Reason::Loss),
         };
         let is_open = is_locked && header.state() != Some(State::Lost);
-        Ok(Self { path, file, process, reason, is_open })
+        let has_moved_on = header.state().is_some() && header.get(Field::StalledSubmission) == 0;
+        Ok(Self { path, file, process, reason, is_open, has_moved_on })
     }
 }
 

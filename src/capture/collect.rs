@@ -1,8 +1,11 @@
 //! Gathers a dump's facts: the journal's, the files beside it, and what only the agent knows.
 
+use super::watch::Reason;
 use super::{kernel, os};
 use crate::format::codec;
-use crate::format::model::{Capture, Facts, Gap, Process, Progress, Shader, ShaderHash, Trigger};
+use crate::format::model::{
+    Capture, Facts, Gap, Process, Progress, Provisional, Shader, ShaderHash, Trigger,
+};
 use crate::journal::session::{Entry, Folder, Greeting, Settings};
 use crate::journal::{clock, read};
 use crate::trace::trail;
@@ -11,7 +14,7 @@ use ash::vk;
 use std::fs::{self, File};
 use std::io::{self, Read};
 use std::path::Path;
-use std::time::SystemTime;
+use std::time::{Duration, SystemTime};
 
 /// Well above the longest command line.
 const GREETING_LIMIT: u64 = 16 << 20;
@@ -22,6 +25,8 @@ const CODE_LIMIT: u64 = 64 << 20;
 const TRAIL_COPY_LIMIT: u64 = 2 * trail::SIZE as u64;
 /// The most that a journal grows by at once.
 const GROWTH_STEP: u64 = 256 << 10;
+/// How long a provisional dump waits for the kernel's log.
+const HURRIED_LOG: Duration = Duration::from_millis(200);
 
 /// Moves the greeting aside, so that the next under this pid is known to be another program's.
 pub fn take_greeting(folder: &Folder, pid: u32) -> Option<Greeting> {
@@ -46,8 +51,13 @@ pub fn is_full(folder: &Path) -> bool {
 
 /// Frees the memory of a journal and of the files that belong to it.
 pub fn remove_journal(folder: &Folder, journal: &Path) {
-    let others =
-        [folder.code_objects(journal), Folder::trail(journal), Folder::trail_copy(journal), journal.into()];
+    let others = [
+        folder.code_objects(journal),
+        Folder::trail(journal),
+        Folder::trail_copy(journal),
+        Folder::provisional(journal),
+        journal.into(),
+    ];
     for path in folder.vendor_binary(journal).into_iter().chain(others) {
         // Most do not exist.
         let _ = fs::remove_file(path);
@@ -74,6 +84,7 @@ pub fn facts(
     folder: &Folder,
     journal: &Path,
     file: &File,
+    reason: Reason,
     capture: impl FnOnce() -> Capture,
 ) -> io::Result<Facts> {
     let (mut facts, progress) = read::facts(file)?;
@@ -94,7 +105,9 @@ pub fn facts(
     radv::scrub(&mut facts.vendor_binary);
     add_code(folder, journal, &mut facts);
     add_trail(journal, &mut facts);
-    add_kernel_log(&mut facts);
+    let is_provisional = reason == Reason::Provisional;
+    facts.provisional = is_provisional.then(|| Provisional { boot_id: os::boot_id() });
+    add_kernel_log(&mut facts, if is_provisional { HURRIED_LOG } else { kernel::TIME_LIMIT });
     Ok(facts)
 }
 
@@ -120,13 +133,13 @@ fn read_trail(path: &Path) -> io::Result<Vec<u8>> {
     if bytes.len() == trail::SIZE { Ok(bytes) } else { Err(io::Error::other("it was cut short")) }
 }
 
-fn add_kernel_log(facts: &mut Facts) {
+fn add_kernel_log(facts: &mut Facts, limit: Duration) {
     let (Some(capture), Some(device)) = (&facts.capture, &facts.device) else { return };
     // The kernel knows nothing of a simulated fault, or of a device that is the CPU.
     if capture.simulation.is_some() || device.device_type == vk::PhysicalDeviceType::CPU.as_raw() {
         return;
     }
-    match kernel::collect(device.created, &capture.process) {
+    match kernel::collect(device.created, &capture.process, limit) {
         Ok(log) => facts.kernel_log = Some(log),
         Err(gap) => facts.gaps.push(gap),
     }

@@ -9,7 +9,8 @@ use std::path::Path;
 use std::process::Command;
 use std::time::Duration;
 
-const TIME_LIMIT: Duration = Duration::from_secs(2);
+/// How long journalctl may take.
+pub const TIME_LIMIT: Duration = Duration::from_secs(2);
 /// Twice the largest log that a kernel can be built with.
 const MOST_BYTES: u64 = 64 << 20;
 /// How often the kernel may overwrite the record that is next to be read.
@@ -18,18 +19,18 @@ const MOST_OVERRUNS: usize = 64;
 const READ_SIZE: usize = 16 << 10;
 
 /// The GPU drivers' lines since `since`, without the faults of processes other than `process`.
-pub fn collect(since: Time, process: &Process) -> Result<KernelLog, Gap> {
-    let (source, lines) = read(Path::new(os::KMSG), os::journalctl())?;
+pub fn collect(since: Time, process: &Process, limit: Duration) -> Result<KernelLog, Gap> {
+    let (source, lines) = read(Path::new(os::KMSG), os::journalctl(), limit)?;
     let lines = of_this_run(lines, since, process, os::is_in_container());
     Ok(KernelLog { source, lines, core_dumps: os::gpu_core_dumps(Path::new(os::CORE_DUMPS)) })
 }
 
-fn read(kmsg: &Path, journalctl: Command) -> Result<(String, Vec<KernelLine>), Gap> {
+fn read(kmsg: &Path, journalctl: Command, limit: Duration) -> Result<(String, Vec<KernelLine>), Gap> {
     let direct = match os::open_without_waiting(kmsg).and_then(read_kmsg) {
         Ok(lines) => return Ok((kmsg.display().to_string(), lines)),
         Err(error) => error,
     };
-    let journal = match read_journal(journalctl) {
+    let journal = match read_journal(journalctl, limit) {
         Ok(lines) => return Ok(("journalctl".into(), lines)),
         Err(error) => error,
     };
@@ -79,8 +80,8 @@ fn kmsg_record(record: &str) -> Option<(Time, &str)> {
     (priority >> 3 == 0).then_some((Time(microseconds.checked_mul(1000)?), text))
 }
 
-fn read_journal(journalctl: Command) -> io::Result<Vec<KernelLine>> {
-    let output = os::output_within(journalctl, TIME_LIMIT)?;
+fn read_journal(journalctl: Command, limit: Duration) -> io::Result<Vec<KernelLine>> {
+    let output = os::output_within(journalctl, limit)?;
     let (mut sieve, mut time) = (Sieve::default(), None);
     for line in String::from_utf8_lossy(&output).lines() {
         // The later lines of a message have no time of their own.
@@ -178,7 +179,7 @@ mod tests {
         assert!(Command::new("mkfifo").arg(&pipe).status().unwrap().success());
         let mut writer = fs::File::options().read(true).write(true).open(&pipe).unwrap();
         writer.write_all(RECORDS.as_bytes()).unwrap();
-        let (_, lines) = read(&pipe, shell("exit 1")).unwrap();
+        let (_, lines) = read(&pipe, shell("exit 1"), TIME_LIMIT).unwrap();
         assert_eq!((lines.len(), lines[0].time), (8, Some(Time(1_000_000_000))));
     }
 
@@ -187,10 +188,10 @@ mod tests {
         let folder = tempfile::tempdir().unwrap();
         let absent = folder.path().join("kmsg");
         let journal = shell("echo '[   12.500000] host kernel: NVRM: Xid (PCI:0000:01:00): 8, Channel 1'");
-        let (source, lines) = read(&absent, journal).unwrap();
+        let (source, lines) = read(&absent, journal, TIME_LIMIT).unwrap();
         assert_eq!((&*source, lines[0].time), ("journalctl", Some(Time(12_500_000_000))));
         assert_eq!(lines[0].text, "NVRM: Xid (PCI:0000:01:00): 8, Channel 1");
-        let why = read(&absent, shell("true")).unwrap_err().why;
+        let why = read(&absent, shell("true"), TIME_LIMIT).unwrap_err().why;
         assert!(why.contains("showed this user nothing") && why.contains("--kernel-log"), "{why}");
     }
 

@@ -10,6 +10,7 @@ mod family;
 mod kernel;
 mod layers;
 mod library;
+mod loaderless;
 mod narrow;
 mod os;
 mod output;
@@ -23,6 +24,7 @@ use crate::journal::session::{DEFAULT_JOURNAL_SIZE, Settings};
 use crate::render::escape;
 use crate::simulate::Simulation;
 use family::Family;
+use loaderless::LoaderlessPrograms;
 use narrow::NarrowPrograms;
 use output::Output;
 use session::Session;
@@ -38,18 +40,21 @@ pub use os::exit_code;
 pub use output::DEFAULT_NAME;
 pub use recover::recover;
 pub use uploads::Uploader;
-
-pub const DEFAULT_WATCHDOG: Duration = Duration::from_secs(10);
+pub use watch::Watchdog;
 
 const POLL_INTERVAL: Duration = Duration::from_millis(25);
 
 const NO_LAYER: &str = "\
 no process loaded the layer, so nothing was watched. Likely reasons:
   - The program did not use Vulkan, or handed over to one already running.
+  - It opens a driver itself, without the Vulkan loader.
   - It is 32-bit or setuid, or runs in a sandbox such as Flatpak.
   - A launcher cleared XDG_DATA_DIRS or VKFAULT_SESSION.
   - VK_LOADER_LAYERS_DISABLE, VK_IMPLICIT_LAYER_PATH or VKFAULT_DISABLE is set.
   `vkfault doctor` tests the layer on this machine.";
+
+const NO_LOADER: &str =
+    "no process loaded the layer, so nothing was watched: the program went around the Vulkan loader.";
 
 #[derive(Clone, Debug)]
 pub struct Options {
@@ -65,8 +70,8 @@ pub struct Options {
     pub driver_diagnostics: bool,
     /// The pattern of the shaders to trace.
     pub trace_shaders: Option<String>,
-    /// For how long submitted work may stand still before it gets a dump; `None` for ever.
-    pub watchdog: Option<Duration>,
+    /// Without it, a stall gets no provisional dump either.
+    pub watchdog: Option<Watchdog>,
     /// What to run for each dump.
     pub on_dump: Option<Uploader>,
     /// Leaves unsaid what the [`Outcome`] holds. Trouble is still told.
@@ -83,7 +88,7 @@ impl Default for Options {
             journal_size: DEFAULT_JOURNAL_SIZE,
             driver_diagnostics: false,
             trace_shaders: None,
-            watchdog: Some(DEFAULT_WATCHDOG),
+            watchdog: Some(Watchdog::DEFAULT),
             on_dump: None,
             quiet: false,
         }
@@ -154,7 +159,7 @@ pub fn run(options: &Options) -> Result<Outcome, Error> {
     if options.driver_diagnostics {
         diagnostics::enable(&mut command);
     }
-    layers::enable(&mut command, session.folder(), &library, settings.simulation.as_deref())
+    layers::enable(&mut command, session.folder(), &library.path, settings.simulation.as_deref())
         .map_err(Error::Session)?;
     let mut uploads = Uploads::new(&supervisor, options.on_dump.as_ref());
     let mut family = Family::start(&supervisor, command, options.quiet)
@@ -165,6 +170,9 @@ pub fn run(options: &Options) -> Result<Outcome, Error> {
     if let Some(place) = session.folder().0.parent().filter(|_| !options.quiet) {
         abandoned::sweep(place);
     }
+    session.spool().parent().inspect(|place| abandoned::sweep_spools(place));
+    library.remove_old_versions();
+    let mut loaderless_programs = LoaderlessPrograms::new(Instant::now());
 
     let mut watcher =
         Watcher::new(session.folder().clone(), settings, options.watchdog, output, options.quiet);
@@ -176,6 +184,7 @@ pub fn run(options: &Options) -> Result<Outcome, Error> {
             watcher.dump_on_request();
         }
         narrow_programs.poll(Instant::now());
+        loaderless_programs.poll(Instant::now());
         uploads.note_ended(&ended);
         uploads.start(watcher.take_fresh_dumps());
         if let Some(exit_code) = family.finished(watcher.has_devices()) {
@@ -191,7 +200,7 @@ pub fn run(options: &Options) -> Result<Outcome, Error> {
         session.keep_name();
     }
     if !summary.layer_loaded && !options.quiet {
-        tell_lines(NO_LAYER);
+        tell_lines(if loaderless_programs.found_any() { NO_LOADER } else { NO_LAYER });
     }
     uploads.start(summary.fresh);
     uploads.finish();

@@ -20,6 +20,7 @@ pub struct Written {
     pub path: PathBuf,
     /// Tells it from a file that has taken its name since.
     file: File,
+    pub is_provisional: bool,
 }
 
 impl Written {
@@ -27,12 +28,14 @@ impl Written {
         if !os::is_named(&self.file, &self.path) {
             return Err(io::Error::other("it has been moved or replaced"));
         }
-        fs::remove_file(&self.path)
+        fs::remove_file(&self.path)?;
+        sync_folder_of(&self.path);
+        Ok(())
     }
 }
 
 impl Output {
-    /// Fails if a dump could not be written there now.
+    /// Makes the folder if it is missing, and fails if a dump could not be written there now.
     pub fn checked(path: &Path) -> io::Result<Self> {
         let names_folder = path.is_dir() || path.to_string_lossy().ends_with(path::is_separator);
         let path = if names_folder { path.join(DEFAULT_NAME) } else { path.into() };
@@ -43,6 +46,7 @@ impl Output {
             }
             _ => {}
         }
+        make_folder(folder_of(&path))?;
         // One byte shows a full disk too.
         tempfile::tempfile_in(folder_of(&path))?.write_all(&[0])?;
         Ok(Self { path })
@@ -50,20 +54,40 @@ impl Output {
 
     /// Writes under the first free name, in another folder if it must.
     pub fn write(&self, dump: &Dump) -> io::Result<Written> {
-        write_numbered(dump, &self.path).or_else(|error| {
-            tell(&format!("cannot write {}: {error}. Trying another folder.", self.path.display()));
-            first_that_works(os::disk_places(), |place| write_numbered(dump, &place.join(DEFAULT_NAME)))
-        })
+        write_numbered(dump, &self.path).or_else(|error| self.write_elsewhere(dump, &error))
+    }
+
+    fn write_elsewhere(&self, dump: &Dump, error: &io::Error) -> io::Result<Written> {
+        tell(&format!("cannot write {}: {error}. Trying another folder.", self.path.display()));
+        first_that_works(os::disk_places(), |place| write_numbered(dump, &place.join(DEFAULT_NAME)))
+    }
+
+    /// Writes `crash.provisional.vkfault` for `crash.vkfault`. Nobody is told, so it is of use in no other folder.
+    /// `link` leads to it from the moment that it exists.
+    pub fn write_provisional(&self, dump: &Dump, link: &Path) -> io::Result<Written> {
+        let written = write_under_free_name(dump, &with_suffix(&self.path, ".provisional"), |name| {
+            // Without the link, a recovery only leaves one dump too many.
+            let _ = fs::remove_file(link);
+            let _ = path::absolute(name).and_then(|name| os::link(name, link));
+        })?;
+        Ok(Written { is_provisional: true, ..written })
     }
 
     /// Writes a fuller dump in place of an earlier one, or beside it if that cannot be done.
     pub fn replace(&self, earlier: &Written, dump: &Dump) -> io::Result<Written> {
+        if earlier.is_provisional {
+            // It stays if the fuller one has to go elsewhere, since that may be memory.
+            let beside = write_numbered(dump, &self.path).inspect(|_| drop(earlier.remove()));
+            return beside.or_else(|error| self.write_elsewhere(dump, &error));
+        }
         let in_place = || {
             let partial = write_partial(dump, &earlier.path)?;
             if !os::is_named(&earlier.file, &earlier.path) {
                 return Err(io::Error::from(ErrorKind::NotFound));
             }
-            Ok(Written { file: partial.persist(&earlier.path)?, path: earlier.path.clone() })
+            let file = partial.persist(&earlier.path)?;
+            sync_folder_of(&earlier.path);
+            Ok(Written { file, path: earlier.path.clone(), is_provisional: false })
         };
         in_place().or_else(|_| self.write(dump))
     }
@@ -71,6 +95,20 @@ impl Output {
 
 fn folder_of(path: &Path) -> &Path {
     path.parent().filter(|parent| !parent.as_os_str().is_empty()).unwrap_or(Path::new("."))
+}
+
+/// Puts the file's name on the disk.
+fn sync_folder_of(path: &Path) {
+    // Not every file system can sync a folder.
+    let _ = File::open(folder_of(path)).and_then(|folder| folder.sync_all());
+}
+
+/// A dump is safe on the disk only if the folders above it are.
+fn make_folder(folder: &Path) -> io::Result<()> {
+    let missing = Vec::from_iter(folder.ancestors().take_while(|path| !path.exists()));
+    os::create_private_folders(folder)?;
+    missing.into_iter().for_each(sync_folder_of);
+    Ok(())
 }
 
 /// A private file beside `path`, complete and on the disk: a lost GPU can take the machine with it.
@@ -84,15 +122,19 @@ fn write_partial(dump: &Dump, path: &Path) -> io::Result<NamedTempFile> {
 }
 
 fn write_numbered(dump: &Dump, first: &Path) -> io::Result<Written> {
+    write_under_free_name(dump, first, |_| {})
+}
+
+fn write_under_free_name(dump: &Dump, first: &Path, before_trying: impl Fn(&Path)) -> io::Result<Written> {
     let mut partial = write_partial(dump, first)?;
     let mut number = 1;
     loop {
         let path = numbered(first, number);
+        before_trying(&path);
         match partial.persist_noclobber(&path) {
             Ok(file) => {
-                // Not every file system can sync a folder.
-                let _ = File::open(folder_of(&path)).and_then(|folder| folder.sync_all());
-                return Ok(Written { path, file });
+                sync_folder_of(&path);
+                return Ok(Written { path, file, is_provisional: false });
             }
             Err(taken) if taken.error.kind() == ErrorKind::AlreadyExists => partial = taken.file,
             Err(failed) => return Err(failed.error),
@@ -102,11 +144,13 @@ fn write_numbered(dump: &Dump, first: &Path) -> io::Result<Written> {
 }
 
 fn numbered(first: &Path, number: u64) -> PathBuf {
-    if number == 1 {
-        return first.into();
-    }
+    if number == 1 { first.into() } else { with_suffix(first, &format!("-{number}")) }
+}
+
+/// The suffix goes before the extension.
+fn with_suffix(first: &Path, suffix: &str) -> PathBuf {
     let mut name = OsString::from(first.file_stem().unwrap_or_default());
-    name.push(format!("-{number}"));
+    name.push(suffix);
     if let Some(extension) = first.extension() {
         name.push(".");
         name.push(extension);

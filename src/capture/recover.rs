@@ -2,7 +2,7 @@
 
 use super::abandoned::{self, Abandoned, Orphan};
 use super::output::Output;
-use super::watch::{Dumps, FAULT_CLAIM, Reason};
+use super::watch::{Dumps, FAULT_CLAIM, Provisional, Reason};
 use super::{Error, collect, os, tell};
 use crate::format::model::{Facts, Gap, Time};
 use crate::journal::layout::Field;
@@ -66,7 +66,7 @@ fn save_journal(folder: &Folder, orphan: &Orphan, dumps: &mut Dumps) -> io::Resu
     if let Some(reason) = orphan.reason {
         let settings = collect::read_settings(folder)?;
         let capture = || collect::capture(&settings, reason.trigger(), orphan.process.clone());
-        let mut facts = collect::facts(folder, &orphan.path, &orphan.file, capture)?;
+        let mut facts = collect::facts(folder, &orphan.path, &orphan.file, reason, capture)?;
         if !orphan.is_open {
             backdate(&mut facts, Time(Header::read(&orphan.file)?.get(Field::MarkersRead)));
         }
@@ -78,6 +78,9 @@ fn save_journal(folder: &Folder, orphan: &Orphan, dumps: &mut Dumps) -> io::Resu
             ));
         }
         dumps.save(reason, facts, None).ok_or_else(|| io::Error::other("a dump could not be written"))?;
+    }
+    if orphan.reason.is_some() || orphan.has_moved_on {
+        Provisional::remove_left_behind(&orphan.path, orphan.process.pid);
     }
     if !orphan.is_open {
         collect::remove_journal(folder, &orphan.path);

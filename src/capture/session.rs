@@ -1,6 +1,6 @@
 //! The life of the session folder and its spool.
 
-use super::abandoned::{SESSION_PREFIX, SPOOL_PREFIX};
+use super::abandoned::{SESSION_PREFIX, SPOOL_OWNER, SPOOL_PREFIX};
 use super::{first_that_works, layers, os, tell};
 use crate::format::codec;
 use crate::format::model::Process;
@@ -31,18 +31,24 @@ impl Session {
             let memory = folder_with_room(place, SESSION_PREFIX)?;
             let folder = Folder(memory.path().into());
             fs::write(folder.settings(), &encoded)?;
-            os::link_folder(disk.path(), folder.spool())?;
+            os::link(disk.path(), folder.spool())?;
             // It gets its name only once it is locked, so the folder never looks abandoned.
             let lock = NamedTempFile::new_in(&memory)?;
             os::lock(lock.as_file(), os::Patience::None)?;
             let lock = lock.persist(folder.agent_lock())?;
             Ok((folder, memory, lock))
         })?;
+        // Without it, the spool only outlasts a restart.
+        let _ = os::link(&folder.0, disk.path().join(SPOOL_OWNER));
         Ok(Self { folder, memory, disk, _lock: lock })
     }
 
     pub fn folder(&self) -> &Folder {
         &self.folder
+    }
+
+    pub fn spool(&self) -> &Path {
+        self.disk.path()
     }
 
     /// Private places that last as long as the session.

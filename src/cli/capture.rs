@@ -27,7 +27,7 @@ SIGUSR1 to vkfault writes a dump of each device at once.
 It exits as the program did, with 128 + N for signal N; with 125 if it cannot
 set itself up, 126 if the program cannot be run and 127 if it is not found.")]
 pub struct Arguments {
-    /// The dump's path, or a folder for it. A name that is taken gets a number
+    /// The dump's path, or a folder for it; a missing folder is made. A name that is taken gets a number
     #[arg(short, long, value_name = "PATH", default_value = capture::DEFAULT_NAME)]
     output: PathBuf,
 
@@ -35,12 +35,13 @@ pub struct Arguments {
     #[arg(long, value_enum, default_value_t = Markers::Commands)]
     markers: Markers,
 
-    /// Write a dump when submitted work has not advanced for this long; 0 for never
-    #[arg(long, value_name = "SECONDS", default_value_t = capture::DEFAULT_WATCHDOG.as_secs_f64())]
-    #[arg(value_parser = seconds, allow_negative_numbers = true)]
-    watchdog: f64,
+    /// Write a dump when submitted work has not advanced for this long, and a provisional one after a second; 0 or
+    /// off for neither [default: 10, or 120 while a CPU device may be compiling]
+    #[arg(long, value_name = "SECONDS", value_parser = seconds, allow_negative_numbers = true)]
+    watchdog: Option<Duration>,
 
-    /// Turn on the driver's own aids, which are slow: RADV's hang report, NVIDIA's diagnostics
+    /// Turn on the driver's own aids, which are slow: RADV's hang report, which needs AMD's umr tool to list waves,
+    /// and NVIDIA's diagnostics
     #[arg(long)]
     driver_diagnostics: bool,
 
@@ -79,9 +80,9 @@ enum Markers {
     Off,
 }
 
-/// Accepts what a `Duration` can hold.
-fn seconds(text: &str) -> Result<f64, &'static str> {
-    let seconds = text.parse().ok().filter(|&seconds| Duration::try_from_secs_f64(seconds).is_ok());
+fn seconds(text: &str) -> Result<Duration, &'static str> {
+    let seconds = if text == "off" { Some(0.0) } else { text.parse().ok() };
+    let seconds = seconds.and_then(|seconds| Duration::try_from_secs_f64(seconds).ok());
     seconds.ok_or("expected a number of seconds, such as 10 or 0.5, or 0 for no watchdog")
 }
 
@@ -96,7 +97,11 @@ pub fn run(arguments: Arguments) -> ExitCode {
             Markers::Off => MarkerMode::Off,
         },
         journal_size: arguments.journal_size * MIB,
-        watchdog: (arguments.watchdog > 0.0).then(|| Duration::from_secs_f64(arguments.watchdog)),
+        watchdog: match arguments.watchdog {
+            None => Some(capture::Watchdog::DEFAULT),
+            Some(Duration::ZERO) => None,
+            Some(limit) => Some(capture::Watchdog::exactly(limit)),
+        },
         driver_diagnostics: arguments.driver_diagnostics,
         trace_shaders: arguments.trace_shaders,
         on_dump: arguments.on_dump,

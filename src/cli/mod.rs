@@ -51,9 +51,10 @@ enum Command {
 
 /// Runs the command line of this process.
 pub fn main() -> ExitCode {
-    // vkfault starts itself for these two. Clap does not know them, since it would offer them as completions.
+    // vkfault starts itself for these. Clap does not know them, since it would offer them as completions.
     match &Vec::from_iter(std::env::args_os().skip(1))[..] {
         [name] if name == demo::PROGRAM_COMMAND => return demo::run_program(),
+        [name] if name == crate::triage::WORKER_COMMAND => return triage::run_worker(),
         [name, findings] if name == crate::doctor::PROBE_COMMAND => {
             return doctor::run_probe(findings.as_ref());
         }

@@ -19,7 +19,7 @@ pub struct Arguments {
     #[arg(value_hint = ValueHint::DirPath)]
     folder: Option<PathBuf>,
 
-    /// The dump's path, or a folder for it. A name that is taken gets a number
+    /// The dump's path, or a folder for it; a missing folder is made. A name that is taken gets a number
     #[arg(short, long, value_name = "PATH", default_value = capture::DEFAULT_NAME)]
     output: PathBuf,
 }

@@ -44,8 +44,7 @@ enum Format {
 
 pub fn run(arguments: Arguments) -> ExitCode {
     let format = if arguments.json { Format::Json } else { arguments.format };
-    // A panic costs one file. Its message may quote that file, and the usual hook would not escape it.
-    panic::set_hook(Box::new(|panic| files::complain(&panic.to_string())));
+    escape_panics();
     let mut reading = Reading::new(&arguments.paths, format);
     let printed = match format {
         Format::Text => files::print(&triage::text(&reading.group(), files::takes_colour(None))),
@@ -53,6 +52,17 @@ pub fn run(arguments: Arguments) -> ExitCode {
         Format::Ndjson => reading.stream(),
     };
     if printed.is_ok() && reading.any_unreadable { ExitCode::FAILURE } else { files::exit_code(printed) }
+}
+
+pub fn run_worker() -> ExitCode {
+    escape_panics();
+    // It fails when `triage` has gone, and then nobody wants to hear of it.
+    if triage::serve().is_ok() { ExitCode::SUCCESS } else { ExitCode::FAILURE }
+}
+
+/// A panic costs one file. Its message may quote that file, and the usual hook would not escape it.
+fn escape_panics() {
+    panic::set_hook(Box::new(|panic| files::complain(&panic.to_string())));
 }
 
 struct Reading<'a> {
@@ -106,7 +116,7 @@ impl<'a> Reading<'a> {
                     entries.filter(|entry| matches!(entry, Entry::File(_))).for_each(|_| bar.inc_length(1));
                 });
             }
-            triage::read(paths, |outcome| {
+            triage::read(paths, std::env::current_exe().ok().as_deref(), |outcome| {
                 if let Outcome::Unreadable(file) = &outcome {
                     *any_unreadable = true;
                     bar.suspend(|| files::complain(&file.to_string()));

@@ -11,6 +11,11 @@ use std::io::{self, Read};
 
 const SOURCE: &str = "imported";
 
+/// Whether some of the log came from the user, and not from the agent.
+pub fn was_log_added(log: &KernelLog) -> bool {
+    log.source.ends_with(SOURCE)
+}
+
 /// `None` if no line of `bytes` is a kernel's.
 pub fn read(bytes: &[u8]) -> Option<Facts> {
     let text = Some(decode(bytes)).filter(|text| is_text(text))?;

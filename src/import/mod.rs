@@ -7,6 +7,8 @@ mod tests;
 
 pub use kernel_log::add as add_kernel_log;
 
+pub use kernel_log::was_log_added;
+
 use crate::dump::Dump;
 use crate::format::model::{Facts, Gap};
 use crate::format::{self, Error};

@@ -122,6 +122,11 @@ impl Folder {
         journal.with_extension("steps")
     }
 
+    /// A link to the journal's provisional dump, so that `vkfault recover` can remove that.
+    pub fn provisional(journal: &Path) -> PathBuf {
+        journal.with_extension("provisional")
+    }
+
     /// Where a journal's vendor binary goes: the spool, or beside the journal if the disk is full.
     pub fn vendor_binary(&self, journal: &Path) -> [PathBuf; 2] {
         let beside = journal.with_extension("vendor");

@@ -157,11 +157,13 @@ fn this_process() -> Process {
     let executable = std::env::current_exe().map(|path| lossy(path.as_os_str())).unwrap_or_default();
     // Under Wine or a dynamic linker, the executable is not the program.
     let called = arguments.next().unwrap_or_else(|| executable.clone());
+    let (called, rest_of_title) = split_title(&called, &executable);
+    let arguments = rest_of_title.map(String::from).into_iter().chain(arguments);
     let variables = std::env::vars_os().map(|(name, value)| (lossy(&name), lossy(&value)));
     Process {
         pid: std::process::id(),
         name: called.rsplit(['/', '\\']).next().unwrap_or_default().into(),
-        executable,
+        executable: executable.clone(),
         arguments: arguments.take(MOST_ARGUMENTS).collect(),
         environment: variables
             .filter(|(name, _)| GRAPHICS_PREFIXES.iter().any(|start| name.starts_with(start)))
@@ -170,9 +172,33 @@ fn this_process() -> Process {
     }
 }
 
+/// Chromium and others rewrite `argv[0]` to hold their whole command line. This gives the program and the rest.
+fn split_title<'a>(title: &'a str, executable: &str) -> (&'a str, Option<&'a str>) {
+    let own_name = executable.rsplit('/').next();
+    let ends_program = |&at: &usize| {
+        let (before, after) = (&title[..at], &title[at + 1..]);
+        // A Windows path may well hold " - ".
+        before.rsplit('/').next() == own_name || (after.starts_with('-') && !after.starts_with("- "))
+    };
+    let end = title.match_indices(' ').map(|(at, _)| at).find(ends_program).filter(|_| title != executable);
+    end.map_or((title, None), |at| (&title[..at], Some(&title[at + 1..])))
+}
+
 /// The child has neither the journals' mappings nor the monitors.
 extern "C" fn in_forked_child() {
     // SAFETY: the child has only this thread.
     unsafe { device::DEVICES.values() }.for_each(device::Device::disown);
     monitor::forget_all();
+}
+
+#[test]
+fn arguments_in_the_title_are_no_part_of_the_name() {
+    for (title, program) in [
+        ("game --key=a/b", "game"),
+        ("/proc/self/exe --type=gpu", "/proc/self/exe"),
+        ("/my games/game secret", "/my games/game"),
+        (r"C:\Doom - Eternal\a b.exe", r"C:\Doom - Eternal\a b.exe"),
+    ] {
+        assert_eq!(split_title(title, "/my games/game").0, program);
+    }
 }

@@ -119,6 +119,8 @@ pub struct Capture {
     pub system: String,
     /// For how many milliseconds pending work had stood still; 0 if there was none or it was advancing.
     pub stalled_ms: f64,
+    /// It was written early in a stall, and would have been removed had the work moved on.
+    pub provisional: bool,
     /// The scenario given to `--simulate`.
     pub simulation: Option<String>,
 }

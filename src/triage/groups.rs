@@ -121,7 +121,7 @@ impl Group {
     }
 }
 
-/// The best example is whole, then sure of its verdict, then recent.
+/// The best example is whole, then not provisional, then sure of its verdict, then recent.
 fn merit(record: &Record) -> impl Ord {
-    (!record.damaged, record.confidence, &record.time, Reverse(&record.path))
+    (!record.damaged, !record.provisional, record.confidence, &record.time, Reverse(&record.path))
 }

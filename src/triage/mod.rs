@@ -1,21 +1,24 @@
 //! Sorts many dumps by bug.
 //!
-//! `walk` finds the files, `pool` reads them on all cores, and `record` reduces each to one row. `groups`
-//! adds the rows up by signature, and `text` prints the sums.
+//! `walk` finds the files, `pool` spreads them over the cores, and in a `worker` process `record` reduces each to
+//! one row. `groups` adds the rows up by signature, and `text` prints the sums.
 
 mod groups;
 mod pool;
 mod record;
 mod text;
 mod walk;
+mod worker;
 
 pub use groups::{Groups, Summary};
 pub use record::{Record, Unreadable};
 pub use text::text;
 pub use walk::{Entry, walk};
+pub use worker::{WORKER_COMMAND, serve};
 
 use std::ops::ControlFlow;
 use std::path::{Path, PathBuf};
+use worker::Reader;
 
 /// What came of one entry of the walk.
 pub enum Outcome {
@@ -24,32 +27,19 @@ pub enum Outcome {
     PassedOver,
 }
 
-/// Hands `take` each outcome in the order of the walk, until it breaks off.
-pub fn read(paths: &[PathBuf], take: impl FnMut(Outcome) -> ControlFlow<()>) {
-    pool::map_in_order(walk(paths), |entry| outcome(entry, Record::read), take);
+/// Hands `take` each outcome in the order of the walk, until it breaks off. `vkfault` is the program to run as a
+/// worker. Without it, or if it cannot be started, this process reads the dumps itself.
+pub fn read(paths: &[PathBuf], vkfault: Option<&Path>, take: impl FnMut(Outcome) -> ControlFlow<()>) {
+    pool::map_in_order(walk(paths), |reader, entry| outcome(reader, vkfault, entry), take);
 }
 
-fn outcome(entry: Entry, read: fn(&Path) -> Result<Record, crate::Error>) -> Outcome {
+fn outcome(reader: &mut Reader, vkfault: Option<&Path>, entry: Entry) -> Outcome {
     match entry {
-        Entry::File(path) => match std::panic::catch_unwind(|| read(&path)) {
-            Ok(Ok(record)) => Outcome::Dump(Box::new(record)),
-            Ok(Err(error)) => Outcome::Unreadable(Unreadable::new(&path, error)),
-            Err(_) => Outcome::Unreadable(Unreadable::new(&path, "a bug in vkfault stopped its analysis")),
+        Entry::File(path) => match reader.read(vkfault, &path) {
+            Ok(record) => Outcome::Dump(Box::new(record)),
+            Err(why) => Outcome::Unreadable(Unreadable::new(&path, why)),
         },
         Entry::Unreadable(unreadable) => Outcome::Unreadable(unreadable),
         Entry::PassedOver => Outcome::PassedOver,
-    }
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    #[test]
-    fn a_panic_costs_only_its_own_file() {
-        let Outcome::Unreadable(file) = outcome(Entry::File("a.vkfault".into()), |_| panic!()) else {
-            panic!("the file passed for read")
-        };
-        assert_eq!(file.to_string(), "a.vkfault: a bug in vkfault stopped its analysis");
     }
 }

@@ -7,9 +7,10 @@ use std::thread;
 /// How many items each core may be ahead of the oldest result that is not yet taken.
 const LEAD: usize = 32;
 
-pub fn map_in_order<T, R: Send>(
+/// Each core has a state of its own for `work`.
+pub fn map_in_order<T, State: Default, R: Send>(
     items: impl Iterator<Item = T> + Send,
-    work: impl Fn(T) -> R + Sync,
+    work: impl Fn(&mut State, T) -> R + Sync,
     mut take: impl FnMut(R) -> ControlFlow<()>,
 ) {
     let cores = thread::available_parallelism().map_or(1, usize::from);
@@ -25,8 +26,9 @@ pub fn map_in_order<T, R: Send>(
             };
             let work = &work;
             scope.spawn(move || {
+                let mut state = State::default();
                 while let Some((item, sender)) = next() {
-                    let _ = sender.send(work(item));
+                    let _ = sender.send(work(&mut state, item));
                 }
             });
         }
@@ -44,7 +46,7 @@ mod tests {
     fn results_come_in_order_and_breaking_off_stops_an_endless_source() {
         let (started, mut taken) = (AtomicUsize::new(0), 0);
         let furthest_ahead = thread::available_parallelism().unwrap().get() * LEAD + 1;
-        let work = |item: usize| {
+        let work = |(): &mut (), item: usize| {
             started.fetch_add(1, Relaxed);
             item
         };

@@ -3,18 +3,19 @@
 use crate::report::units::version;
 use crate::report::{Confidence, Trigger, VerdictKind};
 use crate::{Dump, Error, Options};
-use serde::Serialize;
+use serde::{Deserialize, Serialize};
 use std::fmt;
 use std::path::Path;
 
 /// A line of `--format ndjson`; docs/crash-servers.md describes the columns. What a dump lacks is empty or 0
 /// and not null, so that a reader infers the same types from every shard. Only `time` has no such value.
-#[derive(Clone, Debug, Serialize)]
+#[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Record {
     pub path: String,
     pub signature: String,
     pub simulated: bool,
     pub damaged: bool,
+    pub provisional: bool,
     pub time: Option<String>,
     pub trigger: Trigger,
     pub kind: VerdictKind,
@@ -51,6 +52,7 @@ impl Record {
             signature: report.signature,
             simulated: report.simulated,
             damaged: !dump.damage.is_empty(),
+            provisional: dump.facts.provisional.is_some(),
             time: capture.as_ref().map(|capture| capture.time.clone()),
             trigger: report.trigger,
             kind: report.verdict.kind,

@@ -377,3 +377,43 @@ fn sigusr1_dumps_each_live_device_and_spares_the_program() {
         }
     }
 }
+
+#[test]
+fn a_missing_output_folder_is_made() {
+    for (output, dump) in
+        [("dumps/", "dumps/crash.vkfault"), ("dumps/a/game.vkfault", "dumps/a/game.vkfault")]
+    {
+        let sandbox = Sandbox::new();
+        sandbox.run(&faulting_program().captured(&["-o", output])).assert_exit(EXIT_DEVICE_LOST);
+        assert_blames_the_freed_pool(&sandbox.report(dump));
+        assert_eq!(mode(&sandbox.path("dumps")), 0o700);
+    }
+    Sandbox::new().run(&Program::vkfault(&["recover", "-o", "dumps/"])).assert_exit(0);
+}
+
+#[test]
+fn the_cache_keeps_the_latest_layers_and_those_in_use() {
+    let sandbox = Sandbox::new();
+    let fill =
+        "mkdir -m 700 ../cache/vkfault && cd ../cache/vkfault && mkdir notes && touch -d 1990-01-01 notes &&
+        for n in 1 2 3 4 5 6; do mkdir layer-old$n && touch -d 200$n-01-01 layer-old$n; done";
+    sandbox.run(&Program::shell(fill)).assert_exit(0);
+    let using_the_oldest = Program::new("flock").args(["--shared", "../cache/vkfault/layer-old1"]);
+    sandbox.run(&Program::new("true").captured(&[]).started_by(using_the_oldest)).assert_exit(0);
+    let left = sandbox
+        .run(&Program::shell("cd ../cache/vkfault; ls */libvkfault.so | wc -l; echo layer-old* notes*"));
+    assert_eq!(left.stdout, "1\nlayer-old1 layer-old4 layer-old5 layer-old6 notes\n");
+    let take_its_own = r#"flock -n "$(dirname ../cache/vkfault/*/libvkfault.so)" true"#;
+    sandbox.run(&Program::shell(take_its_own).captured(&[])).assert_exit(1);
+}
+
+#[test]
+fn a_spool_goes_once_a_restart_has_taken_its_journals() {
+    let sandbox = Sandbox::new();
+    let copy_spool =
+        r#"for name in earlier hidden; do cp -a "$VKFAULT_SESSION/spool/" ../tmp/vkfault-spool-$name; done"#;
+    sandbox.run(&Program::shell(copy_spool).captured(&[])).assert_exit(0);
+    sandbox.run(&Program::shell("touch -d 2000-01-01 ../tmp/vkfault-spool-earlier")).assert_exit(0);
+    sandbox.run(&Program::new("true").captured(&[])).assert_exit(0);
+    assert_eq!(sandbox.temporary_files(), ["vkfault-spool-hidden"]);
+}

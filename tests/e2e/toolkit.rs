@@ -345,3 +345,17 @@ fn hostile_names_stay_text() {
     assert!(holds(&sandbox, DUMP, "../") && !holds(&sandbox, COPY, "../"));
     assert_eq!(sandbox.report(COPY)["signature"], sandbox.report(DUMP)["signature"]);
 }
+
+#[test]
+fn a_command_line_in_the_processs_name_does_not_survive() {
+    for title in ["game --password=hush", "game hush", "game --key=a/hush"] {
+        let renaming = Program::new("bash").args(["-c", r#"exec -a "$0" "$@""#, title]);
+        let sandbox =
+            captured(&Driver::System.testapp("fault").started_by(renaming), &["--simulate", "hang"]);
+        assert_redaction_keeps_the_verdict(&sandbox, DUMP);
+        assert!(holds(&sandbox, DUMP, "hush") && !holds(&sandbox, COPY, "hush"), "{title}");
+    }
+    let sandbox = captured(&Driver::System.testapp("fault"), &["--simulate", "hang"]);
+    assert_redaction_keeps_the_verdict(&sandbox, DUMP);
+    assert_eq!(sandbox.report(COPY)["process"]["name"], "testapp");
+}

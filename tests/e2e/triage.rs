@@ -159,3 +159,22 @@ fn a_terminal_gets_a_progress_bar() {
         .assert_stdout_has(" left")
         .assert_stdout_has("1 dump in 1 group");
 }
+
+#[test]
+fn a_file_that_needs_more_than_the_cap_on_memory_costs_only_itself() {
+    let sandbox = with_sample();
+    // A log in UTF-16 is within the limits at this size, and takes half as much again to decode.
+    let script = r#"printf '\377\376' > large; truncate -s 60M large; ulimit -v 163840
+        "$@" --json dumps large dumps large dumps"#;
+    let run = shell(&sandbox, script);
+    run.assert_exit(1).assert_stderr_has("large: its analysis was cut short");
+    let summary = parse(&run.stdout);
+    assert_eq!(json!([summary["dumps"], summary["unreadable"].as_array().unwrap().len()]), json!([3, 2]));
+}
+
+#[test]
+fn standard_input_is_a_path_like_any_other() {
+    shell(&with_sample(), r#""$@" /dev/stdin < dumps/good.vkfault"#)
+        .assert_exit(0)
+        .assert_stdout_has("1 dump");
+}

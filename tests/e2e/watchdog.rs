@@ -116,7 +116,7 @@ fn the_end_of_a_stalled_program_replaces_the_watchdogs_dump() {
 #[test]
 fn without_a_watchdog_a_stall_is_dumped_only_when_the_program_ends() {
     let sandbox = Sandbox::new();
-    let mut running = sandbox.start(&Driver::System.testapp("stall").captured(&["--watchdog", "0"]));
+    let mut running = sandbox.start(&Driver::System.testapp("stall").captured(&["--watchdog", "off"]));
     running.wait_until_ready();
     thread::sleep(LONG);
     assert_eq!(sandbox.files(), [""; 0]);
@@ -176,4 +176,81 @@ fn a_stopped_program_is_no_hang() {
         thread::sleep(LONG);
         running.signal_program(libc::SIGCONT);
     });
+}
+
+const PROVISIONAL: &str = "crash.provisional.vkfault";
+
+#[test]
+fn a_stall_gets_a_silent_provisional_dump_that_goes_when_the_work_moves_on() {
+    let sandbox = Sandbox::new();
+    let options = ["--watchdog", "1000", "--on-dump", "touch uploaded"];
+    let mut running = sandbox.start(&Driver::Lavapipe.testapp("stall").captured(&options));
+    running.wait_until_ready();
+    let is_the_stall =
+        |_: &Running| sandbox.run(&Program::vkfault(&["analyze", PROVISIONAL])).stdout.contains("UploadDone");
+    running.wait_until("the dump was there", |running| {
+        sandbox.path(PROVISIONAL).exists() && is_the_stall(running)
+    });
+    let report = sandbox.report(PROVISIONAL);
+    assert_deadlock(&report, "watchdog", &["UploadDone", "provisional"]);
+    assert_eq!(report["capture"]["provisional"], true);
+    assert_ne!(report["verdict"]["confidence"], "high");
+    let boot = fs::read_to_string("/proc/sys/kernel/random/boot_id").unwrap().trim().replace('-', "");
+    let advice = report["verdict"]["next_steps"][0].as_str().unwrap();
+    assert!(["journalctl -k -b -1", "--kernel-log", &boot].iter().all(|part| advice.contains(part)));
+    sandbox
+        .run(&Program::vkfault(&["triage", "--format", "ndjson", "."]))
+        .assert_stdout_has(r#""provisional":true"#);
+
+    // What the kernel logged after the dump was written decides the verdict.
+    let log = format!(
+        "[9.0] amdgpu 0000:0a:00.0: amdgpu: [gfxhub] page fault (src_id:0 for process testapp pid {0} thread t pid {0})\n\
+         [9.0] amdgpu 0000:0a:00.0: amdgpu:   in page starting at address 0x0000000000000000 from client 0x1b\n",
+        report["process"]["pid"]
+    );
+    fs::write(sandbox.path("../log"), log).unwrap();
+    let run = sandbox.run(&Program::vkfault(&["analyze", PROVISIONAL, "--kernel-log", "../log"]));
+    assert!(!run.assert_stdout_has("Null pointer").stdout.contains("journalctl -k -b"));
+
+    running.send("release");
+    running.wait_until("the dump was removed", |_| sandbox.files().is_empty());
+    assert!(!running.finish().assert_exit(0).stderr.contains("vkfault:"));
+    assert_eq!(sandbox.files(), [""; 0]);
+}
+
+#[test]
+fn a_provisional_dump_outlasts_its_session_until_it_is_recovered() {
+    let sandbox = Sandbox::new();
+    let mut running = sandbox.start(&Driver::System.testapp("stall").captured(&["--watchdog", "1000"]));
+    running.wait_until_ready();
+    running.wait_until("the dump was there", |_| sandbox.path(PROVISIONAL).exists());
+    // As when the desktop session ends.
+    running.signal_group(libc::SIGKILL);
+    running.wait_for_end();
+    assert_eq!(sandbox.report(PROVISIONAL)["capture"]["provisional"], true);
+    let recovered = sandbox.run(&Program::vkfault(&["recover"]));
+    recovered.assert_exit(0).assert_stderr_has("wrote crash.vkfault");
+    assert_eq!(sandbox.only_report()["capture"]["provisional"], false);
+}
+
+#[test]
+fn a_busy_cpu_device_gets_patience_by_default_and_is_never_announced_as_hung() {
+    let program = Driver::Lavapipe.testapp("endless");
+    let (patient, strict) = (Sandbox::new(), Sandbox::new());
+    let mut running = strict.start(&program.captured(&["--watchdog", "0.5"]));
+    running.wait_until("it was explained", |running| running.stderr().contains("compiling"));
+    assert!(!running.stderr().contains("Hang"));
+    drop(running);
+
+    let mut running = patient.start(&program.captured(&[]));
+    // The same limit passes for this one, whose wait no compiler explains.
+    let control = Sandbox::new();
+    running.wait_until("it had stalled", |_| patient.path(PROVISIONAL).exists());
+    let mut deadlocked = control.start(&Driver::Lavapipe.testapp("stall").captured(&[]));
+    deadlocked.wait_until("the watchdog fired", Running::has_stalled);
+    assert!(!running.stderr().contains("vkfault:"));
+    running.signal(libc::SIGINT);
+    running.wait_for_end();
+    let report = patient.only_report();
+    assert_eq!(report.assert_verdict_has(&["compiling"])["verdict"]["confidence"], "low");
 }

@@ -4,6 +4,7 @@
 
 pub mod accounts;
 pub mod redacted;
+mod restart;
 mod verdict;
 
 use super::causes::KERNEL_LOG;
@@ -21,6 +22,7 @@ pub fn is_import(facts: &Facts) -> bool {
 
 /// Puts the log itself into the report.
 pub fn add(report: &mut Report, facts: &Facts) {
+    restart::advise(report, facts);
     let Some(log) = &facts.kernel_log else { return };
     let steps = &mut report.verdict.next_steps;
     steps.retain(|step| step != KERNEL_LOG);

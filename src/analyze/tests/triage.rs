@@ -48,7 +48,7 @@ fn ten_thousand_dumps_of_five_bugs_make_five_groups() {
         std::fs::write(folder.path().join(format!("{run}.vkfault")), bytes).unwrap();
     }
     let mut groups = Groups::default();
-    triage::read(&[folder.path().into()], |outcome| {
+    triage::read(&[folder.path().into()], None, |outcome| {
         groups.add(outcome);
         ControlFlow::Continue(())
     });

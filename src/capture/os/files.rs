@@ -10,7 +10,7 @@ use std::os::unix::fs::{DirBuilderExt, MetadataExt, OpenOptionsExt, PermissionsE
 use std::path::{Path, PathBuf};
 use tempfile::TempDir;
 
-pub use std::os::unix::fs::symlink as link_folder;
+pub use std::os::unix::fs::symlink as link;
 
 const SHARED_MEMORY: &str = "/dev/shm";
 const JOURNAL_PLACES: &str = "VKFAULT_JOURNAL_DIRS";
@@ -56,8 +56,13 @@ pub fn ensure_private_folder(path: &Path) -> io::Result<()> {
             return Err(io::Error::other("another user could replace it"));
         }
     }
-    DirBuilder::new().recursive(true).mode(PRIVATE).create(path)?;
+    create_private_folders(path)?;
     check_private(path)
+}
+
+/// Those that exist stay as they are.
+pub fn create_private_folders(path: &Path) -> io::Result<()> {
+    DirBuilder::new().recursive(true).mode(PRIVATE).create(path)
 }
 
 /// True also if the file system does not say.
@@ -110,6 +115,11 @@ pub fn lock(file: &File, patience: Patience) -> io::Result<()> {
         Patience::Endless => FlockOperation::LockExclusive,
     };
     Ok(rustix::fs::flock(file, operation)?)
+}
+
+/// Any number of processes can hold it, and it keeps [`lock`] from succeeding.
+pub fn lock_shared(file: &File) -> io::Result<()> {
+    Ok(rustix::fs::flock(file, FlockOperation::NonBlockingLockShared)?)
 }
 
 /// Whether `path` still names this open file.

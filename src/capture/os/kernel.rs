@@ -6,7 +6,7 @@ use std::os::unix::fs::OpenOptionsExt;
 use std::path::Path;
 use std::process::{Command, Stdio};
 use std::thread;
-use std::time::{Duration, Instant};
+use std::time::{Duration, Instant, SystemTime};
 
 pub const KMSG: &str = "/dev/kmsg";
 pub const CORE_DUMPS: &str = "/sys/class/devcoredump";
@@ -54,6 +54,16 @@ pub fn gpu_core_dumps(folder: &Path) -> Vec<String> {
     let mut paths: Vec<_> = of_gpu.map(|dump| dump.join("data").display().to_string()).collect();
     paths.sort();
     paths
+}
+
+/// As `journalctl -b` takes it; empty if it is not known.
+pub fn boot_id() -> String {
+    let text = fs::read_to_string("/proc/sys/kernel/random/boot_id").unwrap_or_default();
+    text.chars().filter(char::is_ascii_hexdigit).collect()
+}
+
+pub fn boot_time() -> SystemTime {
+    SystemTime::now() - Duration::from_secs(rustix::system::sysinfo().uptime as u64)
 }
 
 pub fn has_thread(pid: u32, thread: u32) -> bool {

@@ -4,7 +4,7 @@ use super::{exit_of, pid_namespace};
 use crate::format::model::Exit;
 use crate::journal::os::start_time;
 use rustix::process::{self, Pid, PidfdFlags};
-use std::collections::{HashMap, HashSet};
+use std::collections::{BTreeSet, HashMap, HashSet};
 use std::fs;
 use std::os::fd::{AsRawFd, OwnedFd};
 use std::os::unix::fs::MetadataExt;
@@ -123,6 +123,12 @@ pub fn is_in_an_environment(text: &[u8]) -> bool {
     environments.any(|environment| environment.windows(text.len()).any(|part| part == text))
 }
 
+/// The names, without their folders, of the files that a process has mapped.
+pub fn mapped_files(pid: u32) -> BTreeSet<String> {
+    let maps = fs::read(format!("/proc/{pid}/maps")).unwrap_or_default();
+    String::from_utf8_lossy(&maps).lines().filter_map(|line| Some(line.rsplit_once('/')?.1.into())).collect()
+}
+
 /// This process's descendants. It asks for each process's parent only once, so a later look costs one listing.
 #[derive(Default)]
 pub struct Descendants {
@@ -133,6 +139,10 @@ pub struct Descendants {
 impl Descendants {
     /// A link to the program of each.
     pub fn executables(&mut self) -> Vec<PathBuf> {
+        self.pids().iter().map(|pid| format!("/proc/{pid}/exe").into()).collect()
+    }
+
+    pub fn pids(&mut self) -> &HashSet<u32> {
         let parent_of = |pid| {
             self.parents.get(&pid).copied().or_else(|| Stat::of(pid)?.number(Stat::PARENT)?.try_into().ok())
         };
@@ -144,7 +154,7 @@ impl Descendants {
                 has_grown |= (*parent == own || self.members.contains(parent)) && self.members.insert(pid);
             }
         }
-        self.members.iter().map(|pid| format!("/proc/{pid}/exe").into()).collect()
+        &self.members
     }
 }
 

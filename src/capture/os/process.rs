@@ -15,20 +15,6 @@ use std::{io, mem, ptr};
 const STOP_REQUESTS: [c_int; 4] = [libc::SIGHUP, libc::SIGINT, libc::SIGQUIT, libc::SIGTERM];
 const ALSO_FORWARDED: [c_int; 3] = [libc::SIGUSR2, libc::SIGALRM, libc::SIGWINCH];
 const DUMP_REQUEST: c_int = libc::SIGUSR1;
-/// SIGKILL, and those that dump core.
-const CRASHES: [c_int; 11] = [
-    libc::SIGKILL,
-    libc::SIGSEGV,
-    libc::SIGABRT,
-    libc::SIGBUS,
-    libc::SIGILL,
-    libc::SIGFPE,
-    libc::SIGTRAP,
-    libc::SIGSYS,
-    libc::SIGQUIT,
-    libc::SIGXCPU,
-    libc::SIGXFSZ,
-];
 
 /// Rust's runtime ignores SIGPIPE before `main`, so only a constructor sees what was inherited.
 static SIGPIPE_WAS_IGNORED: AtomicBool = AtomicBool::new(false);
@@ -183,11 +169,6 @@ pub fn reap() -> Reaped {
         Err(rustix::io::Errno::CHILD) => Reaped::NoChildren,
         Ok(None) | Err(_) => Reaped::AllRunning,
     }
-}
-
-/// Whether death by this signal is a crash, as opposed to a request that the program obeyed.
-pub fn is_crash(signal: c_int) -> bool {
-    CRASHES.contains(&signal)
 }
 
 pub fn exit_of(status: ExitStatus) -> Exit {

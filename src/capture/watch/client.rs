@@ -4,7 +4,7 @@ use super::Run;
 use super::device::{Device, Next};
 use super::dumps::Reason;
 use crate::capture::collect;
-use crate::capture::os::{self, Life, Status};
+use crate::capture::os::{Life, Status};
 use crate::format::model::{Exit, Facts, Gap, Process, Time};
 use crate::journal::session::Greeting;
 
@@ -107,8 +107,7 @@ impl Client {
 
     fn crashed(&self, exit: Exit, run: &Run) -> bool {
         match exit {
-            Exit::Signal(signal) => os::is_crash(signal),
-            Exit::Code(_) => false,
+            Exit::Signal(_) | Exit::Code(_) => exit.is_crash(),
             // Only a journal can show that no orderly exit had begun.
             Exit::Unknown => {
                 !run.stopping && !self.devices.is_empty() && !self.devices.iter().any(Device::saw_exit)

@@ -1,7 +1,9 @@
 //! One device's journal: its loss, its stalls and the faults that it recovered from.
 
 use super::Run;
-use super::dumps::Reason;
+use super::dumps::{Reason, may_be_compiling};
+use super::provisional::Provisional;
+use crate::Dump;
 use crate::capture::output::Written;
 use crate::capture::{collect, os, tell};
 use crate::format::model::{Facts, Process, Time};
@@ -11,6 +13,7 @@ use crate::journal::os::is_held;
 use crate::journal::read::{self, Header};
 use std::fs::File;
 use std::io;
+use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::path::PathBuf;
 use std::time::{Duration, Instant};
 
@@ -34,6 +37,9 @@ pub struct Device {
     asking_since: Option<Instant>,
     /// Set once the driver's answer is overdue, with the dump if it could be written.
     early_dump: Option<Option<Written>>,
+    provisional: Option<Provisional>,
+    /// The stalled submission that gets the watchdog's limit for CPU devices.
+    excused: Option<u64>,
     stall: Option<Stall>,
     /// How many recovered faults need no further dump.
     faults_handled: u64,
@@ -74,6 +80,8 @@ impl Device {
             hold: Hold::Locked,
             asking_since: None,
             early_dump: None,
+            provisional: None,
+            excused: None,
             stall: None,
             faults_handled: 0,
             fault_snapshot: None,
@@ -147,6 +155,7 @@ impl Device {
                 if self.stall.as_ref().is_some_and(|stall| stall.submission != stalled) {
                     self.retract_stall(run);
                 }
+                self.review_provisional();
                 // The two fields do not change at once, so a new id may come with the old one's time.
                 let settled = stalled == stalled_before || left || state == Some(State::Closed);
                 if settled && (!ended || state == Some(State::Closed)) {
@@ -195,7 +204,7 @@ impl Device {
 
     fn read(&self, reason: Reason, process: &Process, run: &Run) -> Option<Facts> {
         let capture = || collect::capture(&run.settings, reason.trigger(), process.clone());
-        collect::facts(&run.folder, &self.path, &self.file, capture)
+        collect::facts(&run.folder, &self.path, &self.file, reason, capture)
             .inspect_err(|error| {
                 tell(&format!("cannot read the journal of process {}: {error}", process.pid))
             })
@@ -207,10 +216,37 @@ impl Device {
     }
 
     fn watch_stall(&mut self, process: &Process, run: &mut Run) {
-        if let Some(limit) = run.watchdog.filter(|&limit| self.stall.is_none() && self.has_stood_still(limit))
-        {
-            let dump = self.dump_now(Reason::Stall(limit), process, run);
-            self.stall = Some(Stall { submission: self.field(Field::StalledSubmission), dump });
+        let Some(watchdog) = run.watchdog.filter(|_| self.stall.is_none()) else { return };
+        let submission = self.field(Field::StalledSubmission);
+        let limit = if self.excused == Some(submission) { watchdog.cpu_limit } else { watchdog.limit };
+        if self.has_stood_still(limit) {
+            let facts = self.read(Reason::Stall(limit), process, run);
+            if limit < watchdog.cpu_limit && facts.as_ref().is_some_and(deserves_patience) {
+                self.excused = Some(submission);
+                return;
+            }
+            let earlier = self.provisional.as_ref().and_then(|provisional| provisional.dump.as_ref());
+            let dump = facts.and_then(|facts| run.dumps.save(Reason::Stall(limit), facts, earlier));
+            self.stall = Some(Stall { submission, dump });
+        } else if self.provisional.is_none() && self.has_stood_still(Provisional::DUE) {
+            let facts = self.read(Reason::Provisional, process, run);
+            let dump = facts.and_then(|facts| run.dumps.save_provisional(facts, &self.path));
+            self.provisional = Some(Provisional::new(submission, dump));
+        }
+    }
+
+    fn review_provisional(&mut self) {
+        let (stalled, stands_still) =
+            (self.field(Field::StalledSubmission), self.has_stood_still(Provisional::DUE));
+        if self.provisional.as_mut().is_some_and(|it| it.is_outdated(&self.file, stalled, stands_still)) {
+            self.withdraw_provisional();
+        }
+    }
+
+    fn withdraw_provisional(&mut self) {
+        if let Some(dump) = self.provisional.take().and_then(|provisional| provisional.dump) {
+            // A real dump may have replaced it, or the user have moved it to keep it.
+            let _ = dump.remove();
         }
     }
 
@@ -261,7 +297,8 @@ impl Device {
         if overdue && self.early_dump.is_none() {
             let facts = self.read(Reason::Loss, process, run);
             let earlier = facts.as_ref().and_then(|_| self.superseded(Reason::Loss, run));
-            self.early_dump = Some(facts.and_then(|facts| run.dumps.save(Reason::Loss, facts, earlier)));
+            self.early_dump =
+                Some(facts.and_then(|facts| run.dumps.save(Reason::Loss, facts, earlier.as_ref())));
         }
     }
 
@@ -300,13 +337,25 @@ impl Device {
             |(written, _): &mut (Instant, _)| reason == Reason::Loss && run.now <= *written + FAULT_CLAIM;
         (self.early_dump.as_mut().and_then(Option::take))
             .or_else(|| self.stall.as_mut()?.dump.take())
+            .or_else(|| self.provisional.take()?.dump)
             .or_else(|| Some(self.fault_dump.take_if(is_claimed)?.1))
     }
 
     /// For a device that went without a crash.
     pub fn close(&mut self, process: &Process, run: &mut Run) -> Next {
         self.watch_faults(process, true, run);
+        self.withdraw_provisional();
         collect::remove_journal(&run.folder, &self.path);
         Next::Forget
     }
+}
+
+fn deserves_patience(facts: &Facts) -> bool {
+    let report = || crate::analyze(&Dump::from_facts(facts.clone()), &crate::Options::default());
+    // A mistake in the analysis must not cost the dump.
+    facts
+        .device
+        .as_ref()
+        .is_some_and(|device| device.device_type == ash::vk::PhysicalDeviceType::CPU.as_raw())
+        && catch_unwind(AssertUnwindSafe(report)).is_ok_and(|report| may_be_compiling(&report))
 }

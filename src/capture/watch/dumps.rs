@@ -3,10 +3,15 @@
 use crate::capture::output::{Output, Written};
 use crate::capture::{tell, tell_lines};
 use crate::format::model::{Facts, Trigger};
-use crate::{Dump, render};
+use crate::journal::session::Folder;
+use crate::report::VerdictKind;
+use crate::{Dump, Report, render};
 use std::panic::{AssertUnwindSafe, catch_unwind};
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::time::Duration;
+
+const CPU_STALL: &str = "the device is the CPU, so it may only be slow, or compiling a shader for its first use. \
+                         The dump goes if the work finishes.";
 
 #[derive(Clone, Copy, PartialEq)]
 pub enum Reason {
@@ -14,6 +19,8 @@ pub enum Reason {
     RecoveredFault,
     /// With the watchdog's limit.
     Stall(Duration),
+    /// A stall has begun, which the machine may not survive.
+    Provisional,
     Crash,
     EndWhileStalled,
     Request,
@@ -24,7 +31,7 @@ impl Reason {
         match self {
             Self::Loss => Trigger::DeviceLost,
             Self::RecoveredFault => Trigger::RecoveredFault,
-            Self::Stall(_) => Trigger::Watchdog,
+            Self::Stall(_) | Self::Provisional => Trigger::Watchdog,
             Self::Crash | Self::EndWhileStalled => Trigger::ProcessDied,
             Self::Request => Trigger::Requested,
         }
@@ -35,6 +42,7 @@ impl Reason {
             Self::Loss => "the device was lost".into(),
             Self::RecoveredFault => "the driver reported a fault without losing the device".into(),
             Self::Stall(limit) => format!("submitted work has not advanced for {} s", limit.as_secs_f64()),
+            Self::Provisional => "submitted work stands still".into(),
             Self::Crash => format!("process {pid} died"),
             Self::EndWhileStalled => format!("process {pid} ended while its work was stalled"),
             Self::Request => format!("a dump of process {pid} was requested"),
@@ -51,6 +59,8 @@ pub struct Dumps {
     /// Crashes that could not be written. They are tried once more at the end.
     unsaved: Vec<(Reason, Dump, Option<Written>)>,
     unreadable_crash: bool,
+    /// The user has been told that a provisional dump could not be written.
+    provisional_failed: bool,
 }
 
 impl Dumps {
@@ -62,12 +72,24 @@ impl Dumps {
             fresh: Vec::new(),
             unsaved: Vec::new(),
             unreadable_crash: false,
+            provisional_failed: false,
         }
     }
 
     /// Writes a dump, in place of an `earlier` one if there is one. A failure is told.
-    pub fn save(&mut self, reason: Reason, facts: Facts, earlier: Option<Written>) -> Option<Written> {
-        self.write(reason, &Dump::from_facts(facts), earlier.as_ref())
+    pub fn save(&mut self, reason: Reason, facts: Facts, earlier: Option<&Written>) -> Option<Written> {
+        self.write(reason, &Dump::from_facts(facts), earlier)
+    }
+
+    /// It is neither announced nor uploaded.
+    pub fn save_provisional(&mut self, facts: Facts, journal: &Path) -> Option<Written> {
+        let written = self.output.write_provisional(&Dump::from_facts(facts), &Folder::provisional(journal));
+        if let Err(error) = &written
+            && !std::mem::replace(&mut self.provisional_failed, true)
+        {
+            tell(&format!("{}; cannot save a provisional dump: {error}", Reason::Provisional.news(0)));
+        }
+        written.ok()
     }
 
     /// As [`Self::save`], for what will not come again. It says whether the dump is on the disk.
@@ -89,6 +111,7 @@ impl Dumps {
         self.fresh.retain(|path| *path != dump.path);
         let path = dump.path.display();
         match dump.remove() {
+            _ if dump.is_provisional => {}
             Ok(()) if self.quiet => {}
             Ok(()) => tell(&format!("{why}; removed {path}")),
             Err(error) => tell(&format!("{why}; did not remove {path}: {error}")),
@@ -131,11 +154,21 @@ impl Dumps {
                 written.path.display()
             ));
             // A mistake in the analysis must not cost later dumps, or the program's exit status.
-            let headline = || render::headline(&crate::analyze(dump, &crate::Options::default()));
+            let headline = || match crate::analyze(dump, &crate::Options::default()) {
+                report if matches!(reason, Reason::Stall(_)) && may_be_compiling(&report) => CPU_STALL.into(),
+                report => render::headline(&report),
+            };
             if let Ok(headline) = catch_unwind(AssertUnwindSafe(headline)) {
                 tell_lines(&headline);
             }
         }
         Some(written)
     }
+}
+
+/// A CPU device compiles a shader inside the command that first runs it. Only a trace tells that from a hang.
+pub fn may_be_compiling(report: &Report) -> bool {
+    report.device.as_ref().is_some_and(|device| device.device_type == "cpu")
+        && report.verdict.kind == VerdictKind::Hang
+        && report.shader_trace.is_none()
 }

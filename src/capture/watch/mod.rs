@@ -3,6 +3,7 @@
 mod client;
 mod device;
 mod dumps;
+mod provisional;
 mod ration;
 
 use super::output::Output;
@@ -18,6 +19,24 @@ use std::{fs, io};
 
 pub use device::{FAULT_CLAIM, STALL_AT_END};
 pub use dumps::{Dumps, Reason};
+pub use provisional::Provisional;
+
+/// For how long submitted work may stand still before it gets a dump.
+#[derive(Clone, Copy, Debug)]
+pub struct Watchdog {
+    limit: Duration,
+    /// For a CPU device that may be compiling a shader.
+    cpu_limit: Duration,
+}
+
+impl Watchdog {
+    pub const DEFAULT: Self = Self { limit: Duration::from_secs(10), cpu_limit: Duration::from_secs(120) };
+
+    /// A limit that the user names holds for every device.
+    pub fn exactly(limit: Duration) -> Self {
+        Self { limit, cpu_limit: limit }
+    }
+}
 
 pub struct Summary {
     pub dumps: Vec<PathBuf>,
@@ -43,7 +62,7 @@ pub struct Watcher {
 struct Run {
     folder: Folder,
     settings: Settings,
-    watchdog: Option<Duration>,
+    watchdog: Option<Watchdog>,
     dumps: Dumps,
     recovered_faults: Ration,
     /// The time of this poll.
@@ -58,7 +77,7 @@ impl Watcher {
     pub fn new(
         folder: Folder,
         settings: Settings,
-        watchdog: Option<Duration>,
+        watchdog: Option<Watchdog>,
         output: Output,
         quiet: bool,
     ) -> Self {

@@ -41,7 +41,7 @@ impl Scene {
         journal.set_len(SMALLEST).unwrap();
         journal.write_all_at(&MAGIC.to_le_bytes(), 0).unwrap();
         let output = Output::checked(session.places()[0]).unwrap();
-        let watcher = Watcher::new(folder, settings, Some(WATCHDOG), output, true);
+        let watcher = Watcher::new(folder, settings, Some(Watchdog::exactly(WATCHDOG)), output, true);
         let mut scene = Self { watcher, journal, path, session, now: Instant::now() };
         scene.enter(state);
         scene
@@ -77,9 +77,14 @@ impl Scene {
 
     fn dumps(&self) -> Vec<Dump> {
         let files = fs::read_dir(self.session.places()[0]).unwrap().map(|file| file.unwrap().path());
-        let mut paths: Vec<_> = files.filter(|path| path.extension().unwrap() == "vkfault").collect();
+        let is_dump = |path: &PathBuf| path.extension().unwrap() == "vkfault" && *path != self.provisional();
+        let mut paths: Vec<_> = files.filter(is_dump).collect();
         paths.sort_by_key(|path| (path.as_os_str().len(), path.clone()));
         paths.iter().map(|path| Dump::open(path).unwrap()).collect()
+    }
+
+    fn provisional(&self) -> PathBuf {
+        self.session.spool().join("crash.provisional.vkfault")
     }
 
     fn triggers(&self) -> Vec<Trigger> {
@@ -234,4 +239,52 @@ fn a_death_before_the_journal_has_a_size_gets_a_dump() {
     scene.die(Exit::Signal(libc::SIGKILL));
     assert_eq!(scene.triggers(), [Trigger::ProcessDied]);
     assert!(!scene.watcher.finish().unsaved);
+}
+
+#[test]
+fn a_provisional_dump_lasts_from_a_second_of_stall_until_there_is_more_to_say() {
+    let ends: [(fn(&mut Scene), &[Trigger]); 7] = [
+        (|scene| scene.stall(0, Duration::ZERO), &[]),
+        // A marker has moved, within the same submission.
+        (|scene| scene.stall(7, Duration::ZERO), &[]),
+        (|scene| scene.enter(State::Closed), &[]),
+        (|scene| scene.stall(7, WATCHDOG), &[Trigger::Watchdog]),
+        (|scene| scene.enter(State::Lost), &[Trigger::DeviceLost]),
+        (|scene| scene.die(Exit::Signal(libc::SIGTERM)), &[Trigger::ProcessDied]),
+        (
+            |scene| {
+                scene.enter(State::Asking);
+                scene.pass(2 * ASKING_PATIENCE);
+            },
+            &[Trigger::DeviceLost],
+        ),
+    ];
+    for (end, expected) in ends {
+        let mut scene = Scene::new(State::Live);
+        scene.stall(7, Provisional::DUE / 2);
+        assert!(!scene.provisional().exists());
+        scene.stall(7, Provisional::DUE);
+        assert!(Dump::open(scene.provisional()).unwrap().facts.provisional.is_some());
+        assert!(scene.watcher.take_fresh_dumps().is_empty(), "it would be uploaded");
+        end(&mut scene);
+        assert!(!scene.provisional().exists());
+        assert_eq!(scene.triggers(), expected);
+        assert!(scene.dumps().iter().all(|dump| dump.facts.provisional.is_none()));
+    }
+}
+
+#[test]
+fn the_analysis_calls_a_death_a_crash_exactly_if_the_agent_does() {
+    use crate::report::Confidence;
+    for signal in 1..=64 {
+        let mut scene = Scene::new(State::Live);
+        scene.die(Exit::Signal(signal));
+        let process = Process { exit: Some(Exit::Signal(signal)), ..Process::default() };
+        let capture = collect::capture(&Settings::default(), Trigger::ProcessDied, process);
+        let dump =
+            Dump::from_facts(crate::format::model::Facts { capture: Some(capture), ..Default::default() });
+        let is_sure =
+            crate::analyze(&dump, &crate::Options::default()).verdict.confidence == Confidence::High;
+        assert_eq!(is_sure, !scene.dumps().is_empty(), "signal {signal}");
+    }
 }

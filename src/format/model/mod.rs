@@ -31,6 +31,8 @@ use std::collections::HashMap;
 #[derive(Clone, Debug, Default, PartialEq)]
 pub struct Facts {
     pub capture: Option<Capture>,
+    /// `None` unless the dump is provisional.
+    pub provisional: Option<Provisional>,
     pub device: Option<Device>,
     pub loss: Option<Loss>,
     pub faults: Vec<Fault>,

@@ -55,6 +55,16 @@ pub enum Exit {
     Unknown,
 }
 
+impl Exit {
+    /// Whether it is known to be a crash, as opposed to an exit or a signal that the program obeyed.
+    pub fn is_crash(self) -> bool {
+        /// SIGKILL and those that dump core, by Linux's numbers: SIGQUIT, SIGILL, SIGTRAP, SIGABRT, SIGBUS, SIGFPE,
+        /// SIGSEGV, SIGXCPU, SIGXFSZ and SIGSYS.
+        const CRASHES: [i32; 11] = [9, 3, 4, 5, 6, 7, 8, 11, 24, 25, 31];
+        matches!(self, Self::Signal(signal) if CRASHES.contains(&signal))
+    }
+}
+
 /// How fresh the markers are, and whether they were still moving.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub struct Progress {
@@ -62,4 +72,11 @@ pub struct Progress {
     pub markers_read: Time,
     /// For how many nanoseconds pending work had stood still; 0 if there was none or it was advancing.
     pub stalled_for: u64,
+}
+
+/// Marks a dump that was written early in a stall, in case the machine would not live to give a better one.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub struct Provisional {
+    /// The kernel's id of that boot, in 32 hexadecimal digits; empty if it is not known.
+    pub boot_id: String,
 }

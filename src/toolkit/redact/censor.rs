@@ -6,11 +6,6 @@ use crate::render::escape;
 use regex_lite::Regex;
 use std::sync::LazyLock;
 
-/// Parts of the names of variables whose values steer no driver, or are a place or an identity. `VK_` is not
-/// Vulkan's prefix alone.
-const PRIVATE_VARIABLES: [&str; 11] =
-    ["PATH", "FILE", "DIR", "UUID", "TOKEN", "KEY", "SECRET", "PASSW", "LOGIN", "USER", "HOST"];
-
 /// How an abort message shows the bytes that are no text.
 static RAW_BYTES: LazyLock<Regex> = LazyLock::new(|| {
     Regex::new(r"\[[0-9a-f]{2}( [0-9a-f]{2})*( \.\.\. \d+ bytes)?\]$").expect("the pattern is fixed")
@@ -19,7 +14,7 @@ static RAW_BYTES: LazyLock<Regex> = LazyLock::new(|| {
 #[derive(Default)]
 pub struct Censor {
     pub hides_names: bool,
-    /// Of users and hosts.
+    /// Of users and hosts, and the options that the program was given.
     pub identities: Words,
     /// The names hidden so far, which other text may quote.
     hidden: Words,
@@ -32,7 +27,7 @@ impl Censor {
         Self { hides_names, ..Self::default() }
     }
 
-    pub fn paths(&mut self, text: &mut String) {
+    fn paths(&mut self, text: &mut String) {
         if let Some(range) = text::paths(text) {
             let number = self.paths.of(&text[range.clone()]);
             text.replace_range(range, &format!("<path {number}>"));
@@ -60,14 +55,6 @@ impl Censor {
             self.hidden.add(name.trim_end_matches(".exe"));
             *name = format!("name {}", self.names.of(name));
         }
-    }
-
-    pub fn variable(&mut self, name: &mut String, value: &mut String) {
-        if value.contains(['/', '\\']) || PRIVATE_VARIABLES.iter().any(|part| name.contains(part)) {
-            *value = REMOVED.into();
-        }
-        self.text(name);
-        self.prose(value);
     }
 
     /// Rewrites the messages as formats with no arguments, so that no byte stays unread.

@@ -1,9 +1,12 @@
 //! Makes a copy of a dump that is fit for a public bug report, and has the same verdict.
 //!
+//! Text stays only if it is `known` to be safe, or is the driver's or a name and has passed the `censor`.
+//!
 //! Every record with text or bytes is taken apart without `..`, so that a new field does not compile until
 //! someone has decided whether it may stay.
 
 mod censor;
+mod known;
 mod pushes;
 mod text;
 
@@ -11,6 +14,7 @@ use crate::analyze::{logged_faults, vendor_binary_kind};
 use crate::format::model::*;
 use crate::{Dump, Options, analyze};
 use censor::Censor;
+use known::{keep_if, keep_matching};
 
 const GAP: &str = "what `vkfault redact` removed";
 const WHAT_WENT: &str = "this copy was redacted: it has no paths, arguments, user or host names, kernel log, \
@@ -21,7 +25,7 @@ const SIMULATED: &str = "Simulated by vkfault";
 /// `identities` are the user and host names to remove besides those that the dump's paths give away.
 pub fn redact(dump: Dump, hide_names: bool, identities: &[String]) -> Dump {
     let report = analyze(&dump, &Options::default());
-    let known = pushes::KnownAddresses::new(&dump.facts, &report);
+    let addresses = pushes::KnownAddresses::new(&dump.facts, &report);
     let Dump { mut facts, damage, container } = dump;
     facts.redaction = Some(Redaction {
         was_incomplete: !damage.is_empty(),
@@ -29,21 +33,16 @@ pub fn redact(dump: Dump, hide_names: bool, identities: &[String]) -> Dump {
         faults: logged_faults(&facts),
         signature: None,
     });
-    let unread = container.skipped.into_iter().map(|gap| {
-        Gap::new(gap.what, "the vkfault that redacted this copy could not read that section, and removed it")
-    });
-    facts.gaps.extend(container.losses.into_iter().chain(unread));
+    let had_names_hidden = facts.gaps.contains(&note(true));
+    facts.gaps.retain(|gap| gap.what != GAP);
+    facts.gaps.extend(container.losses.into_iter().chain(container.skipped));
 
     let mut censor = Censor::new(hide_names);
     identities.iter().map(String::as_str).chain(users(&facts)).for_each(|name| censor.identities.add(name));
-    facts.recordings.iter_mut().for_each(|recording| pushes::keep_pointers(recording, &known));
+    options(&facts).for_each(|option| censor.identities.add(option));
+    facts.recordings.iter_mut().for_each(|recording| pushes::keep_pointers(recording, &addresses));
     censor_facts(&mut facts, &mut censor);
-    let names = if hide_names { ", and its names and labels are numbers" } else { "" };
-    let note = Gap::new(GAP, format!("{WHAT_WENT}{names}"));
-    if !facts.gaps.iter().any(|gap| gap.what == GAP) || hide_names {
-        facts.gaps.retain(|gap| gap.what != GAP);
-        facts.gaps.insert(0, note);
-    }
+    facts.gaps.insert(0, note(hide_names || had_names_hidden));
 
     let mut copy = Dump::from_facts(facts);
     // With names hidden, the original's signature would confirm a guess at them.
@@ -54,6 +53,19 @@ pub fn redact(dump: Dump, hide_names: bool, identities: &[String]) -> Dump {
         redaction.signature = Some(report.signature);
     }
     copy
+}
+
+fn note(hides_names: bool) -> Gap {
+    let names = if hides_names { ", and its names and labels are numbers" } else { "" };
+    Gap::new(GAP, format!("{WHAT_WENT}{names}"))
+}
+
+/// A program may put its command line into any name. Plain words among the arguments are too common to remove there.
+fn options(facts: &Facts) -> impl Iterator<Item = &str> {
+    let texts = facts.capture.iter().flat_map(|Capture { process, command, .. }| {
+        [&process.name].into_iter().chain(&process.arguments).chain(command)
+    });
+    texts.flat_map(|text| text.split(' ')).filter(|word| word.starts_with('-') && word.contains('='))
 }
 
 fn users(facts: &Facts) -> impl Iterator<Item = &str> {
@@ -67,6 +79,7 @@ fn users(facts: &Facts) -> impl Iterator<Item = &str> {
 fn censor_facts(facts: &mut Facts, censor: &mut Censor) {
     let Facts {
         capture,
+        provisional,
         device,
         faults,
         gaps,
@@ -78,15 +91,31 @@ fn censor_facts(facts: &mut Facts, censor: &mut Censor) {
         shaders,
         code_objects,
         vendor_binary,
-        // Numbers, and the names of Vulkan's functions and their parameters.
-        loss: _,
+        loss,
+        host_calls,
+        command_types,
+        // Numbers.
         checkpoints: _,
-        host_calls: _,
         probes: _,
-        command_types: _,
         trail: _,
     } = facts;
     (*kernel_log, *shaders, *code_objects, *vendor_binary) = Default::default();
+
+    if let Some(Provisional { boot_id }) = provisional {
+        boot_id.clear();
+    }
+    if let Some(Loss { call, time: _, result: _, thread: _, frame: _ }) = loss {
+        keep_matching(&known::VULKAN_NAME, call);
+    }
+    for HostCall { call, thread: _, began: _, ended: _, targets: _ } in host_calls {
+        keep_matching(&known::VULKAN_NAME, call);
+    }
+    for CommandType { name, parameters, id: _, class: _ } in command_types {
+        keep_matching(&known::VULKAN_NAME, name);
+        for Parameter { name, value_type: _ } in parameters {
+            keep_if(known::is_parameter(name), name);
+        }
+    }
 
     // Names go first, since the text after them may quote them.
     objects.iter_mut().for_each(|object| censor_object(object, censor));
@@ -111,9 +140,8 @@ fn censor_facts(facts: &mut Facts, censor: &mut Censor) {
         censor.prose(&mut fault.meaning);
     }
     for Gap { what, why } in gaps {
-        // The analysis knows some gaps by their first words, whatever a user is called.
-        censor.paths(what);
-        censor.prose(why);
+        // A reason can quote anything: a path, a pattern, the system's error.
+        (*what, *why) = (known::gap_subject(what), "the original dump says why".into());
     }
 }
 
@@ -123,24 +151,36 @@ fn censor_capture(capture: &mut Capture, censor: &mut Censor) {
         system,
         process,
         command,
-        writer: _,
+        writer,
         trigger: _,
         time: _,
         unix_time: _,
         progress: _,
     } = capture;
     let Process { name, executable, arguments, environment, pid: _, exit: _ } = process;
-    censor.name(name);
-    (*executable, *arguments, *command) = Default::default();
-    if let Some(simulation) = simulation
-        && let Some(at) = simulation.find('@')
-    {
-        let mut label = simulation.split_off(at + 1);
-        censor.name(&mut label);
-        *simulation += &label;
+    // A process can give itself any name, and Chromium's is its whole command line.
+    let is_file_name =
+        [&*executable].into_iter().chain(command.first()).any(|path| path.rsplit('/').next() == Some(name));
+    if is_file_name {
+        censor.name(name);
     }
-    environment.iter_mut().for_each(|(name, value)| censor.variable(name, value));
-    censor.text(system);
+    keep_if(is_file_name, name);
+    (*executable, *arguments, *command) = Default::default();
+    if let Some(simulation) = simulation {
+        let label = simulation.find('@').map(|at| simulation.split_off(at));
+        keep_if(known::is_scenario(simulation), simulation);
+        if let Some(mut label) = label.map(|label| label[1..].to_owned()) {
+            censor.name(&mut label);
+            simulation.extend(["@", &label]);
+        }
+    }
+    environment.retain(|(name, _)| known::is_variable(name));
+    for (_, value) in environment {
+        keep_matching(&known::SWITCHES, value);
+        censor.prose(value);
+    }
+    keep_matching(&known::VERSION, writer);
+    *system = known::system(system);
 }
 
 fn censor_device(device: &mut Device, censor: &mut Censor) {
@@ -151,8 +191,8 @@ fn censor_device(device: &mut Device, censor: &mut Censor) {
         application: Application { engine, name: _, version: _, engine_version: _, api_version: _ },
         // It tells the driver's build, and not the GPU.
         pipeline_cache_uuid: _,
-        extensions: _,
-        added_extensions: _,
+        extensions,
+        added_extensions,
         vendor_id: _,
         device_id: _,
         device_type: _,
@@ -166,7 +206,10 @@ fn censor_device(device: &mut Device, censor: &mut Censor) {
         created: _,
     } = device;
     [name, driver_name, driver_info].into_iter().for_each(|text| censor.text(text));
-    censor.prose(engine);
+    extensions.iter_mut().chain(added_extensions).for_each(|name| keep_matching(&known::VULKAN_NAME, name));
+    if !known::ENGINE.is_match(engine) {
+        censor.name(engine);
+    }
 }
 
 fn censor_fault(fault: &mut Fault, censor: &mut Censor) {
@@ -223,7 +266,9 @@ fn censor_object(object: &mut Object, censor: &mut Censor) {
     } = object;
     censor.name(name);
     let ObjectDetail::Program { stages } = detail else { return };
-    for Stage { entry_point, module_name, stage: _, shader: _, specialization: _ } in stages {
+    for Stage { entry_point, module_name, stage: _, shader: _, specialization } in stages {
+        // A longer one is no number.
+        specialization.retain(|(_, value)| value.len() <= size_of::<u64>());
         censor.name(module_name);
         if entry_point != "main" {
             censor.name(entry_point);

@@ -129,3 +129,28 @@ fn two_captures_share_an_output_folder_and_an_empty_cache() {
     assert_eq!(sandbox.files(), ["crash-2.vkfault", "crash.vkfault"]);
     assert_eq!(sandbox.temporary_files(), [""; 0]);
 }
+
+#[test]
+fn a_program_that_opens_the_driver_itself_is_told_so_and_no_other_is() {
+    let sandbox = Sandbox::new();
+    let source = r#"#include <dlfcn.h>
+        #include <stdio.h>
+        #include <unistd.h>
+        int main(int count, char **libraries) {
+            for (int i = 1; i < count; i++) if (!dlopen(libraries[i], RTLD_NOW)) return 1;
+            sleep(1);
+            return getchar() != EOF;
+        }"#;
+    fs::write(sandbox.path("../open.c"), source).unwrap();
+    sandbox.run(&Program::new("gcc").args(["../open.c", "-o", "../open"])).assert_exit(0);
+    let opening = |libraries: &[&str]| Program::new("../open").args(libraries).captured(&[]);
+
+    let mut running = sandbox.start(&opening(&["libvulkan_lvp.so"]));
+    running.wait_until("it was told", |running| {
+        running.stderr().contains("libvulkan_lvp.so with no Vulkan loader")
+    });
+    assert!(!running.finish().assert_exit(0).stderr.contains("Likely reasons"));
+
+    let run = sandbox.run(&opening(&["libvulkan.so.1", "libvulkan_lvp.so"]));
+    assert!(!run.assert_exit(0).assert_stderr_has("Likely reasons").stderr.contains("with no Vulkan loader"));
+}

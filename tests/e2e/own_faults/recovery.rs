@@ -68,7 +68,7 @@ fn a_loss_after_the_agents_death_is_announced_and_recovered_once() {
     let session = machine.sessions().remove(0);
     machine.run(&another_capture()).assert_exit(0).assert_stderr_has(NOTICE).assert_stderr_has(&session);
 
-    machine.run(&recover(&["-o", "missing/crash.vkfault"])).assert_exit(1).assert_stderr_has("missing");
+    machine.run(&recover(&["-o", "/dev/null/crash.vkfault"])).assert_exit(1).assert_stderr_has("/dev/null");
     machine.run(&recover(&[])).assert_exit(0).assert_stderr_has("wrote crash.vkfault");
     machine.assert_no_leftovers();
     machine.run(&recover(&[])).assert_exit(0).assert_stderr_has(NOTHING);

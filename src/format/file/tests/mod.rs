@@ -8,6 +8,8 @@ mod conformance;
 mod damage;
 mod frozen;
 mod limits;
+#[cfg(feature = "cli")]
+mod secrets;
 mod spec;
 mod unknown;
 

@@ -5,7 +5,7 @@ mod schema;
 mod values;
 
 pub use container::{Section, crc32, file, file_header, parse};
-pub use schema::{PAGE, SCHEMA};
+pub use schema::{PAGE, SCHEMA, Type};
 pub use values::{decode_all, encode, oversteps};
 
 use proptest::collection::vec;
