@@ -417,3 +417,11 @@ fn a_spool_goes_once_a_restart_has_taken_its_journals() {
     sandbox.run(&Program::new("true").captured(&[])).assert_exit(0);
     assert_eq!(sandbox.temporary_files(), ["vkfault-spool-hidden"]);
 }
+
+#[test]
+fn the_advice_for_driver_diagnostics_says_that_radv_needs_umr() {
+    let report = crate::report_on_radv("fault bug=freed");
+    let mut steps =
+        report["verdict"]["next_steps"].as_array().unwrap().iter().map(|step| step.as_str().unwrap());
+    assert!(steps.find(|step| step.contains("--driver-diagnostics")).unwrap().contains("umr"));
+}

@@ -54,7 +54,8 @@ pub fn advise(
         return;
     }
     if method.is_some() && is_radv(facts) && facts.vendor_binary.is_empty() {
-        let step = "Capture again with --driver-diagnostics, so that RADV tells where its waves stood.";
+        let step = "Capture again with --driver-diagnostics, so that RADV tells where its waves stood. \
+                    RADV needs AMD's umr tool for that, installed and allowed to read the GPU.";
         report.verdict.next_steps.push(step.into());
     }
     let suspicions = match report.verdict.kind {
