@@ -3,6 +3,8 @@
 // Only the layer reads most of the columns.
 #![cfg_attr(not(feature = "layer"), allow(dead_code))]
 
+use std::time::Duration;
+
 /// What one driver offers, and how it departs from the specification.
 #[derive(Debug, PartialEq, Eq)]
 pub struct Profile {
@@ -13,10 +15,14 @@ pub struct Profile {
     pub ext: Option<Counting>,
     /// `VK_KHR_device_fault`.
     pub khr: Option<Reports>,
+    /// How long after a loss its KHR reports come.
+    pub report_delay: Duration,
     /// Vulkan SC's fault handling, with its `maxQueryFaultCount`.
     pub sc: Option<u32>,
     /// The callback does not hear of the Vulkan SC faults that found no room either.
     pub sc_drops_faults: bool,
+    /// Critical Vulkan SC faults go only to the callback, and the others only to `vkGetFaultData`.
+    pub sc_splits_faults: bool,
     pub markers: Markers,
     pub binding_report: bool,
     /// `vkCreateDevice` fails if it is asked for any of the above.
@@ -69,6 +75,14 @@ pub enum Markers {
     Checkpoints,
     /// The same, but the top of the pipe is never ahead of the bottom.
     EqualCheckpoints,
+    /// Buffer markers and checkpoints.
+    Both,
+}
+
+impl Markers {
+    pub fn has_checkpoints(self) -> bool {
+        matches!(self, Self::Checkpoints | Self::EqualCheckpoints | Self::Both)
+    }
 }
 
 /// How the program learns of the loss.
@@ -79,6 +93,8 @@ pub enum Loss {
     AtNextSubmission,
     /// Waits succeed until one more submission has been accepted, which never runs.
     AfterNextSubmission,
+    /// Submissions and waits succeed until an attempt to map memory has failed.
+    AtMapping,
     /// At once, as `VK_ERROR_UNKNOWN`. Only after that does `vkGetFenceStatus` say `VK_ERROR_DEVICE_LOST`.
     AsUnknown,
 }
@@ -137,8 +153,10 @@ pub const DEFAULT: Profile = Profile {
     vendor_id: None,
     ext: Some(Counting::Succeeds),
     khr: None,
+    report_delay: Duration::ZERO,
     sc: None,
     sc_drops_faults: false,
+    sc_splits_faults: false,
     markers: Markers::Buffer,
     binding_report: true,
     refuses_extensions: false,
@@ -152,6 +170,14 @@ pub const DEFAULT: Profile = Profile {
     out_of_memory_code: None,
     binary: Binary::Text,
     overruns_binary: false,
+};
+
+const KHR: Profile = Profile {
+    name: "khr",
+    ext: None,
+    khr: Some(Reports::ByTheBook),
+    instruction: Instruction::After,
+    ..DEFAULT
 };
 
 const SC: Profile = Profile {
@@ -173,16 +199,11 @@ pub static PROFILES: &[Profile] = &[
         instruction: Instruction::After,
         ..DEFAULT
     },
-    Profile {
-        name: "khr",
-        ext: None,
-        khr: Some(Reports::ByTheBook),
-        instruction: Instruction::After,
-        ..DEFAULT
-    },
+    KHR,
     SC,
     Profile { name: "sc-small", sc: Some(8), ..SC },
     Profile { name: "sc-lossy", sc: Some(8), sc_drops_faults: true, ..SC },
+    Profile { name: "sc-split", sc_splits_faults: true, ..SC },
     Profile {
         name: "radv",
         vendor_id: Some(0x1002),
@@ -241,6 +262,10 @@ pub static PROFILES: &[Profile] = &[
         ..DEFAULT
     },
     Profile { name: "late-loss", markers: Markers::Checkpoints, loss: Loss::AfterNextSubmission, ..DEFAULT },
+    Profile { name: "late-report", report_delay: Duration::from_millis(100), ..KHR },
+    Profile { name: "overdue-report", report_delay: Duration::from_secs(3600), ..KHR },
+    Profile { name: "mapping-loss", loss: Loss::AtMapping, ..DEFAULT },
+    Profile { name: "both-markers", markers: Markers::Both, binary: Binary::Opaque, ..DEFAULT },
     Profile { name: "zero-precision", precision: Precision::Claimed(0), ..DEFAULT },
     Profile { name: "odd-precision", precision: Precision::Claimed(24), ..DEFAULT },
     Profile { name: "failing-query", ext: Some(Counting::DeviceLost), ..DEFAULT },

@@ -26,10 +26,10 @@ static DEVICES: Registry<Device> = Registry::new();
 pub struct Device {
     pub handle: vk::Device,
     pub instance: Arc<Instance>,
-    pub properties: vk::PhysicalDeviceProperties,
+    pub properties: Box<vk::PhysicalDeviceProperties>,
     pub enabled: Enabled,
     pub next_proc_addr: vk::PFN_vkGetDeviceProcAddr,
-    pub next: DeviceCommands,
+    pub next: Box<DeviceCommands>,
     /// The next layer's function for each of `COMMANDS`.
     pub next_actions: Vec<vk::PFN_vkVoidFunction>,
     /// The fault that stopped the GPU.
@@ -99,6 +99,14 @@ impl Device {
         self.lost.store(true, Ordering::Release);
     }
 
+    /// The error of a call that maps memory, if it is to fail.
+    pub fn refusal_to_map(&self) -> Option<vk::Result> {
+        (profile().loss == Loss::AtMapping && self.fault.get().is_some()).then(|| {
+            self.lose();
+            vk::Result::ERROR_DEVICE_LOST
+        })
+    }
+
     /// What a call returns to which the real driver answered `real`.
     pub fn answer(&self, real: vk::Result) -> vk::Result {
         match profile().loss {
@@ -107,7 +115,7 @@ impl Device {
                 self.said_unknown.store(true, Ordering::Release);
                 vk::Result::ERROR_UNKNOWN
             }
-            Loss::AtOnce | Loss::AtNextSubmission | Loss::AfterNextSubmission => {
+            Loss::AtOnce | Loss::AtNextSubmission | Loss::AfterNextSubmission | Loss::AtMapping => {
                 vk::Result::ERROR_DEVICE_LOST
             }
         }
@@ -149,8 +157,8 @@ pub unsafe extern "system" fn create(
             |name: &CStr| (position.link.get_instance_proc_addr)(instance.handle, name.as_ptr());
         let next_proc_addr = position.link.get_device_proc_addr;
         let create: vk::PFN_vkCreateDevice = typed(from_instance(c"vkCreateDevice"))?;
-        let mut properties = vk::PhysicalDeviceProperties::default();
-        instance.next.properties?(gpu, &mut properties);
+        let mut properties = Box::<vk::PhysicalDeviceProperties>::default();
+        instance.next.properties?(gpu, &mut *properties);
         physical::disguise(&mut properties);
 
         position.advance();

@@ -24,9 +24,10 @@ macro_rules! commands {
         impl $table {
             /// # Safety
             /// `find` gives the command of that name, or nothing.
-            pub unsafe fn load(find: impl Fn(&CStr) -> PFN_vkVoidFunction) -> Self {
+            #[inline(never)]
+            pub unsafe fn load(find: impl Fn(&CStr) -> PFN_vkVoidFunction) -> Box<Self> {
                 // SAFETY: each field has the type of the commands that it names.
-                unsafe { Self { $($field: typed([$($name),+].into_iter().find_map(&find)),)* } }
+                unsafe { Box::new(Self { $($field: typed([$($name),+].into_iter().find_map(&find)),)* }) }
             }
 
             fn hook(name: &CStr) -> PFN_vkVoidFunction {

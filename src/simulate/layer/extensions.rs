@@ -23,13 +23,12 @@ struct Extension {
 /// The extensions that the real driver does not get to provide.
 fn taken_over() -> Vec<Extension> {
     let profile = profile();
-    let has_checkpoints = matches!(profile.markers, Markers::Checkpoints | Markers::EqualCheckpoints);
     let has_abort = profile.khr == Some(Reports::ByTheBook);
     let extensions = [
         (vk::EXT_DEVICE_FAULT_NAME, 2, profile.ext.is_some()),
-        (vk::AMD_BUFFER_MARKER_NAME, 1, profile.markers == Markers::Buffer),
+        (vk::AMD_BUFFER_MARKER_NAME, 1, matches!(profile.markers, Markers::Buffer | Markers::Both)),
         (vk::EXT_DEVICE_ADDRESS_BINDING_REPORT_NAME, 1, profile.binding_report),
-        (vk::NV_DEVICE_DIAGNOSTIC_CHECKPOINTS_NAME, 2, has_checkpoints),
+        (vk::NV_DEVICE_DIAGNOSTIC_CHECKPOINTS_NAME, 2, profile.markers.has_checkpoints()),
         (newer::KHR_DEVICE_FAULT, 1, profile.khr.is_some()),
         (newer::KHR_SHADER_ABORT, 1, has_abort),
     ];

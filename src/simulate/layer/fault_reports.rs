@@ -64,6 +64,14 @@ pub struct ReportQueue {
 struct Unread {
     reports: VecDeque<Report>,
     last_group: u64,
+    /// None is handed out before this.
+    due: Option<Instant>,
+}
+
+impl Unread {
+    fn has_some(&self) -> bool {
+        !self.reports.is_empty() && self.due.is_none_or(|due| due <= Instant::now())
+    }
 }
 
 impl ReportQueue {
@@ -72,6 +80,9 @@ impl ReportQueue {
         let Some(style) = profile().khr else { return };
         let mut unread = lock(&self.unread);
         for fault in faults {
+            if !fault.scenario.is_masked() {
+                unread.due = Some(Instant::now() + profile().report_delay);
+            }
             unread.last_group += 1;
             let reports = reports_of(&fault, style, unread.last_group);
             unread.reports.extend(reports);
@@ -88,9 +99,14 @@ impl ReportQueue {
         while spins && lock(&self.unread).reports.is_empty() && began.elapsed() < timeout {
             std::hint::spin_loop();
         }
-        let left = timeout.saturating_sub(began.elapsed());
-        let waited = self.arrived.wait_timeout_while(lock(&self.unread), left, |now| now.reports.is_empty());
-        waited.unwrap_or_else(PoisonError::into_inner).0
+        let mut unread = lock(&self.unread);
+        while !unread.has_some() && began.elapsed() < timeout {
+            let left = timeout.saturating_sub(began.elapsed());
+            let until_due = unread.due.and_then(|due| due.checked_duration_since(Instant::now()));
+            let pause = until_due.map_or(left, |until_due| until_due.min(left));
+            unread = self.arrived.wait_timeout(unread, pause).unwrap_or_else(PoisonError::into_inner).0;
+        }
+        unread
     }
 }
 
@@ -130,7 +146,7 @@ pub unsafe extern "system" fn reports(
         call(handle, |device| {
             let repeats = profile().khr? == Reports::Repeating;
             let mut unread = device.reports.wait(Duration::from_nanos(timeout), repeats);
-            if unread.reports.is_empty() {
+            if !unread.has_some() {
                 *count = 0;
                 return Some(vk::Result::TIMEOUT);
             }

@@ -13,7 +13,7 @@ static INSTANCES: Registry<Instance> = Registry::new();
 pub struct Instance {
     pub handle: vk::Instance,
     pub next_proc_addr: vk::PFN_vkGetInstanceProcAddr,
-    pub next: InstanceCommands,
+    pub next: Box<InstanceCommands>,
     pub application: Application,
     /// Those that listen to the binding report.
     pub messengers: Mutex<Vec<Messenger>>,

@@ -3,7 +3,7 @@
 use super::instance::Instance;
 use super::process::{guarded, profile};
 use super::{checkpoints, fault_reports, safety_critical};
-use crate::simulate::profile::{Binary, Markers, Reports};
+use crate::simulate::profile::{Binary, Reports};
 use crate::vulkan::newer::{FaultFeatures, ShaderAbortFeatures, VulkanScProperties};
 use ash::vk::{self, StructureType, TaggedStructure};
 
@@ -139,9 +139,9 @@ pub unsafe extern "system" fn properties(gpu: vk::PhysicalDevice, output: *mut v
     });
 }
 
-/// Declares the hooks of the extended queries, under their core or their KHR names.
+/// Declares the hooks of the extended queries, under their core or their KHR names. Vulkan SC has only the first.
 macro_rules! extended_queries {
-    ($features:ident, $properties:ident, $families:ident) => {
+    ($features:ident, $properties:ident, $families:ident, $is_in_vulkan_sc:literal) => {
         pub unsafe extern "system" fn $features(
             gpu: vk::PhysicalDevice,
             output: *mut vk::PhysicalDeviceFeatures2,
@@ -160,7 +160,7 @@ macro_rules! extended_queries {
         ) {
             let simulated = [FAULT_PROPERTIES, ABORT_PROPERTIES, VulkanScProperties::STRUCTURE_TYPE];
             // A real Vulkan SC driver has many more limits in that struct.
-            let simulated = &simulated[..if profile().sc.is_some() { 3 } else { 2 }];
+            let simulated = &simulated[..if profile().sc.is_some() && $is_in_vulkan_sc { 3 } else { 2 }];
             // SAFETY: valid usage.
             guarded(|| unsafe {
                 let next = Instance::of(gpu)?.next.$properties?;
@@ -175,12 +175,10 @@ macro_rules! extended_queries {
             count: *mut u32,
             output: *mut vk::QueueFamilyProperties2,
         ) {
-            let has_checkpoints =
-                matches!(profile().markers, Markers::Checkpoints | Markers::EqualCheckpoints);
             // SAFETY: valid usage.
             guarded(|| unsafe {
                 Instance::of(gpu)?.next.$families?(gpu, count, output);
-                if has_checkpoints && !output.is_null() {
+                if profile().markers.has_checkpoints() && !output.is_null() {
                     (0..*count as usize).for_each(|index| add_checkpoint_stages(output.add(index)));
                 }
                 Some(())
@@ -189,5 +187,5 @@ macro_rules! extended_queries {
     };
 }
 
-extended_queries!(features2, properties2, families2);
-extended_queries!(features2_khr, properties2_khr, families2_khr);
+extended_queries!(features2, properties2, families2, true);
+extended_queries!(features2_khr, properties2_khr, families2_khr, false);

@@ -67,8 +67,11 @@ fn submit_batches(
     forward: impl FnOnce() -> vk::Result,
 ) -> vk::Result {
     if device.fault.get().is_some() {
-        let is_accepted = profile().loss == Loss::AfterNextSubmission && !device.is_lost();
-        device.lose();
+        let is_accepted =
+            matches!(profile().loss, Loss::AfterNextSubmission | Loss::AtMapping) && !device.is_lost();
+        if profile().loss != Loss::AtMapping {
+            device.lose();
+        }
         let result = forward();
         if is_accepted {
             return result;

@@ -144,6 +144,9 @@ pub unsafe extern "system" fn map(
     // SAFETY: valid usage.
     unsafe {
         call(handle, |device| {
+            if let Some(error) = device.refusal_to_map() {
+                return Some(error);
+            }
             on_success(device.next.map?(handle, memory, offset, size, flags, address), || {
                 device.update(|state| state.resources.map(memory, offset, size, *address))
             })
@@ -159,6 +162,9 @@ pub unsafe extern "system" fn map2(
     // SAFETY: valid usage.
     unsafe {
         call(handle, |device| {
+            if let Some(error) = device.refusal_to_map() {
+                return Some(error);
+            }
             on_success(device.next.map2?(handle, info, address), || {
                 device.update(|state| {
                     state.resources.map((*info).memory, (*info).offset, (*info).size, *address)

@@ -4,6 +4,7 @@ use super::device::call;
 use super::output::hand_out;
 use super::process::{lock, profile};
 use crate::simulate::Scenario;
+use crate::vulkan::chain;
 use crate::vulkan::newer::{FAULT_LEVEL_CRITICAL, FaultCallback, FaultData};
 use ash::vk;
 use std::sync::Mutex;
@@ -21,6 +22,15 @@ const TYPE_PHYSICAL_DEVICE: i32 = 4;
 
 /// A level and a type.
 type Kind = (i32, i32);
+
+/// The driver's own struct for the chain of a `VkFaultData`.
+#[repr(C)]
+struct Detail {
+    link: vk::BaseOutStructure<'static>,
+    /// 100 times the fault's level, plus its type.
+    code: i32,
+}
+const DETAIL: vk::StructureType = vk::StructureType::from_raw(2_000_000_000);
 
 pub struct FaultStore {
     callback: Option<FaultCallback>,
@@ -48,7 +58,11 @@ impl FaultStore {
         let mut faults = Vec::from_iter(lesser.chain([(FAULT_LEVEL_CRITICAL, cause)]));
 
         let mut stored = lock(&self.stored);
-        stored.faults.extend(&faults);
+        if profile().sc_splits_faults {
+            stored.faults.extend(faults.extract_if(.., |fault| fault.0 != FAULT_LEVEL_CRITICAL));
+        } else {
+            stored.faults.extend(&faults);
+        }
         stored.unrecorded |= stored.faults.len() > capacity as usize;
         stored.faults.truncate(capacity as usize);
         let dropped = stored.unrecorded && profile().sc_drops_faults;
@@ -82,6 +96,9 @@ pub unsafe extern "system" fn fault_data(
             *unrecorded = stored.unrecorded.into();
             let (result, _) = hand_out(count.as_mut()?, faults, stored.faults.iter(), |target, &kind| {
                 (target.fault_level, target.fault_type) = kind;
+                if let Some((_, link)) = chain::links(target.p_next).find(|link| link.0 == DETAIL) {
+                    (*link.cast::<Detail>().cast_mut()).code = 100 * kind.0 + kind.1;
+                }
             });
             // An incomplete answer clears nothing.
             if !faults.is_null() && result == vk::Result::SUCCESS {

@@ -22,7 +22,8 @@ pub fn of(device: &Device) -> Vec<u8> {
         (Binary::HeaderOnly, None) => Vec::new(),
         (Binary::Text, None) => fault.description().into(),
         (Binary::Opaque, None) => {
-            (0..OPAQUE_SIZE).map(|index| (index.wrapping_mul(0x9e37_79b9) >> 24) as u8).collect()
+            let noise = (0..OPAQUE_SIZE).map(|index| (index.wrapping_mul(0x9e37_79b9) >> 24) as u8);
+            noise.chain(last_checkpoint(device).to_le_bytes()).collect()
         }
     };
     let (gpu, application) = (&device.properties, &device.instance.application);
@@ -46,6 +47,11 @@ pub fn of(device: &Device) -> Vec<u8> {
         payload,
     ]
     .concat()
+}
+
+/// Some queue's last finished checkpoint, or 0. An engine looks such values up in its Aftermath dump.
+fn last_checkpoint(device: &Device) -> usize {
+    device.update(|state| state.checkpoints.values().find_map(|queue| queue.bottom)).flatten().unwrap_or(0)
 }
 
 /// Copies the binary as the profile's driver would, and gives the number of bytes written.
