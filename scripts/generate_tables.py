@@ -16,8 +16,8 @@ OUTPUT = Path(__file__).resolve().parent.parent / "src/vulkan/generated"
 C_SIZES = {
     **dict.fromkeys(["char", "uint8_t", "int8_t"], 1),
     **dict.fromkeys(["uint16_t", "int16_t"], 2),
-    **dict.fromkeys(["uint32_t", "int32_t", "int", "float"], 4),
-    **dict.fromkeys(["uint64_t", "int64_t", "size_t", "double"], 8),
+    **dict.fromkeys(["uint32_t", "int32_t", "int", "float", "zx_handle_t"], 4),
+    **dict.fromkeys(["uint64_t", "int64_t", "size_t", "double", "HANDLE"], 8),
 }
 # The first pattern that matches a command's name gives its class.
 CLASSES = [
@@ -304,10 +304,11 @@ def losing_commands(registry: Registry) -> str:
     rows = [
         f"{name}({signature(registry, name)});"
         for name, node in registry.commands.items()
-        if "VK_ERROR_DEVICE_LOST" in node.get("errorcodes", "")
-        and registry.parameters(name)[0].type in ("VkDevice", "VkQueue")
+        # Drivers report a loss from commands for which the registry lists none.
+        if text(node.find("proto/type")) == "VkResult"
+        and registry.parameters(name)[0].type in ("VkDevice", "VkQueue", "VkCommandBuffer")
     ]
-    what = "`NAME(PARAMETERS after the device or queue);` for each command that can lose a device"
+    what = "`NAME(PARAMETERS after the first);` for each command of a device that returns a `VkResult`"
     return list_macro("with_losing_commands", what, rows)
 
 

@@ -52,8 +52,8 @@ pub fn judge(work: &mut Work, facts: &Facts, incident: &Incident) -> Caveats {
 
     for queue in runs.chunk_by(|a, b| a.submission.queue == b.submission.queue) {
         let all = queue[0].steps.start..queue[queue.len() - 1].steps.end;
+        let points = checkpoints.get(&queue[0].submission.queue).map_or(&[][..], Vec::as_slice);
         if method == MarkerMethod::Checkpoint {
-            let points = checkpoints.get(&queue[0].submission.queue).map_or(&[][..], Vec::as_slice);
             caveats.shared |= place_checkpoints(points, &steps[all.clone()], scopes, &mut marks[all.clone()]);
             settle(&mut steps[all.clone()], &marks[all.clone()]);
             suspect_next_work(&mut steps[all.clone()], &marks[all]);
@@ -65,7 +65,7 @@ pub fn judge(work: &mut Work, facts: &Facts, incident: &Incident) -> Caveats {
                 }
             }
             if method == MarkerMethod::Transfer {
-                settle_reached(queue, all, steps, &marks, on_cpu);
+                settle_reached(queue, all.clone(), steps, &marks, on_cpu);
             } else {
                 // One by one: after a reset, later submissions may run although this one did not finish.
                 queue.iter().for_each(|run| settle(&mut steps[run.steps.clone()], &marks[run.steps.clone()]));
@@ -74,6 +74,7 @@ pub fn judge(work: &mut Work, facts: &Facts, incident: &Incident) -> Caveats {
                 let blurred = blur_shared(&mut steps[run.steps.clone()], readings, scopes, method);
                 caveats.shared |= blurred && !failed(run.submission);
             }
+            narrow_by_own_checkpoints(points, &mut steps[all]);
         }
     }
     settle_failures(runs, steps, &marks);
@@ -119,7 +120,7 @@ fn forget_progress(runs: &[Run], steps: &mut [Step]) {
 fn method(facts: &Facts) -> MarkerMethod {
     match &facts.device {
         Some(device) => device.marker_method,
-        None if !facts.checkpoints.is_empty() => MarkerMethod::Checkpoint,
+        None if facts.checkpoints.iter().any(|point| point.marker.is_some()) => MarkerMethod::Checkpoint,
         None if facts.submissions.iter().flat_map(|s| &s.markers).any(|m| m.bottom > 0) => {
             MarkerMethod::BufferMarker
         }
@@ -199,6 +200,32 @@ fn place_checkpoints(points: &[&Checkpoint], steps: &[Step], scopes: &[Scope], m
         };
     }
     steps[reached + 1..].iter().any(|step| marker(step) == marker(&steps[reached]))
+}
+
+/// Where the markers leave a stretch open, puts first the work that follows the program's own last finished
+/// checkpoint. A program may reuse its values, so this changes the ranking and no state.
+fn narrow_by_own_checkpoints(points: &[&Checkpoint], steps: &mut [Step]) {
+    let bottom = points.iter().find(|point| point.stage == BOTTOM_OF_PIPE);
+    let Some(passed) = bottom.and_then(|point| point.program_value) else { return };
+    let value = |step: &Step| match step.event {
+        Event::Action { call, .. } if call.command_type.name == "vkCmdSetCheckpointNV" => {
+            call.values().next().map(|argument| argument.value)
+        }
+        _ => None,
+    };
+    let is_open = |step: &Step| step.is_suspect() && step.standing == Standing::Front;
+    let first = steps.iter().position(|step| value(step) == Some(passed));
+    let Some(at) = first.filter(|&at| is_open(&steps[at])) else { return };
+    let next = (at + 1..steps.len()).find(|&index| value(&steps[index]).is_some());
+    // A frame's last value may be left from the frame before, unless this one has set another since.
+    if next.is_none() && !steps[..at].iter().any(|step| value(step).is_some() && !is_open(step)) {
+        return;
+    }
+    for (index, step) in steps.iter_mut().enumerate().filter(|(_, step)| is_open(step)) {
+        if index < at || next.is_some_and(|next| index > next) {
+            step.standing = Standing::Pending;
+        }
+    }
 }
 
 /// Equal top and bottom checkpoints do not mean idle: the next real work is suspect, even if it lies

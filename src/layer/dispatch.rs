@@ -1,7 +1,7 @@
 //! Resolves command names to hooks. A command that the layer does not need goes straight to the next layer.
 
 use super::device::{self, Device};
-use super::faults::{checkpoints, khr, sc, unasked};
+use super::faults::{khr, sc, unasked};
 use super::instance::{self, Instance};
 use super::objects::{names, programs, resources};
 use super::record::{actions, lifecycle, state};
@@ -67,7 +67,6 @@ written_hooks! {
     vkCmdPushConstants => state::push_constants,
     vkCmdPushConstants2 | vkCmdPushConstants2KHR => state::push_constants2,
     vkCmdPushDataEXT => state::push_data,
-    vkCmdSetCheckpointNV => state::set_checkpoint,
 
     vkGetDeviceQueue => submit::get_queue,
     vkGetDeviceQueue2 => submit::get_queue2,
@@ -100,8 +99,6 @@ written_hooks! {
     vkGetDeviceFaultInfoEXT => unasked::get_info,
     vkGetDeviceFaultDebugInfoKHR => unasked::get_debug_info,
     vkGetDeviceFaultReportsKHR => khr::get_reports,
-    vkGetQueueCheckpointDataNV => checkpoints::get_data,
-    vkGetQueueCheckpointData2NV => checkpoints::get_data2,
     vkGetFaultData => sc::get_fault_data,
 
     vkAllocateMemory => resources::allocate_memory,

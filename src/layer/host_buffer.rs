@@ -30,9 +30,9 @@ unsafe impl Sync for HostBuffer {}
 
 /// What making one takes of a device.
 pub struct HostMemory {
-    pub driver: Driver,
+    pub driver: Box<Driver>,
     families: Vec<u32>,
-    types: vk::PhysicalDeviceMemoryProperties,
+    types: Box<vk::PhysicalDeviceMemoryProperties>,
     may_be_coherent: bool,
     /// What the address and the size of imported memory must be multiples of; `None` if there is no importing.
     import_alignment: Option<u64>,
@@ -40,14 +40,15 @@ pub struct HostMemory {
 
 impl HostMemory {
     pub fn of(driver: &Driver, description: &Description) -> Self {
-        let families: BTreeSet<_> = description.facts.queues.iter().map(|queue| queue.family).collect();
+        let mut families = BTreeSet::new();
+        families.extend(description.facts.queues.iter().map(|queue| queue.family));
         let limits = description.imports_host_memory.then(|| {
             description.physical.more_properties::<vk::PhysicalDeviceExternalMemoryHostPropertiesEXT>()
         });
         Self {
-            driver: driver.clone(),
+            driver: super::boxed(|| driver.clone()),
             families: Vec::from_iter(families),
-            types: description.physical.memory,
+            types: description.physical.memory.clone(),
             may_be_coherent: description.facts.sources.coherent_markers,
             import_alignment: limits.map(|limits| limits.min_imported_host_pointer_alignment),
         }

@@ -108,7 +108,6 @@ fn save(tracker: &Tracker, call: &str, result: vk::Result) {
     // The driver comes last, since the process may not survive the question.
     tracker.set_state(State::Asking);
     faults::collect(tracker);
-    tracker.set_state(State::Lost);
 }
 
 macro_rules! losing_hooks {
@@ -118,17 +117,17 @@ macro_rules! losing_hooks {
 
         pub const HOOK_COUNT: usize = [$(stringify!($name)),*].len();
 
-        /// A hook for every command that can return a loss. It does nothing but look at the result.
+        /// A hook for every command that returns a result. It does nothing but look at the result.
         pub fn hooks() -> Vec<Hook> {
             vec![$({
                 const SLOT: usize = FIRST_LOSING + Losing::$name as usize;
-                // A queue will do as well as a device: both are pointers to the dispatch key.
+                // A queue or a command buffer will do as well as a device: all are pointers to the dispatch key.
                 unsafe extern "system" fn hook(owner: vk::Device $(, $argument: $type)*) -> vk::Result {
                     // SAFETY: valid use, and the signature is the registry's.
                     unsafe {
                         let device = Device::of(owner);
                         let next: unsafe extern "system" fn(vk::Device $(, $type)*) -> vk::Result = device.next(SLOT);
-                        device.checked(stringify!($name), next(owner $(, $argument)*))
+                        device.noticed(stringify!($name), next(owner $(, $argument)*))
                     }
                 }
                 Hook { name: stringify!($name), slot: SLOT, function: untyped(hook as *const ()) }

@@ -44,6 +44,12 @@ fn contained<R>(work: impl FnOnce() -> R) -> Option<R> {
     panic::catch_unwind(AssertUnwindSafe(work)).ok()
 }
 
+/// Builds a large value in a frame of its own, which keeps the caller's small. Hooks may run on a small stack.
+#[inline(never)]
+fn boxed<T>(build: impl FnOnce() -> T) -> Box<T> {
+    Box::new(build())
+}
+
 /// After a panic, what the lock guards is still worth saving at a loss.
 fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
     mutex.lock().unwrap_or_else(PoisonError::into_inner)

@@ -1,12 +1,12 @@
 //! A thread for each device, which keeps the journal current while the program is blocked or busy.
 
-use super::faults::khr;
+use super::faults::{self, khr};
 use super::tracker::Tracker;
 use super::work::sync;
 use super::{contained, lock, os};
 use crate::journal::layout::Field;
 use ash::vk;
-use std::sync::atomic::{AtomicPtr, Ordering};
+use std::sync::atomic::{AtomicBool, AtomicPtr, Ordering};
 use std::sync::mpsc::{self, RecvTimeoutError, Sender};
 use std::sync::{Arc, Mutex};
 use std::thread::JoinHandle;
@@ -28,6 +28,8 @@ struct Monitor {
 
 /// Behind a pointer, so that a forked child can start afresh even if the lock was held.
 static MONITORS: AtomicPtr<Mutex<Vec<Monitor>>> = AtomicPtr::new(std::ptr::null_mut());
+
+static IS_EXITING: AtomicBool = AtomicBool::new(false);
 
 fn monitors() -> &'static Mutex<Vec<Monitor>> {
     if MONITORS.load(Ordering::Acquire).is_null() {
@@ -52,7 +54,16 @@ pub fn start(instance: vk::Instance, tracker: &Arc<Tracker>) {
                 break;
             }
         }
-        watched.while_recording(Tracker::refresh_work);
+        // The process may be exiting, and then no later look comes.
+        watched.while_recording(|tracker| {
+            khr::poll(tracker);
+            tracker.refresh_work()
+        });
+        // After a loss, too, the thread stays until it is dismissed.
+        let _ = stopped.recv();
+        if IS_EXITING.load(Ordering::Acquire) {
+            faults::take_unread(&watched);
+        }
     };
     match os::spawn("vkfault", watch) {
         Ok(thread) => lock(monitors()).push(Monitor { instance, tracker: tracker.clone(), running, thread }),
@@ -117,6 +128,7 @@ extern "C" fn on_exit() {
 /// A signal handler may call `exit` on a thread that is inside a hook. So this takes no lock of a tracker, and
 /// does not wait for ever for a monitor that needs one.
 fn stop_all() {
+    IS_EXITING.store(true, Ordering::Release);
     let (all, start) = (dismiss(|_| true), Instant::now());
     all.iter().for_each(|(tracker, _)| tracker.mapping.set(Field::Exiting, 1));
     for (_, thread) in all {

@@ -3,13 +3,13 @@
 use super::device::Description;
 use super::device::driver::Driver;
 use super::faults::unasked::UnaskedBinary;
-use super::faults::{code, khr, sc};
+use super::faults::{self, code, khr, sc};
 use super::markers::MarkerMemory;
 use super::objects::{Objects, bindings};
 use super::session::Session;
 use super::trace::{Occasion, Tracer, TrailMemory};
 use super::work::Work;
-use super::{contained, lock, loss};
+use super::{boxed, contained, lock, loss};
 use crate::format::model::{self, Gap, MarkerMethod, MarkerMode, RecordingId, Sources};
 use crate::journal::layout::{Field, State};
 use crate::journal::log::Risk;
@@ -24,13 +24,13 @@ pub struct Tracker {
     recording: AtomicBool,
     inherited: AtomicBool,
     pub session: &'static Session,
-    pub driver: Driver,
+    pub driver: Box<Driver>,
     pub physical: super::device::Physical,
     pub sources: Sources,
     pub marker_mode: MarkerMode,
     pub marker_method: MarkerMethod,
     pub marker_memory: Option<Arc<MarkerMemory>>,
-    pub tracer: Option<Tracer>,
+    pub tracer: Option<Box<Tracer>>,
     pub mapping: Arc<Mapping>,
     /// In words.
     pub longest_recording: usize,
@@ -45,9 +45,9 @@ pub struct Tracker {
     /// Held exclusively while the layer asks about the program's fences, semaphores, events or pipelines.
     pub probing: RwLock<()>,
     recordings: AtomicU32,
-    facts: Mutex<Facts>,
-    work: Mutex<Work>,
-    objects: Mutex<Objects>,
+    facts: Box<Mutex<Facts>>,
+    work: Box<Mutex<Work>>,
+    objects: Box<Mutex<Objects>>,
 }
 
 /// The log of the device, its faults and its loss.
@@ -89,11 +89,12 @@ impl Facts {
 }
 
 impl Tracker {
+    #[inline(never)]
     pub fn start(
         session: &'static Session,
         journal: Journal,
-        driver: Driver,
-        mut description: Description,
+        driver: Box<Driver>,
+        mut description: Box<Description>,
     ) -> Arc<Self> {
         let (marker_memory, own_bindings) = bindings::collect(|| match description.facts.marker_method {
             MarkerMethod::BufferMarker | MarkerMethod::Transfer => {
@@ -110,9 +111,9 @@ impl Tracker {
         });
         let (tracer, trail_bindings) = bindings::collect(|| {
             let pattern = session.settings.trace_shaders.as_deref()?;
-            Some(Tracer::new(pattern, &driver, &mut description, journal.mapping.path()))
+            Some(boxed(|| Tracer::new(pattern, &driver, &mut description, journal.mapping.path())))
         });
-        let Description { facts: mut device, physical, gaps, .. } = description;
+        let Description { facts: mut device, physical, gaps, .. } = *description;
         device.sources.coherent_markers =
             marker_memory.as_ref().is_some_and(|memory| memory.first.is_device_coherent);
         journal.mapping.set(
@@ -120,6 +121,7 @@ impl Tracker {
             marker_memory.as_ref().is_some_and(|memory| memory.first.is_imported).into(),
         );
 
+        let Journal { facts, work, objects, recordings, .. } = journal;
         let tracker = Arc::new(Self {
             recording: true.into(),
             inherited: false.into(),
@@ -132,7 +134,7 @@ impl Tracker {
             marker_memory: marker_memory.map(Arc::new),
             tracer,
             mapping: journal.mapping,
-            longest_recording: journal.recordings.longest(),
+            longest_recording: recordings.longest(),
             loss: loss::Gate::default(),
             code: Mutex::default(),
             reports: khr::Reports::default(),
@@ -143,16 +145,11 @@ impl Tracker {
             has_synchronization2: description.has_synchronization2,
             probing: RwLock::default(),
             recordings: 0.into(),
-            work: Work::new(journal.work, journal.recordings, &device).into(),
-            objects: Objects::new(journal.objects).into(),
-            facts: Facts {
-                log: journal.facts,
-                device,
-                recovered_faults: 0,
-                gaps: HashMap::new(),
-                next_id: 0,
-            }
-            .into(),
+            work: boxed(|| Work::new(*work, *recordings, &device).into()),
+            objects: boxed(|| Objects::new(*objects).into()),
+            facts: boxed(|| {
+                Facts { log: *facts, device, recovered_faults: 0, gaps: HashMap::new(), next_id: 0 }.into()
+            }),
         });
         tracker.objects().apply(own_bindings, &[]);
         tracker.objects().apply(trail_bindings, &[]);
@@ -260,7 +257,6 @@ impl Tracker {
     /// Saves what has happened since the monitor's last look. Says whether stalled work is still incomplete.
     fn catch_up(&self) -> bool {
         khr::poll(self);
-        self.sc_faults.iter().for_each(|faults| faults.drain(self));
         self.refresh_work()
     }
 
@@ -273,6 +269,7 @@ impl Tracker {
 
     /// Ends the recording of a device that the program has done with.
     pub fn finish(&self) {
+        faults::take_unread(self);
         let is_stalled = self.while_recording(Self::catch_up) == Some(true);
         self.stop_recording();
         if !self.loss.has_opened() {

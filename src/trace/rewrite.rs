@@ -163,9 +163,11 @@ impl Tracer<'_> {
                 .flat_map(|function| binary.code(function))
                 .filter(|found| found.is(Op::LoopMerge))
         };
-        let states: BTreeMap<usize, Id> = loops()
-            .map(|merge| (merge.index, self.out.variable(StorageClass::Private, pair, Some(unentered))))
-            .collect();
+        // Collecting would sort, which takes 5 KiB of the program's stack.
+        let mut states: BTreeMap<usize, Id> = BTreeMap::new();
+        for merge in loops() {
+            states.insert(merge.index, self.out.variable(StorageClass::Private, pair, Some(unentered)));
+        }
 
         // A merge block may be the next loop's header, so all leaving comes first.
         for merge in loops() {

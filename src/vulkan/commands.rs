@@ -70,15 +70,6 @@ pub const fn starts_with(text: &[u8], prefix: &[u8]) -> bool {
     }
 }
 
-/// The id of a command that is in the table.
-pub const fn command_id(name: &CStr) -> u16 {
-    let mut id = 0;
-    while !starts_with(COMMANDS[id].name.to_bytes_with_nul(), name.to_bytes_with_nul()) {
-        id += 1;
-    }
-    id as u16
-}
-
 /// The description of a command that goes into a dump.
 pub fn command_type(id: u16) -> Option<CommandType> {
     let info = COMMANDS.get(usize::from(id))?;

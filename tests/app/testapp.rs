@@ -4,6 +4,7 @@
 //! was lost, and with a panic otherwise. `TESTAPP_SHADERS` names the folder of compiled shaders.
 
 mod args;
+mod fiber;
 mod gpu;
 mod rig;
 mod scenarios;
@@ -22,7 +23,10 @@ fn main() -> ExitCode {
         return ExitCode::from(2);
     };
     let mut args = args::Args::new(words);
-    let result = scenario(&mut args);
+    let result = match args.flag("small-stack") {
+        true => fiber::run(|| scenario(&mut args)),
+        false => scenario(&mut args),
+    };
     args.reject_unused();
     match result {
         Ok(()) => {

@@ -19,14 +19,15 @@ use std::sync::Arc;
 /// Finished recordings are only context, so they alone never make their log take more than this share of its region.
 const HISTORY_SHARE: usize = 8;
 
-/// A new journal's parts, which the layer hands to whatever writes each of them.
+/// A new journal's parts, which the layer hands to whatever writes each of them. The large ones are boxed,
+/// since it is made on the program's stack.
 pub struct Journal {
     pub mapping: Arc<Mapping>,
     pub layout: Layout,
-    pub facts: Log,
-    pub work: Log,
-    pub objects: Log,
-    pub recordings: Recordings,
+    pub facts: Box<Log>,
+    pub work: Box<Log>,
+    pub objects: Box<Log>,
+    pub recordings: Box<Recordings>,
 }
 
 impl Journal {
@@ -37,14 +38,15 @@ impl Journal {
             mapping.allocate(0..SEGMENT)?;
             mapping.set(Field::Magic, MAGIC);
             Ok(Self {
-                facts: Log::new(&mapping, layout.facts.clone())?,
-                work: Log::new(&mapping, layout.work.clone())?,
-                objects: Log::new(&mapping, layout.objects.clone())?,
+                facts: Log::new(&mapping, layout.facts.clone())?.into(),
+                work: Log::new(&mapping, layout.work.clone())?.into(),
+                objects: Log::new(&mapping, layout.objects.clone())?.into(),
                 recordings: Recordings::new(Log::with_history(
                     &mapping,
                     layout.recordings.len() / HISTORY_SHARE,
                     layout.recordings.clone(),
-                )?),
+                )?)
+                .into(),
                 mapping: mapping.clone(),
                 layout: layout.clone(),
             })

@@ -42,15 +42,16 @@ pub struct Additions {
 impl Additions {
     /// # Safety
     /// These are the arguments of `vkCreateDevice`, and the result does not outlive that call.
+    #[inline(never)]
     pub unsafe fn plan(
         instance: &Instance,
         physical: vk::PhysicalDevice,
         info: &vk::DeviceCreateInfo,
         settings: &Settings,
-    ) -> Self {
+    ) -> Box<Self> {
         // SAFETY: the caller's promise.
         let mut additions = unsafe {
-            Self {
+            Box::new(Self {
                 physical: Physical::new(instance, physical),
                 marker_mode: settings.markers,
                 asked: names(info.pp_enabled_extension_names, info.enabled_extension_count),
@@ -66,7 +67,7 @@ impl Additions {
                 program_reads_reports: false,
                 sc_faults: None,
                 gaps: Vec::new(),
-            }
+            })
         };
         additions.program_reads_reports =
             additions.has(KHR_DEVICE_FAULT) && additions.feature(|on: &newer::FaultFeatures| on.device_fault);
@@ -142,10 +143,8 @@ impl Additions {
 
     /// Nothing else is added: a Vulkan SC program has reserved its objects and its command memory exactly.
     fn add_sc_callback(&mut self) {
-        let limits: newer::VulkanScProperties = self.physical.more_properties();
         let asked = self.asked_struct::<FaultCallbackInfo>();
-        let faults =
-            sc::Faults::new(asked.and_then(|info| info.pfn_fault_callback), limits.max_query_fault_count);
+        let faults = sc::Faults::new(asked.and_then(|info| info.pfn_fault_callback));
         let callback = faults.callback();
         match self
             .chain
@@ -196,7 +195,10 @@ impl Additions {
     }
 
     fn add_markers(&mut self) {
-        if self.add(nv::device_diagnostic_checkpoints::NAME) {
+        // A queue keeps only its latest checkpoint, so the layer's would hide the program's own, both from its
+        // queries and from the driver's crash dump.
+        let checkpoints = nv::device_diagnostic_checkpoints::NAME;
+        if !self.asked.contains(&checkpoints) && self.add(checkpoints) {
             return;
         }
         self.add(amd::buffer_marker::NAME);

@@ -20,6 +20,7 @@ pub struct Description {
     pub imports_host_memory: bool,
     /// The program enabled `VK_KHR_device_fault` itself.
     pub program_reads_reports: bool,
+    pub hears_masked_faults: bool,
     pub unasked_binary: UnaskedBinary,
     pub has_shader_abort: bool,
     pub has_synchronization2: bool,
@@ -55,7 +56,7 @@ impl Additions {
             "the program enabled VK_KHR_performance_query, which allows no added commands"
         } else if self.sc_faults.is_some() {
             "a Vulkan SC program has reserved no memory for them"
-        } else if self.has(nv::device_diagnostic_checkpoints::NAME) {
+        } else if self.extensions.contains(&nv::device_diagnostic_checkpoints::NAME) {
             return MarkerMethod::Checkpoint;
         } else if self.has(amd::buffer_marker::NAME) {
             return MarkerMethod::BufferMarker;
@@ -68,13 +69,19 @@ impl Additions {
 
     /// # Safety
     /// `info` is the one given to [`Self::plan`].
-    pub unsafe fn describe(mut self, instance: &Instance, info: &vk::DeviceCreateInfo) -> Description {
+    pub unsafe fn describe(
+        mut self: Box<Self>,
+        instance: &Instance,
+        info: &vk::DeviceCreateInfo,
+    ) -> Description {
         let (mut sources, marker_method) = (self.sources(), self.marker_method());
         sources.binding_report &= instance.listener.is_started();
         let unasked_binary = UnaskedBinary {
             ext: self.is_added(|on: &FaultFeatures| on.device_fault_vendor_binary),
             khr: self.is_added(|on: &newer::FaultFeatures| on.device_fault_vendor_binary),
         };
+        let hears_masked_faults =
+            sources.khr_fault && self.feature(|on: &newer::FaultFeatures| on.device_fault_report_masked);
         let has_shader_abort =
             self.has(KHR_SHADER_ABORT) && self.feature(|on: &ShaderAbortFeatures| on.shader_abort);
         if !sources.sc_fault
@@ -134,6 +141,7 @@ impl Additions {
             facts,
             imports_host_memory,
             program_reads_reports: self.program_reads_reports,
+            hears_masked_faults,
             unasked_binary,
             has_shader_abort,
             has_synchronization2,

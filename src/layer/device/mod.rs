@@ -12,7 +12,7 @@ use super::objects::bindings;
 use super::record::lifecycle::Pools;
 use super::table::Table;
 use super::tracker::Tracker;
-use super::{contained, loss, monitor};
+use super::{boxed, contained, loss, monitor};
 use crate::vulkan::loader::{Position, dispatch_key, typed};
 use additions::Additions;
 use ash::vk;
@@ -23,13 +23,15 @@ use std::sync::Arc;
 pub static DEVICES: Table<Device, 16> = Table::new();
 
 pub struct Device {
-    next: [vk::PFN_vkVoidFunction; SLOTS],
+    next: Box<[vk::PFN_vkVoidFunction; SLOTS]>,
     handle: vk::Device,
     get_proc_addr: vk::PFN_vkGetDeviceProcAddr,
     /// Commands that exist only because the layer added their extension.
     pub hidden: Vec<&'static CStr>,
     /// `None` if there is no agent, or no journal could be made.
     pub tracker: Option<Arc<Tracker>>,
+    /// The driver reports faults that it recovers from.
+    pub hears_masked_faults: bool,
     pub pools: Pools,
 }
 
@@ -84,18 +86,6 @@ impl Device {
     pub fn noticed(&self, call: &'static str, result: vk::Result) -> vk::Result {
         if let Some(tracker) = &self.tracker {
             contained(|| loss::notice_error(tracker, call, result));
-        }
-        result
-    }
-
-    /// The same for a submission or a wait, after which Vulkan SC may have faults to give.
-    #[inline]
-    pub fn checked(&self, call: &'static str, result: vk::Result) -> vk::Result {
-        let result = self.noticed(call, result);
-        if let Some(tracker) = &self.tracker
-            && let Some(faults) = &tracker.sc_faults
-        {
-            tracker.while_recording(|tracker| faults.drain(tracker));
         }
         result
     }
@@ -155,11 +145,12 @@ pub unsafe extern "system" fn create(
         }
 
         let mut device = Box::new(Device {
-            next: [None; SLOTS],
+            next: vec![None; SLOTS].try_into().expect("it has that length"),
             handle: *created,
             get_proc_addr: link.get_device_proc_addr,
             hidden: Vec::new(),
             tracker: None,
+            hears_masked_faults: false,
             pools: Pools::default(),
         });
         for hook in dispatch::hooks().values() {
@@ -172,8 +163,10 @@ pub unsafe extern "system" fn create(
         if let Some((session, journal, additions)) = plan {
             device.hidden = dispatch::commands_of(&additions.extensions);
             device.tracker = contained(|| {
-                let driver = Driver::new(device.handle, |name| device.lookup(name));
-                let tracker = Tracker::start(session, journal, driver, additions.describe(instance, info));
+                let driver = boxed(|| Driver::new(device.handle, |name| device.lookup(name)));
+                let description = boxed(|| additions.describe(instance, info));
+                device.hears_masked_faults = description.hears_masked_faults;
+                let tracker = Tracker::start(session, journal, driver, description);
                 tracker.objects().apply(bound, &[]);
                 instance.listener.subscribe(&tracker);
                 monitor::start(instance.handle, &tracker);

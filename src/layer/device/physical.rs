@@ -7,11 +7,12 @@ use crate::vulkan::loader::typed;
 use ash::vk;
 use std::ffi::CStr;
 
+/// The large parts are boxed, since it is passed by value on the program's stack.
 pub struct Physical {
     handle: vk::PhysicalDevice,
-    pub properties: vk::PhysicalDeviceProperties,
-    pub memory: vk::PhysicalDeviceMemoryProperties,
-    pub core_features: vk::PhysicalDeviceFeatures,
+    pub properties: Box<vk::PhysicalDeviceProperties>,
+    pub memory: Box<vk::PhysicalDeviceMemoryProperties>,
+    pub core_features: Box<vk::PhysicalDeviceFeatures>,
     pub families: Vec<vk::QueueFamilyProperties>,
     /// The newest Vulkan that both the program and the driver have.
     pub api_version: u32,
@@ -23,31 +24,33 @@ pub struct Physical {
 impl Physical {
     /// # Safety
     /// `handle` belongs to `instance`, which outlives the result.
+    #[inline(never)]
     pub unsafe fn new(instance: &Instance, handle: vk::PhysicalDevice) -> Self {
         let core = &instance.core;
         let lookup = |core_name, extension_name| match instance.has_version_1_1() {
             true => instance.lookup(core_name),
             false => instance.lookup(extension_name).filter(|_| instance.is_extended),
         };
-        let (mut properties, mut memory, mut core_features) = Default::default();
+        let (mut properties, mut memory, mut core_features) =
+            (Box::default(), Box::default(), Box::default());
         // SAFETY: the caller's promise, and each name stands beside its type.
         unsafe {
-            (core.get_physical_device_properties)(handle, &mut properties);
-            (core.get_physical_device_memory_properties)(handle, &mut memory);
-            (core.get_physical_device_features)(handle, &mut core_features);
+            (core.get_physical_device_properties)(handle, &mut *properties);
+            (core.get_physical_device_memory_properties)(handle, &mut *memory);
+            (core.get_physical_device_features)(handle, &mut *core_features);
             let extensions = enumerate(|count, items| {
                 // After a failure the list is empty or blank, and nothing is added.
                 let _ = (core.enumerate_device_extension_properties)(handle, std::ptr::null(), count, items);
             });
             Self {
                 handle,
+                api_version: properties.api_version.min(instance.application.api_version),
                 properties,
                 memory,
                 core_features,
                 families: enumerate(|count, items| {
                     (core.get_physical_device_queue_family_properties)(handle, count, items)
                 }),
-                api_version: properties.api_version.min(instance.application.api_version),
                 extensions: extensions
                     .iter()
                     .map(|extension| field_text(&extension.extension_name))
@@ -84,6 +87,7 @@ impl Physical {
         assumed
     }
 
+    #[inline(never)]
     pub fn more_properties<T: vk::TaggedStructure + Default>(&self) -> T {
         let mut wanted = T::default();
         if let Some(get) = self.get_properties {

@@ -57,7 +57,7 @@ impl Additions {
     }
 
     fn add_stores(&mut self) {
-        let offered = self.physical.core_features;
+        let offered = *self.physical.core_features;
         let enable = |features: &mut vk::PhysicalDeviceFeatures| {
             features.vertex_pipeline_stores_and_atomics |= offered.vertex_pipeline_stores_and_atomics;
             features.fragment_stores_and_atomics |= offered.fragment_stores_and_atomics;

@@ -1,15 +1,9 @@
-//! `VK_NV_device_diagnostic_checkpoints`.
-//!
-//! A queue shows only its latest checkpoint for each stage, so the layer's would hide the program's and the other
-//! way round. The driver therefore gets only the layer's, and the program's are worked out from them.
+//! `VK_NV_device_diagnostic_checkpoints`. A device has either the layer's checkpoints or the program's.
 
 use crate::format::model::{Checkpoint, MarkerMethod, RecordingId};
-use crate::layer::contained;
-use crate::layer::device::Device;
 use crate::layer::device::driver::enumerate;
 use crate::layer::tracker::Tracker;
 use ash::vk::{self, Handle};
-use std::ffi::c_void;
 
 /// The top byte of the layer's checkpoints, which no pointer and no small or negative number has.
 const TAG: u64 = 0xf5;
@@ -27,20 +21,10 @@ fn decode(value: u64) -> Option<(RecordingId, u32)> {
         .then_some((RecordingId((value >> MARKER_BITS) as u32), value as u32 & ((1 << MARKER_BITS) - 1)))
 }
 
-/// A value from the driver as the layer's marker, if it is one, and as the program's last checkpoint there.
-fn interpret(tracker: &Tracker, queue: vk::Queue, value: u64) -> (Option<(RecordingId, u32)>, Option<u64>) {
-    match decode(value).filter(|_| tracker.marker_method == MarkerMethod::Checkpoint) {
-        Some(marker) => (Some(marker), tracker.work().program_checkpoint(queue, marker)),
-        None => (None, Some(value)),
-    }
-}
-
 /// The two forms of the query's answer.
-pub trait Data: Clone + Default {
+trait Data: Clone + Default {
     fn stage(&self) -> u64;
     fn value(&self) -> u64;
-    /// Takes the stage of `found` and this value, and keeps its own chain.
-    fn set(&mut self, found: &Self, value: u64);
 }
 
 macro_rules! data {
@@ -52,10 +36,6 @@ macro_rules! data {
 
             fn value(&self) -> u64 {
                 self.p_checkpoint_marker as u64
-            }
-
-            fn set(&mut self, found: &Self, value: u64) {
-                (self.stage, self.p_checkpoint_marker) = (found.stage, value as *mut c_void);
             }
         }
     )*};
@@ -87,61 +67,13 @@ pub fn collect(tracker: &Tracker) {
         let query =
             || unsafe { newer.map_or_else(|| stages(ask(older, queue)), |newer| stages(ask(newer, queue))) };
         for (stage, value) in tracker.risk("checkpoints (vkGetQueueCheckpointDataNV)", query) {
-            let (marker, program_value) = interpret(tracker, queue, value);
+            let marker = decode(value).filter(|_| tracker.marker_method == MarkerMethod::Checkpoint);
+            let program_value = marker.is_none().then_some(value);
             let mut facts = tracker.facts();
             let id = facts.next_id();
             facts.log.pin(id, &Checkpoint { queue: index as u32, stage, marker, program_value });
         }
     }
-}
-
-/// # Safety
-/// Valid use of the slot's command, which is a `Query<D>`.
-unsafe fn get<D: Data>(slot: usize, queue: vk::Queue, count: *mut u32, data: *mut D) {
-    // SAFETY: the caller's promise.
-    unsafe {
-        let device = Device::of(queue);
-        let next = device.next::<Query<D>>(slot);
-        let tracker = device
-            .tracker
-            .as_ref()
-            .filter(|tracker| tracker.marker_method == MarkerMethod::Checkpoint && !tracker.is_inherited());
-        let translate = |tracker: &Tracker| -> Vec<_> {
-            ask(next, queue)
-                .into_iter()
-                .filter_map(|found| Some((interpret(tracker, queue, found.value()).1?, found)))
-                .collect()
-        };
-        let Some(own) = tracker.and_then(|tracker| contained(|| translate(tracker))) else {
-            return next(queue, count, data);
-        };
-        if data.is_null() {
-            *count = own.len() as u32;
-            return;
-        }
-        *count = (own.len() as u32).min(*count);
-        for (index, (value, found)) in own[..*count as usize].iter().enumerate() {
-            (*data.add(index)).set(found, *value);
-        }
-    }
-}
-
-pub unsafe extern "system" fn get_data<const SLOT: usize>(
-    queue: vk::Queue,
-    count: *mut u32,
-    data: *mut vk::CheckpointDataNV<'static>,
-) {
-    // SAFETY: valid use.
-    unsafe { get(SLOT, queue, count, data) }
-}
-
-pub unsafe extern "system" fn get_data2<const SLOT: usize>(
-    queue: vk::Queue,
-    count: *mut u32,
-    data: *mut vk::CheckpointData2NV<'static>,
-) {
-    // SAFETY: valid use.
-    unsafe { get(SLOT, queue, count, data) }
 }
 
 #[test]

@@ -9,10 +9,15 @@ use ash::vk;
 
 const WHAT: &str = "the driver's account of the fault (vkGetDeviceFaultInfoEXT)";
 
-/// Keeps whatever comes back: drivers have returned errors along with good data. Says whether that
-/// included a vendor binary.
-pub fn collect(tracker: &Tracker) -> bool {
-    let Some(query) = tracker.driver.fault_info.filter(|_| tracker.sources.ext_fault) else { return false };
+#[derive(Default)]
+pub struct Answer {
+    pub has_address: bool,
+    pub has_binary: bool,
+}
+
+/// Keeps whatever comes back: drivers have returned errors along with good data.
+pub fn collect(tracker: &Tracker) -> Option<Answer> {
+    let query = tracker.driver.fault_info.filter(|_| tracker.sources.ext_fault)?;
     let device = tracker.driver.device;
     let mut counts = vk::DeviceFaultCountsEXT::default();
     // SAFETY: the device is lost, as the query demands, and the feature is enabled.
@@ -24,7 +29,7 @@ pub fn collect(tracker: &Tracker) -> bool {
         room::<u8>(counts.vendor_binary_size),
     ) else {
         tracker.facts().gap(WHAT, "the driver asked for more memory than there is");
-        return false;
+        return None;
     };
     let offered = counts;
     let mut info = vk::DeviceFaultInfoEXT {
@@ -48,5 +53,8 @@ pub fn collect(tracker: &Tracker) -> bool {
         vendor: vendors.iter().map(vendor).filter(|entry| *entry != VendorFault::default()).collect(),
     };
     save(tracker, &fault);
-    save_vendor_binary(tracker, &binary)
+    Some(Answer {
+        has_address: !fault.addresses.is_empty(),
+        has_binary: save_vendor_binary(tracker, &binary),
+    })
 }

@@ -27,6 +27,8 @@ const MOST_REPEATS: usize = 3;
 const LONGEST_BACKLOG: usize = 8192;
 /// How often a program's blocking call asks. One driver spins on the CPU if it is given a timeout.
 const POLL: Duration = Duration::from_millis(5);
+/// How long after a loss its report may take. The program waits meanwhile, since it may end as soon as it hears.
+const LONGEST_DELAY: Duration = Duration::from_millis(500);
 /// Abort messages have to fit a log record.
 const MOST_MESSAGE_BYTES: usize = 48 << 10;
 
@@ -40,6 +42,7 @@ pub struct Reports {
 }
 
 #[derive(Clone, Copy)]
+#[repr(transparent)]
 struct Report(DeviceFaultInfo);
 
 // SAFETY: its only pointer is `p_next`, which is null.
@@ -67,6 +70,7 @@ impl Report {
 }
 
 /// Takes what the driver has, in order.
+#[inline(never)]
 fn ask(
     query: GetDeviceFaultReports,
     device: vk::Device,
@@ -75,14 +79,14 @@ fn ask(
     let (mut reports, mut repeated, mut repeats) = (Vec::new(), Vec::new(), 0);
     let mut result = vk::Result::TIMEOUT;
     for _ in 0..MOST_CALLS {
-        let (mut batch, mut count) = ([DeviceFaultInfo::default(); BATCH], BATCH as u32);
+        let (mut batch, mut count) = (vec![Report(DeviceFaultInfo::default()); BATCH], BATCH as u32);
         // SAFETY: the device is live and has the feature, and the array has `count` entries.
-        result = unsafe { query(device, 0, &mut count, batch.as_mut_ptr()) };
+        result = unsafe { query(device, 0, &mut count, batch.as_mut_ptr().cast()) };
         // After a failure the count may be untouched, so only entries that were written count.
         let is_answer = matches!(result, vk::Result::SUCCESS | vk::Result::INCOMPLETE);
-        let written = batch.into_iter().take(count as usize).filter(|info| is_answer || info.flags != 0);
-        let batch: Vec<_> =
-            written.map(|info| Report(DeviceFaultInfo { p_next: std::ptr::null_mut(), ..info })).collect();
+        batch.truncate(count as usize);
+        batch.retain(|report| is_answer || report.0.flags != 0);
+        batch.iter_mut().for_each(|report| report.0.p_next = std::ptr::null_mut());
         let faults: Vec<_> = batch.iter().map(Report::fault).collect();
         if batch.is_empty() {
             // It can run dry, so equal reports were separate faults.
@@ -92,10 +96,10 @@ fn ask(
         } else if faults != *latest || result == vk::Result::INCOMPLETE {
             (*latest, repeats) = (faults, 0);
             reports.append(&mut repeated);
-            reports.extend(batch);
+            reports.append(&mut batch);
         } else if repeats < MOST_REPEATS {
             repeats += 1;
-            repeated.extend(batch);
+            repeated.append(&mut batch);
         } else {
             break;
         }
@@ -123,13 +127,29 @@ pub fn drain(tracker: &Tracker) -> Option<vk::Result> {
     }
     if tracker.program_reads_reports {
         let mut backlog = lock(&tracker.reports.backlog);
-        backlog.extend(reports);
+        backlog.extend(&reports);
         if let Some(excess @ 1..) = backlog.len().checked_sub(LONGEST_BACKLOG) {
             backlog.drain(..excess);
             backlog[0].0.flags |= khr_flag::OVERFLOW;
         }
     }
     Some(result)
+}
+
+/// Drains the reports of a lost device up to the one flagged as the loss, which is the last. Says whether it came.
+pub fn await_last(tracker: &Tracker) -> bool {
+    let start = Instant::now();
+    loop {
+        // Read before the drain, which waits for any thread that is still saving that report.
+        let is_over = tracker.reports.flagged.load(Relaxed) || start.elapsed() >= LONGEST_DELAY;
+        drain(tracker);
+        let has_come = tracker.reports.flagged.load(Relaxed);
+        if is_over {
+            return has_come;
+        } else if !has_come {
+            std::thread::sleep(POLL);
+        }
+    }
 }
 
 /// Drains the reports, and saves the crash if they show one.
@@ -248,7 +268,7 @@ pub unsafe extern "system" fn get_reports<const SLOT: usize>(
         };
         let answer = tracker.and_then(|tracker| contained(|| wait(tracker)));
         answer.unwrap_or_else(|| {
-            device.checked(
+            device.noticed(
                 name_of(SLOT),
                 device.next::<GetDeviceFaultReports>(SLOT)(owner, timeout, count, infos),
             )

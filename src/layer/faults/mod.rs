@@ -12,7 +12,7 @@ use super::trace::Occasion;
 use super::tracker::Tracker;
 use crate::format::model::{Fault, FaultAddress, FaultOrigin, GpuAddress, VendorFault};
 use crate::journal::clock;
-use crate::journal::layout::Field;
+use crate::journal::layout::{Field, State};
 use crate::journal::write::write_new_file;
 use crate::vulkan::field_text;
 use ash::vk;
@@ -23,20 +23,38 @@ const ENTRIES_IN_A_RECORD: usize = 128;
 /// Of the faults that come without a loss, this many stay for good. Later ones push each other out.
 const FIRST_FAULTS: u64 = 64;
 
-/// Asks about a lost device. The queries that are likeliest to crash come last.
+const KHR_ACCOUNT: &str = "the driver's account of the fault (vkGetDeviceFaultReportsKHR)";
+
+/// Asks about a lost device, and tells the agent when all is in. The queries that are likeliest to crash come last.
 pub fn collect(tracker: &Tracker) {
     contained(|| checkpoints::collect(tracker));
-    contained(|| tracker.sc_faults.as_ref().map(|faults| faults.drain(tracker)));
     if tracker.sources.khr_fault {
-        contained(|| {
-            tracker.risk("the driver's account of the fault (vkGetDeviceFaultReportsKHR)", || {
-                khr::drain(tracker)
-            })
-        });
+        contained(|| tracker.risk(KHR_ACCOUNT, || khr::drain(tracker)));
     }
-    let has_binary = contained(|| ext::collect(tracker)) == Some(true);
-    contained(|| khr::collect_debug_info(tracker, tracker.sources.vendor_binary && !has_binary));
+    let answer = contained(|| ext::collect(tracker)).flatten().unwrap_or_default();
+    if tracker.sources.khr_fault && !answer.has_address {
+        contained(|| await_reports(tracker));
+    }
+    contained(|| khr::collect_debug_info(tracker, tracker.sources.vendor_binary && !answer.has_binary));
     contained(|| code::collect(tracker));
+    if contained(|| tracker.sc_faults.as_ref().is_some_and(|faults| faults.await_store(tracker)))
+        != Some(true)
+    {
+        tracker.set_state(State::Lost);
+    }
+}
+
+/// Takes the Vulkan SC faults that the program has not read, once it has done with the device.
+pub fn take_unread(tracker: &Tracker) {
+    contained(|| tracker.sc_faults.as_ref().map(|faults| faults.take_unread(tracker)));
+}
+
+fn await_reports(tracker: &Tracker) {
+    let has_last = tracker.risk(KHR_ACCOUNT, || khr::await_last(tracker));
+    // RADV flags no report as the loss, but it has answered through the other extension.
+    if !has_last && !tracker.sources.ext_fault {
+        tracker.facts().gap(KHR_ACCOUNT, "the driver's report of the loss did not come in time");
+    }
 }
 
 fn bare(origin: FaultOrigin) -> Fault {

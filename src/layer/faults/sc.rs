@@ -1,10 +1,13 @@
 //! Vulkan SC's faults, from the callback and from `vkGetFaultData`.
 //!
-//! The query clears what it returns, so the layer keeps that for the program. It asks only on the program's own
-//! threads, because a driver may run the callback inside any call.
+//! The query clears what it returns, and fills chained structs that only the driver knows, so no copy of its answer
+//! would do for the program. The layer overhears the program's own queries, and takes the rest when the device or
+//! the process ends.
 
 use crate::format::model::{Fault, FaultOrigin};
+use crate::journal::layout;
 use crate::layer::device::Device;
+use crate::layer::dispatch::name_of;
 use crate::layer::tracker::Tracker;
 use crate::layer::{contained, lock};
 use crate::vulkan::array;
@@ -20,6 +23,8 @@ use std::time::{Duration, Instant};
 const MOST_FAULTS: usize = 4096;
 /// A driver records a fault and calls back within one API call.
 const MATCHING_WINDOW: Duration = Duration::from_secs(1);
+
+const UNREAD: &str = "any Vulkan SC faults that only vkGetFaultData gives";
 
 /// A fault's level and type, which is all that tells faults apart.
 type Kind = (i32, i32);
@@ -40,8 +45,6 @@ const CALLBACKS: [FaultCallback; 8] = [
 
 pub struct Faults {
     program_callback: Option<FaultCallback>,
-    /// `maxQueryFaultCount`.
-    capacity: usize,
     /// Held while the driver is asked, which keeps faults in order. The callback does not take it.
     asking: Mutex<()>,
     state: Mutex<State>,
@@ -55,15 +58,16 @@ struct State {
     /// Each list has the faults that have come only that way so far.
     called_back: VecDeque<Kind>,
     queried: VecDeque<(Kind, Instant)>,
-    /// What the program's own query would return.
-    backlog: Vec<Kind>,
+    /// The device is lost, and its dump waits for the faults in the driver's store.
+    is_awaited: bool,
+    /// What the layer took at the end. The program's own exit handlers may still ask for it.
+    taken: Vec<Kind>,
     unrecorded: bool,
 }
 
 impl Faults {
-    pub fn new(program_callback: Option<FaultCallback>, capacity: u32) -> Arc<Self> {
-        let capacity = MOST_FAULTS.min(capacity as usize);
-        Arc::new(Self { program_callback, capacity, asking: Mutex::default(), state: Mutex::default() })
+    pub fn new(program_callback: Option<FaultCallback>) -> Arc<Self> {
+        Arc::new(Self { program_callback, asking: Mutex::default(), state: Mutex::default() })
     }
 
     /// The function to give the driver in place of the program's. `None` if there are too many devices.
@@ -99,56 +103,71 @@ impl Faults {
         state.save(faults(&news, unrecorded));
     }
 
-    /// Takes the faults that the driver has stored.
-    pub fn drain(&self, tracker: &Tracker) {
+    /// Says whether the dump of a loss has to wait for stored faults. If so, `emptied` completes it.
+    pub fn await_store(&self, tracker: &Tracker) -> bool {
+        let _asking = lock(&self.asking);
+        let has_some = stored(tracker) > 0;
+        if has_some {
+            tracker.facts().gap(UNREAD, "reading them would take them from the program, which had not asked");
+            lock(&self.state).is_awaited = true;
+        }
+        has_some
+    }
+
+    /// Takes the faults that the program has left in the driver's store.
+    pub fn take_unread(&self, tracker: &Tracker) {
         let Some(query) = tracker.driver.fault_data else { return };
         let _asking = lock(&self.asking);
-        let heard_before = lock(&self.state).called_back.len();
-        let mut stored = vec![FaultData::default(); self.capacity];
-        let (mut count, mut unrecorded) = (self.capacity as u32, vk::FALSE);
-        let array = if stored.is_empty() { std::ptr::null_mut() } else { stored.as_mut_ptr() };
-        // SAFETY: the device is live, and the array has `count` entries, which is within the driver's limit.
-        let result = unsafe {
-            query(tracker.driver.device, GET_AND_CLEAR_ALL_FAULTS, &mut unrecorded, &mut count, array)
-        };
-        // Only success clears them.
-        if result != vk::Result::SUCCESS {
-            return;
+        let (mut count, mut unrecorded) = (stored(tracker).min(MOST_FAULTS as u32), vk::FALSE);
+        let mut faults = vec![FaultData::default(); count as usize];
+        if count > 0 {
+            let (device, room) = (tracker.driver.device, faults.as_mut_ptr());
+            // SAFETY: the device is live, and the array has `count` entries, which the driver's limit allows.
+            let result =
+                unsafe { query(device, GET_AND_CLEAR_ALL_FAULTS, &mut unrecorded, &mut count, room) };
+            if result != vk::Result::SUCCESS {
+                return;
+            }
+            faults.truncate(count as usize);
+            self.overhear(tracker, &faults, unrecorded != vk::FALSE);
+            let mut state = lock(&self.state);
+            (state.taken, state.unrecorded) = (faults.iter().map(kind).collect(), unrecorded != vk::FALSE);
         }
-        let kinds: Vec<Kind> =
-            stored.iter().take(count as usize).map(|data| (data.fault_level, data.fault_type)).collect();
+        self.emptied(tracker);
+    }
 
+    fn emptied(&self, tracker: &Tracker) {
         let mut state = lock(&self.state);
-        let mut unmatched: Vec<Kind> = state.called_back.drain(..heard_before).collect();
+        state.called_back.clear();
+        if std::mem::take(&mut state.is_awaited) {
+            tracker.facts().close_gap(UNREAD);
+            tracker.set_state(layout::State::Lost);
+        }
+    }
+
+    /// Saves those of the faults that have left the store that the callback has not given.
+    fn overhear(&self, tracker: &Tracker, taken: &[FaultData], unrecorded: bool) {
+        let mut state = lock(&self.state);
         let mut news = Vec::new();
-        for &kind in &kinds {
-            if let Some(index) = unmatched.iter().position(|&heard| heard == kind) {
-                unmatched.remove(index);
-            } else if let Some(index) = state.called_back.iter().position(|&heard| heard == kind) {
-                state.called_back.remove(index);
-            } else {
-                news.push(kind);
+        for kind in taken.iter().take(MOST_FAULTS).map(kind) {
+            match state.called_back.iter().position(|&heard| heard == kind) {
+                Some(index) => drop(state.called_back.remove(index)),
+                None => news.push(kind),
             }
         }
         state.queried.retain(|(_, time)| time.elapsed() < MATCHING_WINDOW);
         let room = MOST_FAULTS - state.queried.len();
         state.queried.extend(news.iter().take(room).map(|&kind| (kind, Instant::now())));
         // Faults that the callback heard are in the dump, even if the driver had no room to store them.
-        let is_missing_some = unrecorded != vk::FALSE && unmatched.is_empty();
+        let is_missing_some = unrecorded && state.called_back.is_empty();
         if is_missing_some && news.is_empty() {
             tracker.facts().gap("some Vulkan SC faults", "the driver had no room to record them");
         }
         state.save(faults(&news, is_missing_some));
-
-        state.backlog.extend(kinds);
-        // A driver need not store what it gave to a callback, and without the layer there would have been none.
-        if self.program_callback.is_none() {
-            state.backlog.extend(unmatched);
-        }
-        state.unrecorded |= unrecorded != vk::FALSE || state.backlog.len() > self.capacity;
-        state.backlog.truncate(self.capacity);
     }
 
+    /// Answers with what the layer took, if it took any.
+    ///
     /// # Safety
     /// `faults` is null or has `count` entries.
     unsafe fn replay(
@@ -156,26 +175,43 @@ impl Faults {
         unrecorded: &mut vk::Bool32,
         count: &mut u32,
         faults: *mut FaultData,
-    ) -> vk::Result {
+    ) -> Option<vk::Result> {
         let mut state = lock(&self.state);
-        let available = state.backlog.len() as u32;
+        let available = Some(state.taken.len() as u32).filter(|&available| available > 0)?;
         *unrecorded = state.unrecorded.into();
         if faults.is_null() {
             *count = available;
-            return vk::Result::SUCCESS;
+            return Some(vk::Result::SUCCESS);
         }
         *count = available.min(*count);
-        for (index, &kind) in state.backlog[..*count as usize].iter().enumerate() {
+        for (index, &kind) in state.taken[..*count as usize].iter().enumerate() {
             // SAFETY: the caller's promise.
             let fault = unsafe { &mut *faults.add(index) };
             (fault.fault_level, fault.fault_type) = kind;
         }
         if *count < available {
-            return vk::Result::INCOMPLETE;
+            return Some(vk::Result::INCOMPLETE);
         }
-        (state.backlog, state.unrecorded) = (Vec::new(), false);
-        vk::Result::SUCCESS
+        state.taken.clear();
+        Some(vk::Result::SUCCESS)
     }
+}
+
+fn kind(fault: &FaultData) -> Kind {
+    (fault.fault_level, fault.fault_type)
+}
+
+/// How many faults the driver has stored. Counting clears none.
+fn stored(tracker: &Tracker) -> u32 {
+    let (mut count, mut unrecorded) = (0, vk::FALSE);
+    if let Some(query) = tracker.driver.fault_data {
+        let no_room = std::ptr::null_mut();
+        // SAFETY: the device is live. After a failure the count is still 0.
+        let _ = unsafe {
+            query(tracker.driver.device, GET_AND_CLEAR_ALL_FAULTS, &mut unrecorded, &mut count, no_room)
+        };
+    }
+    count
 }
 
 fn faults(kinds: &[Kind], unrecorded: bool) -> Vec<Fault> {
@@ -209,7 +245,7 @@ unsafe extern "system" fn callback<const CHANNEL: usize>(
     let Some(faults) = lock(&CHANNELS[CHANNEL]).upgrade() else { return };
     // SAFETY: the driver passes `count` faults, and the program's function gets just what the driver gave.
     unsafe {
-        let kinds = array(data, count).iter().map(|data| (data.fault_level, data.fault_type));
+        let kinds = array(data, count).iter().map(kind);
         contained(|| faults.hear(kinds, unrecorded != vk::FALSE));
         faults.program_callback.inspect(|program| program(unrecorded, count, data));
     }
@@ -225,17 +261,32 @@ pub unsafe extern "system" fn get_fault_data<const SLOT: usize>(
     // SAFETY: valid use.
     unsafe {
         let device = Device::of(owner);
-        let tracker = device
-            .tracker
-            .as_ref()
-            .filter(|tracker| behaviour == GET_AND_CLEAR_ALL_FAULTS && !tracker.is_inherited());
-        let answer = tracker.and_then(|tracker| {
-            let faults = tracker.sc_faults.as_ref()?;
+        let next = move || device.next::<GetFaultData>(SLOT)(owner, behaviour, unrecorded, count, data);
+        let tracker = device.tracker.as_ref().filter(|tracker| !tracker.is_inherited());
+        let Some((tracker, faults)) =
+            tracker.and_then(|tracker| Some((tracker, tracker.sc_faults.as_ref()?)))
+        else {
+            return next();
+        };
+        let asking = lock(&faults.asking);
+        if let Some(result) = faults.replay(&mut *unrecorded, &mut *count, data) {
+            return result;
+        }
+        let before = if data.is_null() { 0 } else { stored(tracker) };
+        let result = next();
+        // Whether an incomplete answer clears what it gave is up to the driver.
+        let has_cleared = !data.is_null()
+            && (result == vk::Result::SUCCESS
+                || (result == vk::Result::INCOMPLETE && stored(tracker) < before));
+        if has_cleared {
             contained(|| {
-                faults.drain(tracker);
-                faults.replay(&mut *unrecorded, &mut *count, data)
-            })
-        });
-        answer.unwrap_or_else(|| device.next::<GetFaultData>(SLOT)(owner, behaviour, unrecorded, count, data))
+                faults.overhear(tracker, array(data, *count), *unrecorded != vk::FALSE);
+                if result == vk::Result::SUCCESS {
+                    faults.emptied(tracker);
+                }
+            });
+        }
+        drop(asking);
+        device.noticed(name_of(SLOT), result)
     }
 }

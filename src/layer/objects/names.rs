@@ -3,6 +3,7 @@
 use super::{Key, Objects};
 use crate::format::model::{Handle, Object, ObjectType};
 use crate::layer::device::Device;
+use crate::layer::dispatch::name_of;
 use crate::layer::text;
 use crate::vulkan::string_bytes;
 use ash::vk;
@@ -47,7 +48,7 @@ pub unsafe extern "system" fn set_name<const SLOT: usize>(
         let key = (ObjectType(info.object_type.as_raw()), Handle(info.object_handle));
         let next = device.next_if_any::<vk::PFN_vkSetDebugUtilsObjectNameEXT>(SLOT);
         let call = || next.map_or(vk::Result::SUCCESS, |next| next(owner, info));
-        rename(device, key, string_bytes(info.p_object_name), call)
+        device.noticed(name_of(SLOT), rename(device, key, string_bytes(info.p_object_name), call))
     }
 }
 
@@ -61,6 +62,6 @@ pub unsafe extern "system" fn set_marker_name<const SLOT: usize>(
         // The two enums agree on every type that the layer keeps.
         let key = (ObjectType(info.object_type.as_raw()), Handle(info.object));
         let call = || device.next::<vk::PFN_vkDebugMarkerSetObjectNameEXT>(SLOT)(owner, info);
-        rename(device, key, string_bytes(info.p_object_name), call)
+        device.noticed(name_of(SLOT), rename(device, key, string_bytes(info.p_object_name), call))
     }
 }

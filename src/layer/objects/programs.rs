@@ -142,7 +142,10 @@ impl Objects {
     pub fn pipeline_at(&self, address: &FaultAddress) -> Option<(ObjectId, Handle, BTreeSet<u32>)> {
         let mut pipelines = self.live.values().filter(|object| object.object_type == ObjectType::PIPELINE);
         let found = pipelines.find(|pipeline| pipeline.ranges.iter().any(|range| range.overlaps(address)))?;
-        Some((found.id, found.handle, found.stages().iter().map(|stage| stage.stage).collect()))
+        // Collecting would sort, which takes 5 KiB of the program's stack.
+        let mut stages = BTreeSet::new();
+        stages.extend(found.stages().iter().map(|stage| stage.stage));
+        Some((found.id, found.handle, stages))
     }
 
     /// A call can fail for some programs and still make the others.
@@ -308,7 +311,7 @@ pub unsafe extern "system" fn advance_deferred<const SLOT: usize>(
                 }
             });
         }
-        result
+        device.noticed(name_of(SLOT), result)
     }
 }
 

@@ -6,6 +6,7 @@ use super::scope::Effect;
 use crate::format::model::CommandClass;
 use crate::journal::stream::{LONGEST_RECORD, Tag, split};
 use crate::journal::write::Stream;
+use crate::layer::device::Device;
 use crate::layer::dispatch::Hook;
 use crate::vulkan::Pointer;
 use crate::vulkan::commands::walk;
@@ -103,6 +104,22 @@ unsafe fn write_with_details(stream: &mut Stream, tag: Tag, id: usize, scalars: 
     stream.words(tag, id as u16, words.as_slice());
 }
 
+/// What a command returns. A few give a `VkResult`.
+trait Outcome: Sized {
+    #[inline(always)]
+    fn noticed_by(self, _: &Device, _call: &'static str) -> Self {
+        self
+    }
+}
+
+impl Outcome for () {}
+
+impl Outcome for i32 {
+    fn noticed_by(self, device: &Device, call: &'static str) -> Self {
+        device.noticed(call, vk::Result::from_raw(self)).as_raw()
+    }
+}
+
 macro_rules! recorded_hooks {
     ($($id:literal $class:ident $name:ident($($argument:ident: $type:ty),*) -> $result:ty [$($scalar:ident)*];)*) => {
         #[allow(clippy::unused_unit, unused_mut)]
@@ -118,7 +135,7 @@ macro_rules! recorded_hooks {
                             call::<$id>(recorder, effect, scalars.as_slice(), &[$($argument.widen()),*]);
                         });
                         let next: unsafe extern "system" fn(vk::CommandBuffer $(, $type)*) -> $result = device.next($id);
-                        next(buffer $(, $argument)*)
+                        next(buffer $(, $argument)*).noticed_by(device, stringify!($name))
                     }
                 }
                 Hook { name: stringify!($name), slot: $id, function: untyped(hook as *const ()) }

@@ -60,10 +60,6 @@ impl Marking {
         })
     }
 
-    pub fn uses_checkpoints(&self) -> bool {
-        matches!(self.command, Command::Checkpoint(..))
-    }
-
     pub fn is_allowed_in(&self, scope: &Scope) -> bool {
         match self.command {
             Command::BufferMarker(_) | Command::Checkpoint(..) => scope.allows_vendor_marker(),

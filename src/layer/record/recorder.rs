@@ -3,10 +3,10 @@
 use super::CommandBuffer;
 use super::marking::Marking;
 use super::scope::{self, Effect, Scope};
-use super::sealed::{Effects, Sealed, Secondary};
+use super::sealed::{Effects, Sealed};
 use crate::format::model::{MarkerMode, RecordingId};
 use crate::journal::clock;
-use crate::journal::stream::{LONGEST_RECORD, Summary, Tag, split};
+use crate::journal::stream::{LONGEST_RECORD, Summary, Tag};
 use crate::journal::write::Stream;
 use crate::layer::{LONGEST_TEXT, handle, text};
 use ash::vk::{self, Handle};
@@ -123,7 +123,7 @@ impl Recorder {
             if effect == Effect::WaitEvents {
                 self.effects.await_events(scope::listed::<vk::Event>(arguments).iter().copied().map(handle));
             }
-            let executed = self.effects.secondaries[known..].iter().map(|secondary| &secondary.recording);
+            let executed = self.effects.secondaries[known..].iter();
             let mut with_actions = executed.filter(|secondary| secondary.action_count > 0);
             let suspends = with_actions.clone().next_back().map(|last| last.effects.suspends);
             let resumes = match effect {
@@ -152,36 +152,15 @@ impl Recorder {
     /// # Safety
     /// They are live.
     unsafe fn execute(&mut self, secondaries: &[vk::CommandBuffer]) -> Vec<u32> {
-        let marker_after = self.summary.action_count.wrapping_add(2);
         let take = |&buffer: &vk::CommandBuffer| {
             // SAFETY: the caller's promise.
             let Some(recording) = (unsafe { super::sealed(buffer) }) else { return 0 };
             let (effects, id) = (&mut self.effects, recording.id.0);
-            let checkpoint_before = effects.last_checkpoint();
-            effects
-                .checkpoints
-                .extend(recording.effects.last_checkpoint().map(|value| (marker_after, value)));
             effects.await_events(recording.effects.awaited_events.iter().copied());
-            effects.secondaries.push(Secondary { recording, checkpoint_before });
+            effects.secondaries.push(recording);
             id
         };
         secondaries.iter().map(take).collect()
-    }
-
-    /// Records a checkpoint of the program's, and says whether one of the layer's stands in for it.
-    ///
-    /// # Safety
-    /// This thread is recording the command buffer.
-    pub unsafe fn checkpoint(&mut self, command: u16, value: u64) -> bool {
-        let uses_checkpoints = self.marking.as_ref().is_some_and(Marking::uses_checkpoints);
-        self.wants_mark |= uses_checkpoints;
-        // SAFETY: the caller's promise.
-        let marked = unsafe { self.action() };
-        self.stream.words(if marked { Tag::MarkedCall } else { Tag::Call }, command, &split(value));
-        if uses_checkpoints {
-            self.effects.checkpoints.push((self.summary.action_count, value));
-        }
-        marked && uses_checkpoints
     }
 
     pub fn begin_label(&mut self, name: &[u8]) {

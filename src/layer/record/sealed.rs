@@ -28,9 +28,7 @@ pub struct Sealed {
 /// What a recording means to those around it.
 #[derive(Default)]
 pub struct Effects {
-    pub secondaries: Vec<Secondary>,
-    /// The program's own checkpoints, each with the first marker at which it holds.
-    pub checkpoints: Vec<(u32, u64)>,
+    pub secondaries: Vec<Arc<Sealed>>,
     /// The first few events that it or its secondaries wait for.
     pub awaited_events: Vec<Handle>,
     /// How many labels of earlier command buffers it closes.
@@ -41,17 +39,7 @@ pub struct Effects {
     pub suspends: bool,
 }
 
-pub struct Secondary {
-    pub recording: Arc<Sealed>,
-    /// The program's last checkpoint before it, in the recording that runs it.
-    pub checkpoint_before: Option<u64>,
-}
-
 impl Effects {
-    pub fn last_checkpoint(&self) -> Option<u64> {
-        self.checkpoints.last().map(|last| last.1)
-    }
-
     pub fn await_events(&mut self, events: impl IntoIterator<Item = Handle>) {
         const MOST_EVENTS: usize = 64;
         let room = MOST_EVENTS - self.awaited_events.len();
@@ -60,19 +48,6 @@ impl Effects {
 }
 
 impl Sealed {
-    /// The program's last checkpoint at a marker, if the marker is in this recording or in one that it runs.
-    pub fn checkpoint_at(&self, marker: (RecordingId, u32), before: Option<u64>) -> Option<Option<u64>> {
-        if marker.0 == self.id {
-            return Some(
-                self.effects.checkpoints.iter().rfind(|own| own.0 <= marker.1).map(|own| own.1).or(before),
-            );
-        }
-        let mut secondaries = self.effects.secondaries.iter();
-        secondaries.find_map(|secondary| {
-            secondary.recording.checkpoint_at(marker, secondary.checkpoint_before.or(before))
-        })
-    }
-
     /// Keeps its commands in the journal for one more pending submission.
     pub fn hold(&self, journal: &mut Recordings) {
         self.holders.fetch_add(1, Relaxed);

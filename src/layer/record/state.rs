@@ -1,9 +1,8 @@
-//! The hooks for labels, bound programs, push constants and the program's own checkpoints.
+//! The hooks for labels, bound programs and push constants.
 
 use super::record;
 use super::recorder::Recorder;
 use crate::journal::stream::{Tag, split};
-use crate::vulkan::commands::command_id;
 use crate::vulkan::newer::PushDataInfo;
 use crate::vulkan::{array, string_bytes};
 use ash::vk::{self, Handle};
@@ -127,20 +126,5 @@ pub unsafe extern "system" fn push_data<const SLOT: usize>(buffer: vk::CommandBu
             push(recorder, info.offset, info.data.size as u32, info.data.address.cast())
         });
         device.next::<unsafe extern "system" fn(vk::CommandBuffer, &PushDataInfo)>(SLOT)(buffer, info);
-    }
-}
-
-pub unsafe extern "system" fn set_checkpoint<const SLOT: usize>(
-    buffer: vk::CommandBuffer,
-    value: *const c_void,
-) {
-    let mut is_replaced = false;
-    // SAFETY: valid use. The value is never dereferenced.
-    unsafe {
-        let command = const { command_id(c"vkCmdSetCheckpointNV") };
-        let device = record(buffer, |recorder| is_replaced = recorder.checkpoint(command, value as u64));
-        if !is_replaced {
-            device.next::<vk::PFN_vkCmdSetCheckpointNV>(SLOT)(buffer, value);
-        }
     }
 }

@@ -3,6 +3,7 @@
 use super::{Rewritten, Shader, Tracer};
 use crate::layer::device::Device;
 use crate::layer::device::driver::Driver;
+use crate::layer::dispatch::name_of;
 use crate::layer::{contained, lock};
 use crate::vulkan::{array, string_bytes};
 use ash::vk::{self, Handle as _};
@@ -91,6 +92,7 @@ pub unsafe extern "system" fn get_binary<const SLOT: usize>(
     unsafe {
         let device = Device::of(owner);
         let twin = Tracer::of(device).and_then(|(_, tracer)| lock(&tracer.twins).get(&shader).copied());
-        device.next::<vk::PFN_vkGetShaderBinaryDataEXT>(SLOT)(owner, twin.unwrap_or(shader), size, data)
+        let next = device.next::<vk::PFN_vkGetShaderBinaryDataEXT>(SLOT);
+        device.noticed(name_of(SLOT), next(owner, twin.unwrap_or(shader), size, data))
     }
 }

@@ -61,9 +61,6 @@ struct QueueState {
     deeper_labels: usize,
     /// The labels that its command buffers have left open.
     open_labels: Vec<String>,
-    /// The last checkpoint that the program has submitted, and the last in work that has finished.
-    last_checkpoint: Option<u64>,
-    finished_checkpoint: Option<u64>,
     /// For how long it has had work and shown no progress.
     still_for: Duration,
 }
@@ -157,8 +154,7 @@ impl Work {
                 .map(|known| known.as_ref().map_or_else(RecordingId::default, |known| known.id))
                 .collect();
 
-            let mut pending = Pending::new(record, recordings, state.last_checkpoint);
-            state.last_checkpoint = pending.last_checkpoint();
+            let mut pending = Pending::new(record, recordings);
             self.take_over_markers(&mut pending, time);
             pending.hold_recordings(&mut self.recordings);
             pending.save(&mut self.log);
@@ -237,8 +233,7 @@ impl Work {
 
     /// Reads a queue's markers, and lets go of what has finished.
     fn retire(&mut self, queue: usize, now: Time, how_much: Reading) {
-        let QueueState { pending, still_for, finished_checkpoint, .. } = &mut self.queues[queue];
-        let mut last_finished = None;
+        let QueueState { pending, still_for, .. } = &mut self.queues[queue];
         let (mut later_finished, mut later_signalled) = (false, 0);
         for index in (0..pending.len()).rev() {
             let batch = &mut pending[index];
@@ -260,7 +255,6 @@ impl Work {
                 *still_for = Duration::ZERO;
             }
             if finished {
-                last_finished.get_or_insert_with(|| batch.last_checkpoint());
                 if let Some(batch) = pending.remove(index) {
                     let record = batch.into_record(&mut self.recordings);
                     self.log.retire_submission(Submission { finished: Some(now), ..record });
@@ -269,14 +263,6 @@ impl Work {
                 batch.save(&mut self.log);
             }
         }
-        *finished_checkpoint = last_finished.unwrap_or(*finished_checkpoint);
-    }
-
-    /// The program's last checkpoint at or before one of the layer's markers.
-    pub fn program_checkpoint(&self, queue: vk::Queue, marker: (RecordingId, u32)) -> Option<u64> {
-        let queue = &self.queues[self.queue_index(queue)?];
-        let mut pending = queue.unsignalled().chain(queue.pending.iter().rev());
-        pending.find_map(|batch| batch.checkpoint_at(marker)).unwrap_or(queue.finished_checkpoint)
     }
 
     /// Brings the log up to date with the markers.

@@ -25,8 +25,6 @@ pub struct Pending {
     has_successor: bool,
     /// The readings that the log does not have yet.
     unsaved: Range<usize>,
-    /// The program's last checkpoint in earlier work.
-    checkpoint_before: Option<u64>,
     /// The fence's state still tells whether this is complete.
     owns_fence: bool,
     /// The driver accepted more work after it signalled this.
@@ -59,17 +57,13 @@ fn members(primaries: &[Option<Arc<Sealed>>]) -> Vec<(Arc<Sealed>, bool)> {
             // Its secondaries are visited again, and so repeat too.
             Some((_, repeats)) => *repeats = true,
         }
-        waiting.extend(recording.effects.secondaries.iter().rev().map(|secondary| &secondary.recording));
+        waiting.extend(recording.effects.secondaries.iter().rev());
     }
     members
 }
 
 impl Pending {
-    pub fn new(
-        mut record: Submission,
-        primaries: Vec<Option<Arc<Sealed>>>,
-        checkpoint_before: Option<u64>,
-    ) -> Self {
+    pub fn new(mut record: Submission, primaries: Vec<Option<Arc<Sealed>>>) -> Self {
         let (members, mut sources) = (members(&primaries), Vec::new());
         for (recording, shared) in members.iter().filter(|member| member.0.has_markers_in_memory()) {
             record.markers.push(MarkerReading {
@@ -95,7 +89,6 @@ impl Pending {
             sources,
             last,
             has_successor: false,
-            checkpoint_before,
             is_vouched_for: false,
         }
     }
@@ -233,26 +226,6 @@ impl Pending {
 
     pub fn awaited_events(&self) -> impl Iterator<Item = Handle> {
         self.primaries.iter().flatten().flat_map(|primary| primary.effects.awaited_events.iter().copied())
-    }
-
-    /// The program's last checkpoint once this has run.
-    pub fn last_checkpoint(&self) -> Option<u64> {
-        self.primaries
-            .iter()
-            .flatten()
-            .rev()
-            .find_map(|primary| primary.effects.last_checkpoint())
-            .or(self.checkpoint_before)
-    }
-
-    /// The program's last checkpoint at a marker, if the marker is in this submission.
-    pub fn checkpoint_at(&self, marker: (RecordingId, u32)) -> Option<Option<u64>> {
-        let mut before = self.checkpoint_before;
-        self.primaries.iter().flatten().find_map(|primary| {
-            let found = primary.checkpoint_at(marker, before);
-            before = primary.effects.last_checkpoint().or(before);
-            found
-        })
     }
 
     pub fn vouch_for(&mut self) {

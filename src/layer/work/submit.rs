@@ -114,7 +114,7 @@ unsafe fn follow<Next: Copy>(
     if let Some(ticket) = ticket.flatten() {
         device.track(|tracker| tracker.work().end(ticket, result));
     }
-    device.checked(name_of(slot), result)
+    device.noticed(name_of(slot), result)
 }
 
 /// In a call with very many batches, joins those that no semaphore separates. To the queue they are one.

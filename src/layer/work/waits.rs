@@ -5,6 +5,7 @@ use crate::format::model::{Handle, HostCall, ObjectType, SemaphoreValue, Submiss
 use crate::journal::clock;
 use crate::layer::device::Device;
 use crate::layer::dispatch::name_of;
+use crate::layer::faults::khr;
 use crate::layer::objects::key;
 use crate::layer::os;
 use crate::layer::tracker::Tracker;
@@ -93,7 +94,11 @@ unsafe fn follow<Next: Copy>(
             wait.targets.filter(|_| is_reached).for_each(|state| work.reached_for(state, began));
         });
     }
-    device.checked(name_of(slot), result)
+    if is_reached && wait.may_block && device.hears_masked_faults {
+        // The program may be about to end in a way that runs no exit handler.
+        device.track(khr::poll);
+    }
+    device.noticed(name_of(slot), result)
 }
 
 fn one(target: SyncValue, may_block: bool) -> Wait<std::iter::Once<SyncValue>> {
@@ -166,6 +171,6 @@ pub unsafe extern "system" fn get_semaphore_value<const SLOT: usize>(
         if result == vk::Result::SUCCESS {
             device.track(|tracker| tracker.work().reached(target(semaphore, *value)));
         }
-        device.checked(name_of(SLOT), result)
+        device.noticed(name_of(SLOT), result)
     }
 }

@@ -25,11 +25,12 @@ type Destructor = Box<dyn FnOnce(&Device) + Send>;
 
 pub struct Device<'a> {
     pub instance: &'a Instance,
-    pub raw: ash::Device,
+    /// The large tables are boxed, to leave room on a fiber's stack.
+    pub raw: Box<ash::Device>,
     pub options: DeviceOptions,
     pub debug_utils: ext::debug_utils::Device,
     pub debug_marker: ext::debug_marker::Device,
-    pub shader_object: ext::shader_object::Device,
+    pub shader_object: Box<ext::shader_object::Device>,
     pub dynamic_rendering: khr::dynamic_rendering::Device,
     pub synchronization2: khr::synchronization2::Device,
     destructors: Mutex<Vec<Destructor>>,
@@ -113,13 +114,13 @@ impl<'a> Device<'a> {
         let extensions: Vec<_> = extensions.iter().map(|name| name.as_ptr()).collect();
         let info = features.queue_create_infos(&queues).enabled_extension_names(&extensions);
         // SAFETY: all that `info` points to outlives the call.
-        let raw = unsafe { instance.raw.create_device(instance.gpu, &info, None)? };
+        let raw = unsafe { instance.raw.create_device(instance.gpu, &info, None) }.map(Box::new)?;
         Ok(Self {
             instance,
             options,
             debug_utils: ext::debug_utils::Device::new(&instance.raw, &raw),
             debug_marker: ext::debug_marker::Device::new(&instance.raw, &raw),
-            shader_object: ext::shader_object::Device::new(&instance.raw, &raw),
+            shader_object: ext::shader_object::Device::new(&instance.raw, &raw).into(),
             dynamic_rendering: khr::dynamic_rendering::Device::new(&instance.raw, &raw),
             synchronization2: khr::synchronization2::Device::new(&instance.raw, &raw),
             destructors: Mutex::default(),

@@ -4,6 +4,7 @@ mod checkpoints;
 mod profiles;
 mod reports;
 mod safety_critical;
+mod stack;
 
 use serde_json::Value;
 

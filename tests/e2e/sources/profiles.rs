@@ -106,6 +106,15 @@ fn an_unknown_error_is_recorded_and_passed_on_unchanged() {
 }
 
 #[test]
+fn a_loss_that_only_a_mapping_reports_is_saved() {
+    let (run, sandbox) = compared("abort", "use-after-free:mapping-loss");
+    run.assert_exit(128 + libc::SIGABRT);
+    let report = sandbox.only_report();
+    assert_eq!(report["loss"]["call"], "vkMapMemory");
+    assert_blames_the_dispatch(report.assert_verdict("use_after_free"));
+}
+
+#[test]
 fn the_vendor_binary_comes_through_either_extension() {
     for (profile, vendor_id) in [("nvidia", Some(0x10de)), ("radv", Some(0x1002)), ("khr", None)] {
         let report = report(&format!("hang:{profile}"));

@@ -1,7 +1,7 @@
 //! `VK_KHR_device_fault` and `VK_KHR_shader_abort`.
 
 use super::{alone, assert_missing, compared, lines, list, simulated, text_report};
-use crate::support::{EXIT_DEVICE_LOST, HEALTHY_SUM, Sandbox};
+use crate::support::{Driver, EXIT_DEVICE_LOST, HEALTHY_SUM, Sandbox};
 use crate::{GUILTY_LABELS, GUILTY_PIPELINE};
 
 #[test]
@@ -64,6 +64,35 @@ fn a_recovered_fault_gives_a_dump_however_soon_the_program_ends() {
         assert_eq!(report.assert_verdict("use_after_free")["trigger"], "recovered_fault");
         assert!(report["loss"].is_null());
     }
+}
+
+#[test]
+fn a_recovered_fault_gives_a_dump_if_the_program_ends_with_its_device_alive() {
+    // The rig's RADV runs nothing, so a program can leave while its work is pending.
+    for arguments in ["leave by=exit unwaited", "leave by=exit", "leave by=_exit", "leave by=abort"] {
+        let sandbox = Sandbox::new();
+        let program = Driver::Radv.testapp(arguments).captured(&["--simulate", "recovered@Particles"]);
+        sandbox.run(&program).assert_stdout_has("leaving after Ok");
+        let report = sandbox.only_report();
+        assert_eq!(list(&report["faults"]).len(), 1, "{arguments}");
+        assert_eq!(report["faults"][0]["source"], "khr");
+    }
+}
+
+#[test]
+fn a_report_that_comes_after_the_loss_is_waited_for() {
+    for arguments in ["fault", "leave by=exit", "leave by=_exit", "leave by=abort"] {
+        let report = compared(arguments, "use-after-free:late-report").1.only_report();
+        report.assert_verdict("use_after_free");
+        report.assert_first_suspect("vkCmdDispatch", GUILTY_LABELS, GUILTY_PIPELINE);
+    }
+}
+
+#[test]
+fn a_report_that_never_comes_is_no_evidence_of_a_hang() {
+    let (run, sandbox) = compared("fault", "use-after-free:overdue-report");
+    run.assert_exit(EXIT_DEVICE_LOST);
+    assert_missing(sandbox.only_report().assert_verdict("unknown"), "vkGetDeviceFaultReportsKHR");
 }
 
 #[test]

@@ -70,3 +70,42 @@ fn a_program_that_asks_nothing_still_gets_a_dump_and_no_additions() {
     assert_eq!(report["device"]["marker_method"], "none");
     assert!(list(&report["device"]["added_extensions"]).is_empty());
 }
+
+#[test]
+fn the_driver_fills_the_structs_that_the_program_chained() {
+    let (run, _) = compared("sc", "api-misuse");
+    assert_eq!(lines(&run, "detail with room 1: "), ["106"]);
+}
+
+#[test]
+fn a_program_that_names_no_api_version_gets_its_faults() {
+    let (run, sandbox) = compared("sc no-version", "sc-faults");
+    assert_eq!(lines(&run, "queried with room 22: ").len(), 22);
+    assert_eq!(list(&sandbox.only_report()["faults"]).len(), 22);
+}
+
+#[test]
+fn a_fault_that_went_only_to_the_callback_is_in_the_dump_and_not_in_the_query() {
+    for arguments in ["sc", "sc no-callback"] {
+        let (run, sandbox) = compared(arguments, "sc-faults:sc-split");
+        run.assert_stdout_has("room 0: SUCCESS, count 21, unrecorded 0");
+        assert_eq!(list(&sandbox.only_report()["faults"]).len(), 22);
+    }
+}
+
+#[test]
+fn stored_faults_that_the_program_never_reads_are_taken_at_its_end() {
+    for arguments in ["fault", "leave by=exit"] {
+        let report = compared(arguments, "sc-faults:sc-split").1.only_report();
+        assert_eq!(list(&report["faults"]).len(), 22, "{arguments}");
+        assert!(!report["missing"].to_string().contains("vkGetFaultData"));
+    }
+}
+
+#[test]
+fn the_report_says_when_the_program_died_with_faults_unread() {
+    let report = compared("leave by=abort", "sc-faults:sc-split").1.only_report();
+    assert_eq!(report["trigger"], "device_lost");
+    assert_eq!(report["faults"][0]["level"], "critical");
+    assert_missing(&report, "vkGetFaultData");
+}

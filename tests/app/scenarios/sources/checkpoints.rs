@@ -18,6 +18,10 @@ enum Place {
     Caller,
     /// In a secondary that ran before it.
     EarlierSecondary,
+    /// In the primary, between two runs of one secondary. The guilty command is in the second.
+    BetweenRuns,
+    /// Between an innocent command and the guilty one, in a secondary for simultaneous use.
+    Simultaneous,
     EarlierSubmission,
     Nowhere,
 }
@@ -31,6 +35,8 @@ pub fn run(args: &mut Args) -> VkResult<()> {
         ("secondary", Place::Secondary),
         ("caller", Place::Caller),
         ("earlier-secondary", Place::EarlierSecondary),
+        ("between-runs", Place::BetweenRuns),
+        ("simultaneous", Place::Simultaneous),
         ("earlier-submission", Place::EarlierSubmission),
         ("nowhere", Place::Nowhere),
     ];
@@ -67,12 +73,28 @@ pub fn run(args: &mut Args) -> VkResult<()> {
         set_at(Place::Secondary, commands);
         scene.pass_contents(commands);
     })?;
+    let mut reusable = Commands::secondary(&device, None)?;
+    reusable.usage = vk::CommandBufferUsageFlags::SIMULTANEOUS_USE;
+    reusable.record(|commands| {
+        scene.simulate(commands);
+        if place == Place::Simultaneous {
+            set(commands, value);
+            commands.label("Particles", || scene.simulate(commands));
+        }
+    })?;
     let frame = queue.record(|commands| {
         scene.frame_around(commands, || {
             commands.execute(&earlier);
             set_at(Place::Primary, commands);
             set_at(Place::Caller, commands);
             match place {
+                Place::Simultaneous => commands.execute(&reusable),
+                Place::BetweenRuns => {
+                    commands.label("Sky", || commands.execute(&reusable));
+                    commands.barrier();
+                    set(commands, value);
+                    commands.label("Particles", || commands.execute(&reusable));
+                }
                 Place::Secondary | Place::Caller => commands.execute(&guilty),
                 _ => scene.pass_contents(commands),
             }

@@ -17,6 +17,7 @@ use crate::scene::{Plan, Scene};
 pub const ALL: &[(&str, super::Scenario)] = &[
     ("checkpoints", checkpoints::run),
     ("fault-info", fault_info::run),
+    ("leave", leave),
     ("paced", paced),
     ("reports", reports::run),
     ("sc", safety_critical::run),
@@ -64,4 +65,23 @@ fn paced(args: &mut Args) -> VkResult<()> {
         queue.run(&[&next])?;
     }
     scene.print_sum()
+}
+
+/// Runs the frame and ends at once, `by=exit|_exit|abort`, with its device alive. It does not wait if `unwaited`.
+fn leave(args: &mut Args) -> VkResult<()> {
+    type End = fn() -> !;
+    let endings: [(&str, End); 3] = [
+        ("exit", || std::process::exit(0)),
+        // SAFETY: it has no conditions.
+        ("_exit", || unsafe { libc::_exit(0) }),
+        ("abort", std::process::abort),
+    ];
+    let (end, is_unwaited, plan) = (args.choice("by", &endings), args.flag("unwaited"), Plan::from(args));
+    let instance = Instance::new()?;
+    let device = Device::new(&instance, Default::default())?;
+    let (queue, scene) = (device.queue(0)?, Scene::new(&device, plan)?);
+    let frame = queue.record(|commands| scene.frame(commands))?;
+    let result = if is_unwaited { queue.submit(&[&frame], &[], &[]) } else { queue.run(&[&frame]) };
+    println!("leaving after {result:?}");
+    end()
 }
