@@ -21,6 +21,8 @@ const GREETING_LIMIT: u64 = 16 << 20;
 /// Leaves room for the rest within what a reader accepts.
 const VENDOR_BINARY_LIMIT: u64 = 512 << 20;
 const CODE_LIMIT: u64 = 64 << 20;
+/// Of the shaders that a dump lacks.
+const MOST_NAMED: usize = 8;
 /// An encoded step can be larger than its slot.
 const TRAIL_COPY_LIMIT: u64 = 2 * trail::SIZE as u64;
 /// The most that a journal grows by at once.
@@ -51,14 +53,9 @@ pub fn is_full(folder: &Path) -> bool {
 
 /// Frees the memory of a journal and of the files that belong to it.
 pub fn remove_journal(folder: &Folder, journal: &Path) {
-    let others = [
-        folder.code_objects(journal),
-        Folder::trail(journal),
-        Folder::trail_copy(journal),
-        Folder::provisional(journal),
-        journal.into(),
-    ];
-    for path in folder.vendor_binary(journal).into_iter().chain(others) {
+    let others =
+        [Folder::trail(journal), Folder::trail_copy(journal), Folder::provisional(journal), journal.into()];
+    for path in folder.vendor_binary(journal).into_iter().chain(folder.spooled(journal)).chain(others) {
         // Most do not exist.
         let _ = fs::remove_file(path);
     }
@@ -146,20 +143,28 @@ fn add_kernel_log(facts: &mut Facts, limit: Duration) {
 }
 
 fn add_code(folder: &Folder, journal: &Path, facts: &mut Facts) {
-    let (mut room, mut lost) = (CODE_LIMIT, 0);
+    let (mut room, mut dropped, mut too_large) = (CODE_LIMIT, Vec::new(), 0);
     for hash in read::shaders_in_use(facts) {
-        match read_at_most(&folder.shader(hash), room) {
+        match read_at_most(&folder.shader(journal, hash), room) {
             Ok(code) if ShaderHash::of(&code) == hash => {
                 room -= code.len() as u64;
                 facts.shaders.push(Shader { hash, code });
             }
-            _ => lost += 1,
+            Err(error) if error.kind() == io::ErrorKind::FileTooLarge => too_large += 1,
+            _ => dropped.push(format!("{:.16}", hash.to_string())),
         }
     }
-    if lost > 0 {
-        let why =
-            format!("they were not stored, or do not fit the {} MiB that a dump keeps", CODE_LIMIT >> 20);
-        facts.gaps.push(Gap::new(format!("{lost} shader(s) of recent work"), why));
+    if !dropped.is_empty() {
+        let why = format!(
+            "they could not be stored, or made room for newer ones after the program had destroyed them: {}{}",
+            dropped[..dropped.len().min(MOST_NAMED)].join(", "),
+            if dropped.len() > MOST_NAMED { " and more" } else { "" }
+        );
+        facts.gaps.push(Gap::new(format!("{} shader(s) of recent work", dropped.len()), why));
+    }
+    if too_large > 0 {
+        let why = format!("they do not fit the {} MiB that a dump keeps", CODE_LIMIT >> 20);
+        facts.gaps.push(Gap::new(format!("{too_large} further shader(s) of recent work"), why));
     }
     let stored = read_at_most(&folder.code_objects(journal), CODE_LIMIT).ok();
     facts.code_objects = stored.and_then(|bytes| codec::decode(&bytes).ok()).unwrap_or_default().0;
@@ -169,7 +174,10 @@ fn read_at_most(path: &Path, limit: u64) -> io::Result<Vec<u8>> {
     let file = os::open_regular(path)?;
     let size = file.metadata()?.len();
     if size > limit {
-        return Err(io::Error::other(format!("it has {size} bytes, and the limit is {limit}")));
+        return Err(io::Error::new(
+            io::ErrorKind::FileTooLarge,
+            format!("it has {size} bytes, and the limit is {limit}"),
+        ));
     }
     let mut bytes = Vec::new();
     bytes.try_reserve_exact(size as usize)?;

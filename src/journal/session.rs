@@ -103,8 +103,18 @@ impl Folder {
         self.0.join("spool")
     }
 
-    pub fn shader(&self, hash: ShaderHash) -> PathBuf {
-        self.spool().join(format!("{hash}.spv"))
+    /// Each journal has shaders of its own, so that no device drops what another needs.
+    pub fn shader(&self, journal: &Path, hash: ShaderHash) -> PathBuf {
+        self.spool().join(journal.with_extension(format!("{hash}.spv")).file_name().unwrap_or_default())
+    }
+
+    /// All of a journal's files in the spool.
+    pub fn spooled(&self, journal: &Path) -> impl Iterator<Item = PathBuf> {
+        let start = format!("{}.", journal.file_stem().unwrap_or_default().display());
+        let files = std::fs::read_dir(self.spool()).into_iter().flatten().flatten();
+        files
+            .filter(move |file| file.file_name().as_encoded_bytes().starts_with(start.as_bytes()))
+            .map(|file| file.path())
     }
 
     /// Holds a journal's list of code objects.

@@ -243,7 +243,8 @@ fn a_death_before_the_journal_has_a_size_gets_a_dump() {
 
 #[test]
 fn a_provisional_dump_lasts_from_a_second_of_stall_until_there_is_more_to_say() {
-    let ends: [(fn(&mut Scene), &[Trigger]); 7] = [
+    type End = fn(&mut Scene);
+    let ends: [(End, &[Trigger]); 7] = [
         (|scene| scene.stall(0, Duration::ZERO), &[]),
         // A marker has moved, within the same submission.
         (|scene| scene.stall(7, Duration::ZERO), &[]),

@@ -4,6 +4,7 @@ pub mod bindings;
 pub mod names;
 pub mod programs;
 pub mod resources;
+mod spool;
 
 use super::device::Device;
 use super::dispatch::name_of;
@@ -55,9 +56,7 @@ impl Objects {
     }
 
     pub fn destroy(&mut self, object_type: ObjectType, handle: Handle) {
-        if object_type == ObjectType::SHADER_MODULE {
-            self.programs.forget_module(handle);
-        }
+        self.programs.forget((object_type, handle));
         let object = self.live.remove(&(object_type, handle));
         self.bury(object);
     }

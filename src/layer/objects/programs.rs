@@ -1,5 +1,6 @@
 //! The hooks for shader modules, pipelines and shader objects.
 
+use super::spool::{Hold, Spool};
 use super::{Key, Objects, bindings, blank, key};
 use crate::format::model::{
     FaultAddress, Handle, Object, ObjectDetail, ObjectId, ObjectType, ShaderHash, Stage,
@@ -15,6 +16,7 @@ use crate::vulkan::{array, chain, string_bytes};
 use ash::vk::{self, Handle as _};
 use std::collections::{BTreeSet, HashMap};
 use std::ffi::c_char;
+use std::sync::Arc;
 
 /// A pipeline has to fit a log record, and a ray tracing pipeline can have thousands of stages.
 const MOST_STAGES: usize = 256;
@@ -25,6 +27,9 @@ const MOST_CONSTANTS: usize = 1024;
 #[derive(Default)]
 pub struct Sources {
     modules: HashMap<Handle, Module>,
+    spool: Spool,
+    /// The code of each live pipeline and shader object.
+    holds: HashMap<Key, Vec<Arc<Hold>>>,
     /// Pipelines whose handles the driver has yet to write, by their deferred operation.
     deferred: HashMap<vk::DeferredOperationKHR, (usize, Vec<Program>)>,
 }
@@ -32,6 +37,8 @@ pub struct Sources {
 #[derive(Clone, Default)]
 struct Module {
     hash: Option<ShaderHash>,
+    /// `None` if the code could not be stored.
+    hold: Option<Arc<Hold>>,
     name: String,
 }
 
@@ -40,14 +47,19 @@ impl Sources {
         self.modules.entry(module).and_modify(|module| module.name = name);
     }
 
-    pub fn forget_module(&mut self, module: Handle) {
-        self.modules.remove(&module);
+    pub fn forget(&mut self, key: Key) {
+        match key.0 {
+            ObjectType::SHADER_MODULE => _ = self.modules.remove(&key.1),
+            ObjectType::PIPELINE | ObjectType::SHADER => _ = self.holds.remove(&key),
+            _ => {}
+        }
     }
 }
 
 /// A pipeline or a shader object that has no handle yet.
 struct Program {
     stages: Vec<Stage>,
+    holds: Vec<Arc<Hold>>,
     libraries: Vec<vk::Pipeline>,
 }
 
@@ -55,17 +67,18 @@ struct Program {
 ///
 /// # Safety
 /// `code` points to `size` bytes.
-unsafe fn take_code(tracker: &Tracker, code: *const u8, size: usize) -> Option<ShaderHash> {
+unsafe fn take_code(tracker: &Tracker, code: *const u8, size: usize) -> Module {
+    let Ok(size) = size.try_into() else { return Module::default() };
     // SAFETY: the caller's promise.
-    let code = unsafe { array(code, size.try_into().ok()?) };
+    let code = unsafe { array(code, size) };
     let hash = ShaderHash::of(code);
-    let path = tracker.session.folder.shader(hash);
-    if !path.exists()
-        && let Err(error) = tracker.session.spool(&path, code)
-    {
-        tracker.facts().gap("the code of some shaders", &format!("it could not be stored: {error}"));
-    }
-    Some(hash)
+    let (session, spool) = (tracker.session, tracker.objects().programs.spool.clone());
+    let path_of = |hash| session.folder.shader(tracker.mapping.path(), hash);
+    let hold =
+        spool.store(hash, code.len(), path_of, |path| session.spool(path, code)).inspect_err(|error| {
+            tracker.facts().gap("the code of some shaders", &format!("it could not be stored: {error}"));
+        });
+    Module { hash: Some(hash), hold: hold.ok(), name: String::new() }
 }
 
 /// # Safety
@@ -107,15 +120,19 @@ impl Program {
         // SAFETY: the caller's promise.
         unsafe {
             let (infos, libraries) = (pipeline.shader_stages(), pipeline.linked_libraries());
+            let mut holds = Vec::new();
             let describe = |info: &vk::PipelineShaderStageCreateInfo| {
                 let inline = || Module {
-                    hash: (pipeline.inline_code(info))
-                        .and_then(|code| take_code(tracker, code.p_code.cast(), code.code_size)),
                     name: chain::find::<vk::DebugUtilsObjectNameInfoEXT>(info.p_next)
                         .map_or_else(String::new, |name| text(string_bytes(name.p_object_name))),
+                    ..(pipeline.inline_code(info)).map_or_else(Module::default, |code| {
+                        take_code(tracker, code.p_code.cast(), code.code_size)
+                    })
                 };
                 let known = tracker.objects().programs.modules.get(&handle(info.module)).cloned();
-                stage(info.stage, known.unwrap_or_else(inline), info.p_name, info.p_specialization_info)
+                let module = known.unwrap_or_else(inline);
+                holds.extend(module.hold.clone());
+                stage(info.stage, module, info.p_name, info.p_specialization_info)
             };
             let mut stages: Vec<_> = infos.iter().take(MOST_STAGES).map(describe).collect();
             let constants = constants(&stages);
@@ -128,7 +145,7 @@ impl Program {
                     "they have more stages, libraries or constants than are kept",
                 );
             }
-            Self { stages, libraries: libraries.iter().take(MOST_LIBRARIES).copied().collect() }
+            Self { stages, holds, libraries: libraries.iter().take(MOST_LIBRARIES).copied().collect() }
         }
     }
 }
@@ -151,7 +168,7 @@ impl Objects {
     /// A call can fail for some programs and still make the others.
     fn create_programs<H: vk::Handle + Copy>(&mut self, handles: &[H], programs: Vec<Program>) -> Vec<Key> {
         let made = handles.iter().zip(programs).filter(|(handle, _)| !handle.is_null());
-        made.map(|(&handle, Program { mut stages, libraries })| {
+        made.map(|(&handle, Program { mut stages, mut holds, libraries })| {
             // A library may be destroyed, and gone from the log, long before the pipeline fails.
             for library in libraries.iter().filter_map(|&library| self.live.get(&key(library))) {
                 if stages.len() + library.stages().len() <= MOST_STAGES
@@ -160,8 +177,16 @@ impl Objects {
                     stages.extend_from_slice(library.stages());
                 }
             }
+            holds.extend(
+                libraries
+                    .iter()
+                    .filter_map(|&library| self.programs.holds.get(&key(library)))
+                    .flatten()
+                    .cloned(),
+            );
             let parents = libraries.into_iter().filter_map(|library| self.parent(key(library), 0)).collect();
             self.create(Object { parents, detail: ObjectDetail::Program { stages }, ..blank(handle) });
+            self.programs.holds.insert(key(handle), holds);
             key(handle)
         })
         .collect()
@@ -201,10 +226,7 @@ pub unsafe extern "system" fn create_module<const SLOT: usize>(
         let result = device.next::<vk::PFN_vkCreateShaderModule>(SLOT)(owner, info, allocator, created);
         if result == vk::Result::SUCCESS {
             device.track(|tracker| {
-                let module = Module {
-                    hash: take_code(tracker, info.p_code.cast(), info.code_size),
-                    name: String::new(),
-                };
+                let module = take_code(tracker, info.p_code.cast(), info.code_size);
                 tracker.objects().programs.modules.insert(handle(*created), module);
             });
         }
@@ -337,9 +359,13 @@ pub unsafe extern "system" fn create_shaders<const SLOT: usize>(
         };
         create(device, SLOT, array(infos, count), created, call, |tracker, info| {
             let is_spirv = info.code_type == vk::ShaderCodeTypeEXT::SPIRV;
-            let hash = is_spirv.then(|| take_code(tracker, info.p_code.cast(), info.code_size)).flatten();
-            let module = Module { hash, name: String::new() };
+            let module = if is_spirv {
+                take_code(tracker, info.p_code.cast(), info.code_size)
+            } else {
+                Module::default()
+            };
             Program {
+                holds: Vec::from_iter(module.hold.clone()),
                 stages: vec![stage(info.stage, module, info.p_name, info.p_specialization_info)],
                 libraries: Vec::new(),
             }

@@ -231,7 +231,8 @@ unsafe fn code_of<'a, 's>(
         );
     }
     let hash = tracker.objects().module_hash(stage.module);
-    let stored = hash.and_then(|hash| std::fs::read(tracker.session.folder.shader(hash)).ok());
+    let stored =
+        hash.and_then(|hash| std::fs::read(tracker.session.folder.shader(tracker.mapping.path(), hash)).ok());
     stored
         .filter(|code| Some(ShaderHash::of(code)) == hash)
         .map(Cow::from)

@@ -119,3 +119,37 @@ fn a_crash_that_fits_nowhere_is_kept_with_the_command_that_saves_it() {
     assert_blames_the_freed_pool(&machine.sandbox.only_report());
     machine.assert_no_leftovers();
 }
+
+#[test]
+fn the_spool_is_bounded_and_keeps_the_shaders_of_the_crash() {
+    let machine = Machine::new();
+    // The guilty pipeline is older than the 100 MiB of shaders that come and go.
+    let mut running =
+        machine.ready(&Driver::Radv.testapp("mischief pause act=hoard bug=freed").captured(&[]));
+    let_act(&mut running);
+    assert_eq!(machine.shell("find /dev/shm/vkfault-*/spool/ -size 1024k | wc -l"), "65");
+    let spooled = machine.shell("ls /dev/shm/vkfault-*/spool/");
+    running.finish().assert_exit(EXIT_DEVICE_LOST);
+    let report = machine.sandbox.only_report();
+    assert_eq!(report["suspects"][0]["locations"][0]["file"], "emit.comp");
+    assert!(spooled.contains(report["suspects"][0]["shaders"][0]["hash"].as_str().unwrap()));
+}
+
+#[test]
+fn a_dump_names_the_shaders_that_the_spool_no_longer_has() {
+    let machine = Machine::new();
+    let running = machine.ready(&Driver::Radv.testapp("mischief pause bug=freed").captured(&[]));
+    machine.shell("rm /dev/shm/vkfault-*/spool/*.spv");
+    running.finish().assert_exit(EXIT_DEVICE_LOST);
+    let report = machine.sandbox.only_report();
+    let hash = report["suspects"][0]["shaders"][0]["hash"].as_str().unwrap();
+    assert!(report["missing"].to_string().contains(&hash[..16]));
+}
+
+#[test]
+fn a_destroyed_devices_shaders_leave_the_spool() {
+    let machine = Machine::new();
+    let launcher = Program::shell(r#""$@"; echo ready $$; cat"#);
+    let mut running = machine.ready(&Driver::Radv.testapp("fault").started_by(launcher).captured(&[]));
+    running.wait_until("they had gone", |_| !machine.shell("ls /dev/shm/vkfault-*/spool/").contains(".spv"));
+}

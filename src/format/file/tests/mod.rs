@@ -50,6 +50,8 @@ fn facts_of(content: &Content) -> Facts {
 fn sample() -> Facts {
     let mut content = spec::any_content(3..4).new_tree(&mut TestRunner::new(seeded(1))).unwrap().current();
     content.insert("VBIN".into(), (0..=255).cycle().take(400).collect());
+    // Otherwise a sound file of these facts would count as damaged.
+    content.get_mut("RDCT").unwrap()["was_incomplete"] = false.into();
     facts_of(&content)
 }
 
