@@ -39,7 +39,7 @@ complete -c vkfault -n "__fish_vkfault_needs_command" -f -a "doctor" -d 'Show wh
 complete -c vkfault -n "__fish_vkfault_needs_command" -f -a "demo" -d 'Capture a simulated fault in a built-in program, and show the report'
 complete -c vkfault -n "__fish_vkfault_needs_command" -f -a "help" -d 'Print this message or the help of the given subcommand(s)'
 complete -c vkfault -n "__fish_vkfault_using_subcommand capture" -s o -l output -d 'The dump\'s path, or a folder for it; a missing folder is made. A name that is taken gets a number' -r -F
-complete -c vkfault -n "__fish_vkfault_using_subcommand capture" -l markers -d 'How finely to follow the GPU\'s progress' -r -f -a "commands\t'Each draw, dispatch and copy'
+complete -c vkfault -n "__fish_vkfault_using_subcommand capture" -l markers -d 'How finely to follow the GPU\'s progress. The default is `commands`, and fewer on Intel, where each marker stalls the GPU' -r -f -a "commands\t'Each draw, dispatch and copy'
 labels\t'Each debug label, which costs less'
 off\t'Only whole submissions'"
 complete -c vkfault -n "__fish_vkfault_using_subcommand capture" -l watchdog -d 'Write a dump when submitted work has not advanced for this long, and a provisional one after a second; 0 or off for neither [default: 10, or 120 while a CPU device may be compiling]' -r

@@ -32,7 +32,7 @@ CLASSES = [
     ("TraceRays", r"TraceRays"),
     ("Barrier", r"PipelineBarrier|(Set|Reset|Wait)Event"),
     ("Transfer", r"Copy|Blit|Clear|Fill|Resolve|Update(Buffer|Memory)|Decompress"),
-    ("Query", r"\w*(Query|Timestamp|Marker|Checkpoint|ConditionalRendering|Gpa|Instrumentation)"),
+    ("Query", r"\w*(Query|Timestamp|Marker|Checkpoint|ConditionalRendering|TransformFeedback|Gpa|Instrumentation)"),
     ("Other", r""),
 ]
 # Newer than ash, or Vulkan SC: src/vulkan/newer.rs declares them by hand and checks them against these.
@@ -262,7 +262,8 @@ def recorded_commands(registry: Registry) -> str:
         if not name.startswith("vkCmd"):
             continue
         kind = next(kind for kind, pattern in CLASSES if re.match(pattern, name.removeprefix("vkCmd")))
-        if node.get("tasks") == "state" and kind != "Binding":
+        # Beginning and ending transform feedback count as state, but they read and write counter buffers.
+        if node.get("tasks") == "state" and kind != "Binding" and "TransformFeedback" not in name:
             continue
         members = registry.parameters(name)[1:]
         walk, scalars = Walk(registry), []

@@ -63,7 +63,7 @@ pub struct Options {
     /// The first dump's path, or a folder for the dumps.
     pub output: PathBuf,
     pub simulation: Option<Simulation>,
-    pub markers: MarkerMode,
+    pub markers: Option<MarkerMode>,
     /// In bytes, for each device.
     pub journal_size: u64,
     /// Turns on the drivers' own costly aids.
@@ -84,7 +84,7 @@ impl Default for Options {
             program: Vec::new(),
             output: DEFAULT_NAME.into(),
             simulation: None,
-            markers: MarkerMode::default(),
+            markers: None,
             journal_size: DEFAULT_JOURNAL_SIZE,
             driver_diagnostics: false,
             trace_shaders: None,

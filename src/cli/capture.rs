@@ -31,9 +31,10 @@ pub struct Arguments {
     #[arg(short, long, value_name = "PATH", default_value = capture::DEFAULT_NAME)]
     output: PathBuf,
 
-    /// How finely to follow the GPU's progress
-    #[arg(long, value_enum, default_value_t = Markers::Commands)]
-    markers: Markers,
+    /// How finely to follow the GPU's progress. The default is `commands`, and fewer on Intel, where each marker
+    /// stalls the GPU
+    #[arg(long, value_enum)]
+    markers: Option<Markers>,
 
     /// Write a dump when submitted work has not advanced for this long, and a provisional one after a second; 0 or
     /// off for neither [default: 10, or 120 while a CPU device may be compiling]
@@ -91,11 +92,11 @@ pub fn run(arguments: Arguments) -> ExitCode {
         program: arguments.program,
         output: arguments.output,
         simulation: arguments.simulate,
-        markers: match arguments.markers {
+        markers: arguments.markers.map(|markers| match markers {
             Markers::Commands => MarkerMode::Commands,
             Markers::Labels => MarkerMode::Labels,
             Markers::Off => MarkerMode::Off,
-        },
+        }),
         journal_size: arguments.journal_size * MIB,
         watchdog: match arguments.watchdog {
             None => Some(capture::Watchdog::DEFAULT),

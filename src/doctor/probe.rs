@@ -1,6 +1,6 @@
 //! Asks the loader and the drivers, and saves what it knows before each call that might not return.
 
-use crate::vulkan::{field_text, newer};
+use crate::vulkan::{field_text, marker_stalls_the_gpu, newer};
 use ash::vk;
 use serde::{Deserialize, Serialize};
 use std::ffi::CStr;
@@ -40,6 +40,7 @@ pub struct Gpu {
     pub vendor_binary: bool,
     pub checkpoints: bool,
     pub buffer_markers: bool,
+    pub markers_stall: bool,
     pub coherent_memory: bool,
     pub binding_report: bool,
     pub buffer_addresses: bool,
@@ -225,6 +226,7 @@ fn describe(instance: &ash::Instance, instance_version: u32, gpu: vk::PhysicalDe
         vendor_binary: (fault.device_fault_vendor_binary | reports.device_fault_vendor_binary) == vk::TRUE,
         checkpoints: has(vk::NV_DEVICE_DIAGNOSTIC_CHECKPOINTS_NAME),
         buffer_markers: has(vk::AMD_BUFFER_MARKER_NAME),
+        markers_stall: marker_stalls_the_gpu(properties.vendor_id, driver.driver_id),
         coherent_memory: coherent.device_coherent_memory == vk::TRUE,
         binding_report: report.report_address_binding == vk::TRUE,
         buffer_addresses: addresses.buffer_device_address == vk::TRUE,

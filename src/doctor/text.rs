@@ -25,6 +25,7 @@ fn capabilities(gpu: &Gpu) -> [Capability; 8] {
     };
     let running_command = match (gpu.checkpoints, gpu.buffer_markers) {
         (true, _) => ("yes", "VK_NV_device_diagnostic_checkpoints"),
+        (_, true) if gpu.markers_stall => ("some", "few markers by default, as each stalls this GPU"),
         (_, true) => ("yes", "VK_AMD_buffer_marker"),
         _ => ("some", "exact outside render passes, else the pass"),
     };
@@ -159,4 +160,14 @@ impl Display for Diagnosis {
         };
         writeln!(out, "\n{conclusion}")
     }
+}
+
+#[test]
+fn a_gpu_that_markers_stall_is_told_of() {
+    let running = |markers_stall| {
+        let gpu = Gpu { buffer_markers: true, markers_stall, ..Gpu::default() };
+        capabilities(&gpu).into_iter().find(|row| row.what == "Running command").unwrap()
+    };
+    assert_eq!((running(false).answer, running(true).answer), ("yes", "some"));
+    assert!(running(true).detail.contains("stalls"));
 }

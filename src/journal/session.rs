@@ -11,7 +11,8 @@ pub const DEFAULT_JOURNAL_SIZE: u64 = 64 << 20;
 
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub struct Settings {
-    pub markers: MarkerMode,
+    /// `None` leaves the choice to the layer, which knows the driver.
+    pub markers: Option<MarkerMode>,
     pub journal_size: u64,
     pub driver_diagnostics: bool,
     /// The pattern of the shaders to trace.

@@ -14,6 +14,12 @@ pub mod pipelines;
 
 use std::ffi::{CStr, c_char, c_void};
 
+/// Whether each buffer marker waits for all work before it. In Mesa's drivers for Intel it does, whatever its stage.
+pub fn marker_stalls_the_gpu(vendor_id: u32, driver_id: ash::vk::DriverId) -> bool {
+    const INTEL: u32 = 0x8086;
+    vendor_id == INTEL && driver_id != ash::vk::DriverId::INTEL_PROPRIETARY_WINDOWS
+}
+
 /// Any pointer parameter of a generated hook. Hooks pass it on, so its type does not matter.
 pub type Pointer = *const c_void;
 

@@ -24,7 +24,8 @@ struct Scene {
 
 impl Scene {
     fn new(state: State) -> Self {
-        let settings = Settings { markers: MarkerMode::Off, journal_size: SMALLEST, ..Settings::default() };
+        let settings =
+            Settings { markers: Some(MarkerMode::Off), journal_size: SMALLEST, ..Settings::default() };
         let session = Session::create(&settings).unwrap();
         let folder = session.folder().clone();
         let pid = std::process::id();

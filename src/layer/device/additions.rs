@@ -23,7 +23,7 @@ pub const AMD: u32 = 0x1002;
 
 pub struct Additions {
     pub physical: Physical,
-    pub marker_mode: MarkerMode,
+    pub marker_mode: Option<MarkerMode>,
     pub asked: Vec<&'static CStr>,
     asked_chain: *const c_void,
     pub(super) asked_core_features: vk::PhysicalDeviceFeatures,
@@ -84,7 +84,7 @@ impl Additions {
             if settings.driver_diagnostics {
                 additions.add_diagnostics();
             }
-            if settings.markers != MarkerMode::Off {
+            if settings.markers != Some(MarkerMode::Off) {
                 additions.add_markers();
             }
             if settings.trace_shaders.is_some() {

@@ -8,7 +8,7 @@ use crate::layer::faults::sc;
 use crate::layer::faults::unasked::UnaskedBinary;
 use crate::layer::instance::Instance;
 use crate::vulkan::newer::{self, KHR_DEVICE_FAULT, KHR_SHADER_ABORT, ShaderAbortFeatures};
-use crate::vulkan::{array, field_text};
+use crate::vulkan::{array, field_text, marker_stalls_the_gpu};
 use ash::{amd, ext, khr, nv, vk};
 use std::sync::Arc;
 
@@ -22,6 +22,8 @@ pub struct Description {
     pub program_reads_reports: bool,
     pub hears_masked_faults: bool,
     pub unasked_binary: UnaskedBinary,
+    /// Besides those of its marker mode, it gets a marker wherever the program makes the GPU wait anyway.
+    pub marks_at_stalls: bool,
     pub has_shader_abort: bool,
     pub has_synchronization2: bool,
     pub tracing: tracing::Support,
@@ -49,7 +51,7 @@ impl Additions {
     }
 
     fn marker_method(&mut self) -> MarkerMethod {
-        let why_not = if self.marker_mode == MarkerMode::Off {
+        let why_not = if self.marker_mode == Some(MarkerMode::Off) {
             "they were turned off; capture without --markers off"
         } else if self.has(khr::performance_query::NAME) {
             // Such a query must begin with its command buffer's first command.
@@ -114,6 +116,16 @@ impl Additions {
                 })
             });
         let properties = &physical.properties;
+        let marks_at_stalls = self.marker_mode.is_none()
+            && marker_method == MarkerMethod::BufferMarker
+            && marker_stalls_the_gpu(properties.vendor_id, driver.driver_id);
+        if marks_at_stalls {
+            self.gaps.push(Gap::new(
+                "progress between labels, barriers and render passes",
+                "on this driver each marker stalls the GPU, so vkfault writes few; --markers commands writes one \
+                 for each command, which is slow and can hide a missing barrier",
+            ));
+        }
         let facts = model::Device {
             name: field_text(&properties.device_name),
             vendor_id: properties.vendor_id,
@@ -130,7 +142,11 @@ impl Additions {
             added_extensions: strings(&self.extensions),
             queues: queues.collect(),
             sources,
-            marker_mode: self.marker_mode,
+            marker_mode: self.marker_mode.unwrap_or(if marks_at_stalls {
+                MarkerMode::Labels
+            } else {
+                MarkerMode::Commands
+            }),
             marker_method,
             created: clock::now(),
         };
@@ -143,6 +159,7 @@ impl Additions {
             program_reads_reports: self.program_reads_reports,
             hears_masked_faults,
             unasked_binary,
+            marks_at_stalls,
             has_shader_abort,
             has_synchronization2,
             tracing,

@@ -85,6 +85,9 @@ unsafe fn call<const ID: usize>(recorder: &mut Recorder, effect: Effect, scalars
             recorder.action_with(effect, arguments, write);
         }
     }
+    if const { matches!(COMMANDS[ID].class, CommandClass::Barrier | CommandClass::EndPass) } {
+        recorder.note_stall();
+    }
 }
 
 /// Adds the values behind the command's pointers, as far as a record takes them.

@@ -22,6 +22,7 @@ pub struct Recorder {
     /// The next action that may have a marker gets one.
     wants_mark: bool,
     marks_every_action: bool,
+    marks_at_stalls: bool,
     scope: Scope,
     id: RecordingId,
     summary: Summary,
@@ -58,6 +59,7 @@ impl Recorder {
             may_mark: false,
             wants_mark: true,
             marks_every_action: tracker.marker_mode == MarkerMode::Commands,
+            marks_at_stalls: tracker.marks_at_stalls,
             scope,
             id,
             summary: Summary {
@@ -161,6 +163,11 @@ impl Recorder {
             id
         };
         secondaries.iter().map(take).collect()
+    }
+
+    /// The last action was a barrier or ended a pass, so a marker after it has little left to wait for.
+    pub fn note_stall(&mut self) {
+        self.wants_mark |= self.marks_at_stalls;
     }
 
     pub fn begin_label(&mut self, name: &[u8]) {

@@ -4,7 +4,7 @@ use crate::format::model::{CommandClass::*, ObjectType, ValueType::*};
 use crate::vulkan::commands::{CommandInfo, Step::*};
 
 /// Every action command, and the commands that bind buffers for them. The index is the id.
-pub static COMMANDS: [CommandInfo; 180] = [
+pub static COMMANDS: [CommandInfo; 184] = [
     CommandInfo { name: c"vkCmdBindIndexBuffer", class: Binding, wide_arguments: &[true, true, false], parameters: &[("buffer", Handle(ObjectType(9))), ("offset", Unsigned), ("indexType", Signed)], steps: &[] },
     CommandInfo { name: c"vkCmdBindVertexBuffers", class: Binding, wide_arguments: &[false, false], parameters: &[("firstBinding", Unsigned), ("bindingCount", Unsigned), ("pBuffers", Handle(ObjectType(9))), ("pOffsets", Unsigned)], steps: &[Follow { at: 16, count_at: Some(8), stride: 8, steps: &[Value { at: 0, wide: true, parameter: 2 }] }, Follow { at: 24, count_at: Some(8), stride: 8, steps: &[Value { at: 0, wide: true, parameter: 3 }] }] },
     CommandInfo { name: c"vkCmdDraw", class: Draw, wide_arguments: &[false, false, false, false], parameters: &[("vertexCount", Unsigned), ("instanceCount", Unsigned), ("firstVertex", Unsigned), ("firstInstance", Unsigned)], steps: &[] },
@@ -63,6 +63,8 @@ pub static COMMANDS: [CommandInfo; 180] = [
     CommandInfo { name: c"vkCmdDrawIndexedIndirectCount", class: Draw, wide_arguments: &[true, true, true, true, false, false], parameters: &[("buffer", Handle(ObjectType(9))), ("offset", Unsigned), ("countBuffer", Handle(ObjectType(9))), ("countBufferOffset", Unsigned), ("maxDrawCount", Unsigned), ("stride", Unsigned)], steps: &[] },
     CommandInfo { name: c"vkCmdSetCheckpointNV", class: Query, wide_arguments: &[true], parameters: &[("pCheckpointMarker", Bits)], steps: &[] },
     CommandInfo { name: c"vkCmdBindTransformFeedbackBuffersEXT", class: Binding, wide_arguments: &[false, false], parameters: &[("firstBinding", Unsigned), ("bindingCount", Unsigned), ("pBuffers", Handle(ObjectType(9))), ("pOffsets", Unsigned)], steps: &[Follow { at: 16, count_at: Some(8), stride: 8, steps: &[Value { at: 0, wide: true, parameter: 2 }] }, Follow { at: 24, count_at: Some(8), stride: 8, steps: &[Value { at: 0, wide: true, parameter: 3 }] }] },
+    CommandInfo { name: c"vkCmdBeginTransformFeedbackEXT", class: Query, wide_arguments: &[false, false], parameters: &[("firstCounterBuffer", Unsigned), ("counterBufferCount", Unsigned), ("pCounterBufferOffsets", Unsigned)], steps: &[Follow { at: 24, count_at: Some(8), stride: 8, steps: &[Value { at: 0, wide: true, parameter: 2 }] }] },
+    CommandInfo { name: c"vkCmdEndTransformFeedbackEXT", class: Query, wide_arguments: &[false, false], parameters: &[("firstCounterBuffer", Unsigned), ("counterBufferCount", Unsigned), ("pCounterBufferOffsets", Unsigned)], steps: &[Follow { at: 24, count_at: Some(8), stride: 8, steps: &[Value { at: 0, wide: true, parameter: 2 }] }] },
     CommandInfo { name: c"vkCmdBeginQueryIndexedEXT", class: Query, wide_arguments: &[true, false, false, false], parameters: &[("queryPool", Handle(ObjectType(12))), ("query", Unsigned), ("flags", Bits), ("index", Unsigned)], steps: &[] },
     CommandInfo { name: c"vkCmdEndQueryIndexedEXT", class: Query, wide_arguments: &[true, false, false], parameters: &[("queryPool", Handle(ObjectType(12))), ("query", Unsigned), ("index", Unsigned)], steps: &[] },
     CommandInfo { name: c"vkCmdDrawIndirectByteCountEXT", class: Draw, wide_arguments: &[false, false, true, true, false, false], parameters: &[("instanceCount", Unsigned), ("firstInstance", Unsigned), ("counterBuffer", Handle(ObjectType(9))), ("counterBufferOffset", Unsigned), ("counterOffset", Unsigned), ("vertexStride", Unsigned)], steps: &[] },
@@ -150,6 +152,8 @@ pub static COMMANDS: [CommandInfo; 180] = [
     CommandInfo { name: c"vkCmdCopyQueryPoolResultsToMemoryKHR", class: Transfer, wide_arguments: &[true, false, false, false, false], parameters: &[("queryPool", Handle(ObjectType(12))), ("firstQuery", Unsigned), ("queryCount", Unsigned), ("dstFlags", Bits), ("queryResultFlags", Bits), ("pDstRange.address", Address), ("pDstRange.size", Unsigned), ("pDstRange.stride", Unsigned)], steps: &[Follow { at: 24, count_at: None, stride: 24, steps: &[Value { at: 0, wide: true, parameter: 5 }, Value { at: 8, wide: true, parameter: 6 }, Value { at: 16, wide: true, parameter: 7 }] }] },
     CommandInfo { name: c"vkCmdBeginConditionalRendering2EXT", class: Query, wide_arguments: &[], parameters: &[("pConditionalRenderingBegin.addressRange.address", Address), ("pConditionalRenderingBegin.addressRange.size", Unsigned), ("pConditionalRenderingBegin.addressFlags", Bits), ("pConditionalRenderingBegin.flags", Bits)], steps: &[Follow { at: 0, count_at: None, stride: 40, steps: &[Value { at: 16, wide: true, parameter: 0 }, Value { at: 24, wide: true, parameter: 1 }, Value { at: 32, wide: false, parameter: 2 }, Value { at: 36, wide: false, parameter: 3 }] }] },
     CommandInfo { name: c"vkCmdBindTransformFeedbackBuffers2EXT", class: Binding, wide_arguments: &[false, false], parameters: &[("firstBinding", Unsigned), ("bindingCount", Unsigned), ("pBindingInfos.addressRange.address", Address), ("pBindingInfos.addressRange.size", Unsigned)], steps: &[Follow { at: 16, count_at: Some(8), stride: 40, steps: &[Value { at: 16, wide: true, parameter: 2 }, Value { at: 24, wide: true, parameter: 3 }] }] },
+    CommandInfo { name: c"vkCmdBeginTransformFeedback2EXT", class: Query, wide_arguments: &[false, false], parameters: &[("firstCounterRange", Unsigned), ("counterRangeCount", Unsigned), ("pCounterInfos.addressRange.address", Address), ("pCounterInfos.addressRange.size", Unsigned)], steps: &[Follow { at: 16, count_at: Some(8), stride: 40, steps: &[Value { at: 16, wide: true, parameter: 2 }, Value { at: 24, wide: true, parameter: 3 }] }] },
+    CommandInfo { name: c"vkCmdEndTransformFeedback2EXT", class: Query, wide_arguments: &[false, false], parameters: &[("firstCounterRange", Unsigned), ("counterRangeCount", Unsigned), ("pCounterInfos.addressRange.address", Address), ("pCounterInfos.addressRange.size", Unsigned)], steps: &[Follow { at: 16, count_at: Some(8), stride: 40, steps: &[Value { at: 16, wide: true, parameter: 2 }, Value { at: 24, wide: true, parameter: 3 }] }] },
     CommandInfo { name: c"vkCmdDrawIndirectByteCount2EXT", class: Draw, wide_arguments: &[false, false, false, false], parameters: &[("instanceCount", Unsigned), ("firstInstance", Unsigned), ("counterOffset", Unsigned), ("vertexStride", Unsigned), ("pCounterInfo.addressRange.address", Address), ("pCounterInfo.addressRange.size", Unsigned), ("pCounterInfo.addressFlags", Bits)], steps: &[Follow { at: 16, count_at: None, stride: 40, steps: &[Value { at: 16, wide: true, parameter: 4 }, Value { at: 24, wide: true, parameter: 5 }, Value { at: 32, wide: false, parameter: 6 }] }] },
     CommandInfo { name: c"vkCmdWriteMarkerToMemoryAMD", class: Query, wide_arguments: &[], parameters: &[("pInfo.stage", Bits), ("pInfo.dstRange.address", Address), ("pInfo.dstRange.size", Unsigned), ("pInfo.dstFlags", Bits), ("pInfo.marker", Unsigned)], steps: &[Follow { at: 0, count_at: None, stride: 48, steps: &[Value { at: 16, wide: true, parameter: 0 }, Value { at: 24, wide: true, parameter: 1 }, Value { at: 32, wide: true, parameter: 2 }, Value { at: 40, wide: false, parameter: 3 }, Value { at: 44, wide: false, parameter: 4 }] }] },
     CommandInfo { name: c"vkCmdBindIndexBuffer3KHR", class: Binding, wide_arguments: &[], parameters: &[("pInfo.addressRange.address", Address), ("pInfo.addressRange.size", Unsigned), ("pInfo.addressFlags", Bits), ("pInfo.indexType", Signed)], steps: &[Follow { at: 0, count_at: None, stride: 40, steps: &[Value { at: 16, wide: true, parameter: 0 }, Value { at: 24, wide: true, parameter: 1 }, Value { at: 32, wide: false, parameter: 2 }, Value { at: 36, wide: false, parameter: 3 }] }] },
@@ -250,128 +254,132 @@ macro_rules! with_recorded_commands {
             55 Draw vkCmdDrawIndexedIndirectCount(a0: u64, a1: u64, a2: u64, a3: u64, a4: u32, a5: u32) -> () [a0 a1 a2 a3 a4 a5];
             56 Query vkCmdSetCheckpointNV(a0: Pointer) -> () [a0];
             57 Binding vkCmdBindTransformFeedbackBuffersEXT(a0: u32, a1: u32, a2: Pointer, a3: Pointer, a4: Pointer) -> () [a0 a1];
-            58 Query vkCmdBeginQueryIndexedEXT(a0: u64, a1: u32, a2: u32, a3: u32) -> () [a0 a1 a2 a3];
-            59 Query vkCmdEndQueryIndexedEXT(a0: u64, a1: u32, a2: u32) -> () [a0 a1 a2];
-            60 Draw vkCmdDrawIndirectByteCountEXT(a0: u32, a1: u32, a2: u64, a3: u64, a4: u32, a5: u32) -> () [a0 a1 a2 a3 a4 a5];
-            61 Draw vkCmdDrawMeshTasksNV(a0: u32, a1: u32) -> () [a0 a1];
-            62 Draw vkCmdDrawMeshTasksIndirectNV(a0: u64, a1: u64, a2: u32, a3: u32) -> () [a0 a1 a2 a3];
-            63 Draw vkCmdDrawMeshTasksIndirectCountNV(a0: u64, a1: u64, a2: u64, a3: u64, a4: u32, a5: u32) -> () [a0 a1 a2 a3 a4 a5];
-            64 Draw vkCmdDrawMeshTasksEXT(a0: u32, a1: u32, a2: u32) -> () [a0 a1 a2];
-            65 Draw vkCmdDrawMeshTasksIndirectEXT(a0: u64, a1: u64, a2: u32, a3: u32) -> () [a0 a1 a2 a3];
-            66 Draw vkCmdDrawMeshTasksIndirectCountEXT(a0: u64, a1: u64, a2: u64, a3: u64, a4: u32, a5: u32) -> () [a0 a1 a2 a3 a4 a5];
-            67 Transfer vkCmdCopyAccelerationStructureNV(a0: u64, a1: u64, a2: u32) -> () [a0 a1 a2];
-            68 Transfer vkCmdCopyAccelerationStructureKHR(a0: Pointer) -> () [];
-            69 Transfer vkCmdCopyAccelerationStructureToMemoryKHR(a0: Pointer) -> () [];
-            70 Transfer vkCmdCopyMemoryToAccelerationStructureKHR(a0: Pointer) -> () [];
-            71 Other vkCmdWriteAccelerationStructuresPropertiesKHR(a0: u32, a1: Pointer, a2: u32, a3: u64, a4: u32) -> () [a0 a2 a3 a4];
-            72 Other vkCmdWriteAccelerationStructuresPropertiesNV(a0: u32, a1: Pointer, a2: u32, a3: u64, a4: u32) -> () [a0 a2 a3 a4];
-            73 Other vkCmdBuildAccelerationStructureNV(a0: Pointer, a1: u64, a2: u64, a3: u32, a4: u64, a5: u64, a6: u64, a7: u64) -> () [a1 a2 a3 a4 a5 a6 a7];
-            74 TraceRays vkCmdTraceRaysKHR(a0: Pointer, a1: Pointer, a2: Pointer, a3: Pointer, a4: u32, a5: u32, a6: u32) -> () [a4 a5 a6];
-            75 TraceRays vkCmdTraceRaysNV(a0: u64, a1: u64, a2: u64, a3: u64, a4: u64, a5: u64, a6: u64, a7: u64, a8: u64, a9: u64, a10: u64, a11: u32, a12: u32, a13: u32) -> () [a0 a1 a2 a3 a4 a5 a6 a7 a8 a9 a10 a11 a12 a13];
-            76 TraceRays vkCmdTraceRaysIndirectKHR(a0: Pointer, a1: Pointer, a2: Pointer, a3: Pointer, a4: u64) -> () [a4];
-            77 TraceRays vkCmdTraceRaysIndirect2KHR(a0: u64) -> () [a0];
-            78 Other vkCmdBuildClusterAccelerationStructureIndirectNV(a0: Pointer) -> () [];
-            79 Query vkCmdSetPerformanceMarkerINTEL(a0: Pointer) -> i32 [];
-            80 Query vkCmdSetPerformanceStreamMarkerINTEL(a0: Pointer) -> i32 [];
-            81 Other vkCmdBuildAccelerationStructuresKHR(a0: u32, a1: Pointer, a2: Pointer) -> () [a0];
-            82 Other vkCmdBuildAccelerationStructuresIndirectKHR(a0: u32, a1: Pointer, a2: Pointer, a3: Pointer, a4: Pointer) -> () [a0];
-            83 Binding vkCmdBindIndexBuffer2(a0: u64, a1: u64, a2: u64, a3: u32) -> () [a0 a1 a2 a3];
-            84 Binding vkCmdBindVertexBuffers2(a0: u32, a1: u32, a2: Pointer, a3: Pointer, a4: Pointer, a5: Pointer) -> () [a0 a1];
-            85 Transfer vkCmdCopyBuffer2(a0: Pointer) -> () [];
-            86 Transfer vkCmdCopyImage2(a0: Pointer) -> () [];
-            87 Transfer vkCmdBlitImage2(a0: Pointer) -> () [];
-            88 Transfer vkCmdCopyBufferToImage2(a0: Pointer) -> () [];
-            89 Transfer vkCmdCopyImageToBuffer2(a0: Pointer) -> () [];
-            90 Transfer vkCmdResolveImage2(a0: Pointer) -> () [];
-            91 Other vkCmdRefreshObjectsKHR(a0: Pointer) -> () [];
-            92 Barrier vkCmdSetEvent2(a0: u64, a1: Pointer) -> () [a0];
-            93 Barrier vkCmdResetEvent2(a0: u64, a1: u64) -> () [a0 a1];
-            94 Barrier vkCmdWaitEvents2(a0: u32, a1: Pointer, a2: Pointer) -> () [a0];
-            95 Barrier vkCmdPipelineBarrier2(a0: Pointer) -> () [];
-            96 Query vkCmdWriteTimestamp2(a0: u64, a1: u64, a2: u32) -> () [a0 a1 a2];
-            97 Query vkCmdWriteBufferMarker2AMD(a0: u64, a1: u64, a2: u64, a3: u32) -> () [a0 a1 a2 a3];
-            98 Other vkCmdDecodeVideoKHR(a0: Pointer) -> () [];
-            99 Other vkCmdBeginVideoCodingKHR(a0: Pointer) -> () [];
-            100 Other vkCmdControlVideoCodingKHR(a0: Pointer) -> () [];
-            101 Other vkCmdEndVideoCodingKHR(a0: Pointer) -> () [];
-            102 Other vkCmdEncodeVideoKHR(a0: Pointer) -> () [];
-            103 Transfer vkCmdDecompressMemoryNV(a0: u32, a1: Pointer) -> () [a0];
-            104 Transfer vkCmdDecompressMemoryIndirectCountNV(a0: u64, a1: u64, a2: u32) -> () [a0 a1 a2];
-            105 Other vkCmdBuildPartitionedAccelerationStructuresNV(a0: Pointer) -> () [];
-            106 Transfer vkCmdDecompressMemoryEXT(a0: Pointer) -> () [];
-            107 Transfer vkCmdDecompressMemoryIndirectCountEXT(a0: u64, a1: u64, a2: u64, a3: u32, a4: u32) -> () [a0 a1 a2 a3 a4];
-            108 Other vkCmdCuLaunchKernelNVX(a0: Pointer) -> () [];
-            109 Binding vkCmdBindDescriptorBuffersEXT(a0: u32, a1: Pointer) -> () [a0];
-            110 Other vkCmdCudaLaunchKernelNV(a0: Pointer) -> () [];
-            111 BeginPass vkCmdBeginRendering(a0: Pointer) -> () [];
-            112 EndPass vkCmdEndRendering() -> () [];
-            113 EndPass vkCmdEndRendering2KHR(a0: Pointer) -> () [];
-            114 Other vkCmdBuildMicromapsEXT(a0: u32, a1: Pointer) -> () [a0];
-            115 Transfer vkCmdCopyMicromapEXT(a0: Pointer) -> () [];
-            116 Transfer vkCmdCopyMicromapToMemoryEXT(a0: Pointer) -> () [];
-            117 Transfer vkCmdCopyMemoryToMicromapEXT(a0: Pointer) -> () [];
-            118 Other vkCmdWriteMicromapsPropertiesEXT(a0: u32, a1: Pointer, a2: u32, a3: u64, a4: u32) -> () [a0 a2 a3 a4];
-            119 Other vkCmdOpticalFlowExecuteNV(a0: u64, a1: Pointer) -> () [a0];
-            120 Other vkCmdInitializeGraphScratchMemoryAMDX(a0: u64, a1: u64, a2: u64) -> () [a0 a1 a2];
-            121 Other vkCmdDispatchGraphAMDX(a0: u64, a1: u64, a2: Pointer) -> () [a0 a1];
-            122 Other vkCmdDispatchGraphIndirectAMDX(a0: u64, a1: u64, a2: Pointer) -> () [a0 a1];
-            123 Other vkCmdDispatchGraphIndirectCountAMDX(a0: u64, a1: u64, a2: u64) -> () [a0 a1 a2];
-            124 Query vkCmdBeginGpaSessionAMD(a0: u64) -> i32 [a0];
-            125 Query vkCmdEndGpaSessionAMD(a0: u64) -> i32 [a0];
-            126 Query vkCmdBeginGpaSampleAMD(a0: u64, a1: Pointer, a2: Pointer) -> i32 [a0];
-            127 Query vkCmdEndGpaSampleAMD(a0: u64, a1: u32) -> () [a0 a1];
-            128 Transfer vkCmdCopyGpaSessionResultsAMD(a0: u64) -> () [a0];
-            129 Other vkCmdConvertCooperativeVectorMatrixNV(a0: u32, a1: Pointer) -> () [a0];
-            130 Dispatch vkCmdDispatchTileQCOM(a0: Pointer) -> () [];
-            131 Query vkCmdBeginShaderInstrumentationARM(a0: u64) -> () [a0];
-            132 Query vkCmdEndShaderInstrumentationARM() -> () [];
-            133 Transfer vkCmdCopyTensorARM(a0: Pointer) -> () [];
-            134 Other vkCmdDispatchDataGraphARM(a0: u64, a1: Pointer) -> () [a0];
-            135 Binding vkCmdBindSamplerHeapEXT(a0: Pointer) -> () [];
-            136 Binding vkCmdBindResourceHeapEXT(a0: Pointer) -> () [];
-            137 Transfer vkCmdCopyMemoryKHR(a0: Pointer) -> () [];
-            138 Transfer vkCmdCopyMemoryToImageKHR(a0: Pointer) -> () [];
-            139 Transfer vkCmdCopyImageToMemoryKHR(a0: Pointer) -> () [];
-            140 Transfer vkCmdUpdateMemoryKHR(a0: Pointer, a1: u32, a2: u64, a3: Pointer) -> () [a1 a2];
-            141 Transfer vkCmdFillMemoryKHR(a0: Pointer, a1: u32, a2: u32) -> () [a1 a2];
-            142 Transfer vkCmdCopyQueryPoolResultsToMemoryKHR(a0: u64, a1: u32, a2: u32, a3: Pointer, a4: u32, a5: u32) -> () [a0 a1 a2 a4 a5];
-            143 Query vkCmdBeginConditionalRendering2EXT(a0: Pointer) -> () [];
-            144 Binding vkCmdBindTransformFeedbackBuffers2EXT(a0: u32, a1: u32, a2: Pointer) -> () [a0 a1];
-            145 Draw vkCmdDrawIndirectByteCount2EXT(a0: u32, a1: u32, a2: Pointer, a3: u32, a4: u32) -> () [a0 a1 a3 a4];
-            146 Query vkCmdWriteMarkerToMemoryAMD(a0: Pointer) -> () [];
-            147 Binding vkCmdBindIndexBuffer3KHR(a0: Pointer) -> () [];
-            148 Binding vkCmdBindVertexBuffers3KHR(a0: u32, a1: u32, a2: Pointer) -> () [a0 a1];
-            149 Draw vkCmdDrawIndirect2KHR(a0: Pointer) -> () [];
-            150 Draw vkCmdDrawIndexedIndirect2KHR(a0: Pointer) -> () [];
-            151 Draw vkCmdDrawIndirectCount2KHR(a0: Pointer) -> () [];
-            152 Draw vkCmdDrawIndexedIndirectCount2KHR(a0: Pointer) -> () [];
-            153 Draw vkCmdDrawMeshTasksIndirect2EXT(a0: Pointer) -> () [];
-            154 Draw vkCmdDrawMeshTasksIndirectCount2EXT(a0: Pointer) -> () [];
-            155 Dispatch vkCmdDispatchIndirect2KHR(a0: Pointer) -> () [];
-            156 Dispatch vkCmdDispatchBaseKHR(a0: u32, a1: u32, a2: u32, a3: u32, a4: u32, a5: u32) -> () [a0 a1 a2 a3 a4 a5];
-            157 BeginPass vkCmdBeginRenderPass2KHR(a0: Pointer, a1: Pointer) -> () [];
-            158 NextPass vkCmdNextSubpass2KHR(a0: Pointer, a1: Pointer) -> () [];
-            159 EndPass vkCmdEndRenderPass2KHR(a0: Pointer) -> () [];
-            160 Draw vkCmdDrawIndirectCountKHR(a0: u64, a1: u64, a2: u64, a3: u64, a4: u32, a5: u32) -> () [a0 a1 a2 a3 a4 a5];
-            161 Draw vkCmdDrawIndirectCountAMD(a0: u64, a1: u64, a2: u64, a3: u64, a4: u32, a5: u32) -> () [a0 a1 a2 a3 a4 a5];
-            162 Draw vkCmdDrawIndexedIndirectCountKHR(a0: u64, a1: u64, a2: u64, a3: u64, a4: u32, a5: u32) -> () [a0 a1 a2 a3 a4 a5];
-            163 Draw vkCmdDrawIndexedIndirectCountAMD(a0: u64, a1: u64, a2: u64, a3: u64, a4: u32, a5: u32) -> () [a0 a1 a2 a3 a4 a5];
-            164 Binding vkCmdBindIndexBuffer2KHR(a0: u64, a1: u64, a2: u64, a3: u32) -> () [a0 a1 a2 a3];
-            165 Binding vkCmdBindVertexBuffers2EXT(a0: u32, a1: u32, a2: Pointer, a3: Pointer, a4: Pointer, a5: Pointer) -> () [a0 a1];
-            166 Transfer vkCmdCopyBuffer2KHR(a0: Pointer) -> () [];
-            167 Transfer vkCmdCopyImage2KHR(a0: Pointer) -> () [];
-            168 Transfer vkCmdBlitImage2KHR(a0: Pointer) -> () [];
-            169 Transfer vkCmdCopyBufferToImage2KHR(a0: Pointer) -> () [];
-            170 Transfer vkCmdCopyImageToBuffer2KHR(a0: Pointer) -> () [];
-            171 Transfer vkCmdResolveImage2KHR(a0: Pointer) -> () [];
-            172 Barrier vkCmdSetEvent2KHR(a0: u64, a1: Pointer) -> () [a0];
-            173 Barrier vkCmdResetEvent2KHR(a0: u64, a1: u64) -> () [a0 a1];
-            174 Barrier vkCmdWaitEvents2KHR(a0: u32, a1: Pointer, a2: Pointer) -> () [a0];
-            175 Barrier vkCmdPipelineBarrier2KHR(a0: Pointer) -> () [];
-            176 Query vkCmdWriteTimestamp2KHR(a0: u64, a1: u64, a2: u32) -> () [a0 a1 a2];
-            177 BeginPass vkCmdBeginRenderingKHR(a0: Pointer) -> () [];
-            178 EndPass vkCmdEndRendering2EXT(a0: Pointer) -> () [];
-            179 EndPass vkCmdEndRenderingKHR() -> () [];
+            58 Query vkCmdBeginTransformFeedbackEXT(a0: u32, a1: u32, a2: Pointer, a3: Pointer) -> () [a0 a1];
+            59 Query vkCmdEndTransformFeedbackEXT(a0: u32, a1: u32, a2: Pointer, a3: Pointer) -> () [a0 a1];
+            60 Query vkCmdBeginQueryIndexedEXT(a0: u64, a1: u32, a2: u32, a3: u32) -> () [a0 a1 a2 a3];
+            61 Query vkCmdEndQueryIndexedEXT(a0: u64, a1: u32, a2: u32) -> () [a0 a1 a2];
+            62 Draw vkCmdDrawIndirectByteCountEXT(a0: u32, a1: u32, a2: u64, a3: u64, a4: u32, a5: u32) -> () [a0 a1 a2 a3 a4 a5];
+            63 Draw vkCmdDrawMeshTasksNV(a0: u32, a1: u32) -> () [a0 a1];
+            64 Draw vkCmdDrawMeshTasksIndirectNV(a0: u64, a1: u64, a2: u32, a3: u32) -> () [a0 a1 a2 a3];
+            65 Draw vkCmdDrawMeshTasksIndirectCountNV(a0: u64, a1: u64, a2: u64, a3: u64, a4: u32, a5: u32) -> () [a0 a1 a2 a3 a4 a5];
+            66 Draw vkCmdDrawMeshTasksEXT(a0: u32, a1: u32, a2: u32) -> () [a0 a1 a2];
+            67 Draw vkCmdDrawMeshTasksIndirectEXT(a0: u64, a1: u64, a2: u32, a3: u32) -> () [a0 a1 a2 a3];
+            68 Draw vkCmdDrawMeshTasksIndirectCountEXT(a0: u64, a1: u64, a2: u64, a3: u64, a4: u32, a5: u32) -> () [a0 a1 a2 a3 a4 a5];
+            69 Transfer vkCmdCopyAccelerationStructureNV(a0: u64, a1: u64, a2: u32) -> () [a0 a1 a2];
+            70 Transfer vkCmdCopyAccelerationStructureKHR(a0: Pointer) -> () [];
+            71 Transfer vkCmdCopyAccelerationStructureToMemoryKHR(a0: Pointer) -> () [];
+            72 Transfer vkCmdCopyMemoryToAccelerationStructureKHR(a0: Pointer) -> () [];
+            73 Other vkCmdWriteAccelerationStructuresPropertiesKHR(a0: u32, a1: Pointer, a2: u32, a3: u64, a4: u32) -> () [a0 a2 a3 a4];
+            74 Other vkCmdWriteAccelerationStructuresPropertiesNV(a0: u32, a1: Pointer, a2: u32, a3: u64, a4: u32) -> () [a0 a2 a3 a4];
+            75 Other vkCmdBuildAccelerationStructureNV(a0: Pointer, a1: u64, a2: u64, a3: u32, a4: u64, a5: u64, a6: u64, a7: u64) -> () [a1 a2 a3 a4 a5 a6 a7];
+            76 TraceRays vkCmdTraceRaysKHR(a0: Pointer, a1: Pointer, a2: Pointer, a3: Pointer, a4: u32, a5: u32, a6: u32) -> () [a4 a5 a6];
+            77 TraceRays vkCmdTraceRaysNV(a0: u64, a1: u64, a2: u64, a3: u64, a4: u64, a5: u64, a6: u64, a7: u64, a8: u64, a9: u64, a10: u64, a11: u32, a12: u32, a13: u32) -> () [a0 a1 a2 a3 a4 a5 a6 a7 a8 a9 a10 a11 a12 a13];
+            78 TraceRays vkCmdTraceRaysIndirectKHR(a0: Pointer, a1: Pointer, a2: Pointer, a3: Pointer, a4: u64) -> () [a4];
+            79 TraceRays vkCmdTraceRaysIndirect2KHR(a0: u64) -> () [a0];
+            80 Other vkCmdBuildClusterAccelerationStructureIndirectNV(a0: Pointer) -> () [];
+            81 Query vkCmdSetPerformanceMarkerINTEL(a0: Pointer) -> i32 [];
+            82 Query vkCmdSetPerformanceStreamMarkerINTEL(a0: Pointer) -> i32 [];
+            83 Other vkCmdBuildAccelerationStructuresKHR(a0: u32, a1: Pointer, a2: Pointer) -> () [a0];
+            84 Other vkCmdBuildAccelerationStructuresIndirectKHR(a0: u32, a1: Pointer, a2: Pointer, a3: Pointer, a4: Pointer) -> () [a0];
+            85 Binding vkCmdBindIndexBuffer2(a0: u64, a1: u64, a2: u64, a3: u32) -> () [a0 a1 a2 a3];
+            86 Binding vkCmdBindVertexBuffers2(a0: u32, a1: u32, a2: Pointer, a3: Pointer, a4: Pointer, a5: Pointer) -> () [a0 a1];
+            87 Transfer vkCmdCopyBuffer2(a0: Pointer) -> () [];
+            88 Transfer vkCmdCopyImage2(a0: Pointer) -> () [];
+            89 Transfer vkCmdBlitImage2(a0: Pointer) -> () [];
+            90 Transfer vkCmdCopyBufferToImage2(a0: Pointer) -> () [];
+            91 Transfer vkCmdCopyImageToBuffer2(a0: Pointer) -> () [];
+            92 Transfer vkCmdResolveImage2(a0: Pointer) -> () [];
+            93 Other vkCmdRefreshObjectsKHR(a0: Pointer) -> () [];
+            94 Barrier vkCmdSetEvent2(a0: u64, a1: Pointer) -> () [a0];
+            95 Barrier vkCmdResetEvent2(a0: u64, a1: u64) -> () [a0 a1];
+            96 Barrier vkCmdWaitEvents2(a0: u32, a1: Pointer, a2: Pointer) -> () [a0];
+            97 Barrier vkCmdPipelineBarrier2(a0: Pointer) -> () [];
+            98 Query vkCmdWriteTimestamp2(a0: u64, a1: u64, a2: u32) -> () [a0 a1 a2];
+            99 Query vkCmdWriteBufferMarker2AMD(a0: u64, a1: u64, a2: u64, a3: u32) -> () [a0 a1 a2 a3];
+            100 Other vkCmdDecodeVideoKHR(a0: Pointer) -> () [];
+            101 Other vkCmdBeginVideoCodingKHR(a0: Pointer) -> () [];
+            102 Other vkCmdControlVideoCodingKHR(a0: Pointer) -> () [];
+            103 Other vkCmdEndVideoCodingKHR(a0: Pointer) -> () [];
+            104 Other vkCmdEncodeVideoKHR(a0: Pointer) -> () [];
+            105 Transfer vkCmdDecompressMemoryNV(a0: u32, a1: Pointer) -> () [a0];
+            106 Transfer vkCmdDecompressMemoryIndirectCountNV(a0: u64, a1: u64, a2: u32) -> () [a0 a1 a2];
+            107 Other vkCmdBuildPartitionedAccelerationStructuresNV(a0: Pointer) -> () [];
+            108 Transfer vkCmdDecompressMemoryEXT(a0: Pointer) -> () [];
+            109 Transfer vkCmdDecompressMemoryIndirectCountEXT(a0: u64, a1: u64, a2: u64, a3: u32, a4: u32) -> () [a0 a1 a2 a3 a4];
+            110 Other vkCmdCuLaunchKernelNVX(a0: Pointer) -> () [];
+            111 Binding vkCmdBindDescriptorBuffersEXT(a0: u32, a1: Pointer) -> () [a0];
+            112 Other vkCmdCudaLaunchKernelNV(a0: Pointer) -> () [];
+            113 BeginPass vkCmdBeginRendering(a0: Pointer) -> () [];
+            114 EndPass vkCmdEndRendering() -> () [];
+            115 EndPass vkCmdEndRendering2KHR(a0: Pointer) -> () [];
+            116 Other vkCmdBuildMicromapsEXT(a0: u32, a1: Pointer) -> () [a0];
+            117 Transfer vkCmdCopyMicromapEXT(a0: Pointer) -> () [];
+            118 Transfer vkCmdCopyMicromapToMemoryEXT(a0: Pointer) -> () [];
+            119 Transfer vkCmdCopyMemoryToMicromapEXT(a0: Pointer) -> () [];
+            120 Other vkCmdWriteMicromapsPropertiesEXT(a0: u32, a1: Pointer, a2: u32, a3: u64, a4: u32) -> () [a0 a2 a3 a4];
+            121 Other vkCmdOpticalFlowExecuteNV(a0: u64, a1: Pointer) -> () [a0];
+            122 Other vkCmdInitializeGraphScratchMemoryAMDX(a0: u64, a1: u64, a2: u64) -> () [a0 a1 a2];
+            123 Other vkCmdDispatchGraphAMDX(a0: u64, a1: u64, a2: Pointer) -> () [a0 a1];
+            124 Other vkCmdDispatchGraphIndirectAMDX(a0: u64, a1: u64, a2: Pointer) -> () [a0 a1];
+            125 Other vkCmdDispatchGraphIndirectCountAMDX(a0: u64, a1: u64, a2: u64) -> () [a0 a1 a2];
+            126 Query vkCmdBeginGpaSessionAMD(a0: u64) -> i32 [a0];
+            127 Query vkCmdEndGpaSessionAMD(a0: u64) -> i32 [a0];
+            128 Query vkCmdBeginGpaSampleAMD(a0: u64, a1: Pointer, a2: Pointer) -> i32 [a0];
+            129 Query vkCmdEndGpaSampleAMD(a0: u64, a1: u32) -> () [a0 a1];
+            130 Transfer vkCmdCopyGpaSessionResultsAMD(a0: u64) -> () [a0];
+            131 Other vkCmdConvertCooperativeVectorMatrixNV(a0: u32, a1: Pointer) -> () [a0];
+            132 Dispatch vkCmdDispatchTileQCOM(a0: Pointer) -> () [];
+            133 Query vkCmdBeginShaderInstrumentationARM(a0: u64) -> () [a0];
+            134 Query vkCmdEndShaderInstrumentationARM() -> () [];
+            135 Transfer vkCmdCopyTensorARM(a0: Pointer) -> () [];
+            136 Other vkCmdDispatchDataGraphARM(a0: u64, a1: Pointer) -> () [a0];
+            137 Binding vkCmdBindSamplerHeapEXT(a0: Pointer) -> () [];
+            138 Binding vkCmdBindResourceHeapEXT(a0: Pointer) -> () [];
+            139 Transfer vkCmdCopyMemoryKHR(a0: Pointer) -> () [];
+            140 Transfer vkCmdCopyMemoryToImageKHR(a0: Pointer) -> () [];
+            141 Transfer vkCmdCopyImageToMemoryKHR(a0: Pointer) -> () [];
+            142 Transfer vkCmdUpdateMemoryKHR(a0: Pointer, a1: u32, a2: u64, a3: Pointer) -> () [a1 a2];
+            143 Transfer vkCmdFillMemoryKHR(a0: Pointer, a1: u32, a2: u32) -> () [a1 a2];
+            144 Transfer vkCmdCopyQueryPoolResultsToMemoryKHR(a0: u64, a1: u32, a2: u32, a3: Pointer, a4: u32, a5: u32) -> () [a0 a1 a2 a4 a5];
+            145 Query vkCmdBeginConditionalRendering2EXT(a0: Pointer) -> () [];
+            146 Binding vkCmdBindTransformFeedbackBuffers2EXT(a0: u32, a1: u32, a2: Pointer) -> () [a0 a1];
+            147 Query vkCmdBeginTransformFeedback2EXT(a0: u32, a1: u32, a2: Pointer) -> () [a0 a1];
+            148 Query vkCmdEndTransformFeedback2EXT(a0: u32, a1: u32, a2: Pointer) -> () [a0 a1];
+            149 Draw vkCmdDrawIndirectByteCount2EXT(a0: u32, a1: u32, a2: Pointer, a3: u32, a4: u32) -> () [a0 a1 a3 a4];
+            150 Query vkCmdWriteMarkerToMemoryAMD(a0: Pointer) -> () [];
+            151 Binding vkCmdBindIndexBuffer3KHR(a0: Pointer) -> () [];
+            152 Binding vkCmdBindVertexBuffers3KHR(a0: u32, a1: u32, a2: Pointer) -> () [a0 a1];
+            153 Draw vkCmdDrawIndirect2KHR(a0: Pointer) -> () [];
+            154 Draw vkCmdDrawIndexedIndirect2KHR(a0: Pointer) -> () [];
+            155 Draw vkCmdDrawIndirectCount2KHR(a0: Pointer) -> () [];
+            156 Draw vkCmdDrawIndexedIndirectCount2KHR(a0: Pointer) -> () [];
+            157 Draw vkCmdDrawMeshTasksIndirect2EXT(a0: Pointer) -> () [];
+            158 Draw vkCmdDrawMeshTasksIndirectCount2EXT(a0: Pointer) -> () [];
+            159 Dispatch vkCmdDispatchIndirect2KHR(a0: Pointer) -> () [];
+            160 Dispatch vkCmdDispatchBaseKHR(a0: u32, a1: u32, a2: u32, a3: u32, a4: u32, a5: u32) -> () [a0 a1 a2 a3 a4 a5];
+            161 BeginPass vkCmdBeginRenderPass2KHR(a0: Pointer, a1: Pointer) -> () [];
+            162 NextPass vkCmdNextSubpass2KHR(a0: Pointer, a1: Pointer) -> () [];
+            163 EndPass vkCmdEndRenderPass2KHR(a0: Pointer) -> () [];
+            164 Draw vkCmdDrawIndirectCountKHR(a0: u64, a1: u64, a2: u64, a3: u64, a4: u32, a5: u32) -> () [a0 a1 a2 a3 a4 a5];
+            165 Draw vkCmdDrawIndirectCountAMD(a0: u64, a1: u64, a2: u64, a3: u64, a4: u32, a5: u32) -> () [a0 a1 a2 a3 a4 a5];
+            166 Draw vkCmdDrawIndexedIndirectCountKHR(a0: u64, a1: u64, a2: u64, a3: u64, a4: u32, a5: u32) -> () [a0 a1 a2 a3 a4 a5];
+            167 Draw vkCmdDrawIndexedIndirectCountAMD(a0: u64, a1: u64, a2: u64, a3: u64, a4: u32, a5: u32) -> () [a0 a1 a2 a3 a4 a5];
+            168 Binding vkCmdBindIndexBuffer2KHR(a0: u64, a1: u64, a2: u64, a3: u32) -> () [a0 a1 a2 a3];
+            169 Binding vkCmdBindVertexBuffers2EXT(a0: u32, a1: u32, a2: Pointer, a3: Pointer, a4: Pointer, a5: Pointer) -> () [a0 a1];
+            170 Transfer vkCmdCopyBuffer2KHR(a0: Pointer) -> () [];
+            171 Transfer vkCmdCopyImage2KHR(a0: Pointer) -> () [];
+            172 Transfer vkCmdBlitImage2KHR(a0: Pointer) -> () [];
+            173 Transfer vkCmdCopyBufferToImage2KHR(a0: Pointer) -> () [];
+            174 Transfer vkCmdCopyImageToBuffer2KHR(a0: Pointer) -> () [];
+            175 Transfer vkCmdResolveImage2KHR(a0: Pointer) -> () [];
+            176 Barrier vkCmdSetEvent2KHR(a0: u64, a1: Pointer) -> () [a0];
+            177 Barrier vkCmdResetEvent2KHR(a0: u64, a1: u64) -> () [a0 a1];
+            178 Barrier vkCmdWaitEvents2KHR(a0: u32, a1: Pointer, a2: Pointer) -> () [a0];
+            179 Barrier vkCmdPipelineBarrier2KHR(a0: Pointer) -> () [];
+            180 Query vkCmdWriteTimestamp2KHR(a0: u64, a1: u64, a2: u32) -> () [a0 a1 a2];
+            181 BeginPass vkCmdBeginRenderingKHR(a0: Pointer) -> () [];
+            182 EndPass vkCmdEndRendering2EXT(a0: Pointer) -> () [];
+            183 EndPass vkCmdEndRenderingKHR() -> () [];
         }
     };
 }
