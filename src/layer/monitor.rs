@@ -41,6 +41,8 @@ fn monitors() -> &'static Mutex<Vec<Monitor>> {
     unsafe { &*MONITORS.load(Ordering::Acquire) }
 }
 
+// Inlined, its frame would lie under all the rest of vkCreateDevice.
+#[inline(never)]
 pub fn start(instance: vk::Instance, tracker: &Arc<Tracker>) {
     // Exit handlers run last to first, so this one comes before those of the device's driver and layers.
     os::on_exit(on_exit);

@@ -96,6 +96,8 @@ impl Session {
         }
     }
 
+    // Inlined, its frame would lie under all the rest of vkCreateDevice.
+    #[inline(never)]
     pub fn new_journal(&self) -> Option<Journal> {
         if !self.may_add_files() {
             return None;
