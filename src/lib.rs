@@ -23,55 +23,36 @@
 // The parts share modules, and only a build with all of them uses every item.
 #![cfg_attr(not(all(feature = "cli", feature = "layer")), allow(dead_code, unused_imports, unused_macros))]
 
+#[cfg(feature = "cli")]
+mod agent;
 #[cfg(not(vkfault_layer_only))]
-mod analyze;
+mod analysis;
 #[cfg(test)]
 mod capped;
 #[cfg(feature = "cli")]
-mod capture;
-#[cfg(feature = "cli")]
 #[doc(hidden)]
 pub mod cli;
-#[cfg(feature = "cli")]
-mod demo;
-#[cfg(feature = "cli")]
-mod doctor;
-#[cfg(not(vkfault_layer_only))]
-mod dump;
 mod format;
 #[cfg(any(fuzzing, all(test, feature = "cli")))]
 #[doc(hidden)]
 pub mod fuzzing;
-#[cfg(not(vkfault_layer_only))]
-mod import;
 #[cfg(any(feature = "cli", feature = "layer", fuzzing))]
 mod journal;
 #[cfg(feature = "layer")]
 mod layer;
-#[cfg(not(vkfault_layer_only))]
-mod render;
+#[cfg(any(feature = "cli", feature = "layer", fuzzing))]
+mod os;
 #[cfg(not(vkfault_layer_only))]
 pub mod report;
 #[cfg(any(feature = "cli", feature = "layer"))]
 mod simulate;
 mod spirv;
-#[cfg(not(vkfault_layer_only))]
-mod symbolize;
-#[cfg(any(feature = "cli", fuzzing))]
-mod toolkit;
-#[cfg(any(feature = "cli", feature = "layer", fuzzing))]
-mod trace;
-#[cfg(feature = "cli")]
-mod triage;
-#[cfg(not(vkfault_layer_only))]
-mod vendor;
 #[cfg(any(feature = "cli", feature = "layer", fuzzing))]
 mod vulkan;
 
 #[cfg(not(vkfault_layer_only))]
 pub use {
-    analyze::{Options, analyze},
-    dump::Dump,
+    analysis::{Options, analyze, input::dump::Dump},
     format::Error,
     report::Report,
 };

@@ -19,7 +19,7 @@ SLICE_SECONDS = 0.05
 
 
 def on_driver(driver: str, *program: str) -> list[str]:
-    return ["rig/with-driver", str(RIG), driver, *program]
+    return ["tests/rig/with-driver", str(RIG), driver, *program]
 
 
 def testapp(driver: str, arguments: str) -> list[str]:

@@ -1,7 +1,7 @@
 //! `vkfault analyze`: explains one dump.
 
 use super::files::{self, Failure, is_standard_stream};
-use crate::render;
+use crate::report::render;
 use crate::{Dump, Error, Options, Report};
 use clap::ValueEnum;
 use std::fs::File;

@@ -1,6 +1,6 @@
 //! `vkfault capture`.
 
-use crate::capture;
+use crate::agent;
 use crate::format::model::MarkerMode;
 use crate::journal::layout::{LARGEST, SMALLEST};
 use crate::journal::session::DEFAULT_JOURNAL_SIZE;
@@ -28,7 +28,7 @@ It exits as the program did, with 128 + N for signal N; with 125 if it cannot
 set itself up, 126 if the program cannot be run and 127 if it is not found.")]
 pub struct Arguments {
     /// The dump's path, or a folder for it; a missing folder is made. A name that is taken gets a number
-    #[arg(short, long, value_name = "PATH", default_value = capture::DEFAULT_NAME)]
+    #[arg(short, long, value_name = "PATH", default_value = agent::DEFAULT_NAME)]
     output: PathBuf,
 
     /// How finely to follow the GPU's progress. The default is `commands`, and fewer on Intel, where each marker
@@ -59,7 +59,7 @@ pub struct Arguments {
 
     /// Run COMMAND with each dump's path as its last argument. Quotes group its words, but no shell is used
     #[arg(long, value_name = "COMMAND", value_hint = ValueHint::CommandString)]
-    on_dump: Option<capture::Uploader>,
+    on_dump: Option<agent::Uploader>,
 
     /// The most memory that each device's history may take, in MiB
     #[arg(long, value_name = "MIB", default_value_t = DEFAULT_JOURNAL_SIZE / MIB)]
@@ -88,7 +88,7 @@ fn seconds(text: &str) -> Result<Duration, &'static str> {
 }
 
 pub fn run(arguments: Arguments) -> ExitCode {
-    let options = capture::Options {
+    let options = agent::Options {
         program: arguments.program,
         output: arguments.output,
         simulation: arguments.simulate,
@@ -99,19 +99,19 @@ pub fn run(arguments: Arguments) -> ExitCode {
         }),
         journal_size: arguments.journal_size * MIB,
         watchdog: match arguments.watchdog {
-            None => Some(capture::Watchdog::DEFAULT),
+            None => Some(agent::Watchdog::DEFAULT),
             Some(Duration::ZERO) => None,
-            Some(limit) => Some(capture::Watchdog::exactly(limit)),
+            Some(limit) => Some(agent::Watchdog::exactly(limit)),
         },
         driver_diagnostics: arguments.driver_diagnostics,
         trace_shaders: arguments.trace_shaders,
         on_dump: arguments.on_dump,
         quiet: false,
     };
-    ExitCode::from(match capture::run(&options) {
+    ExitCode::from(match agent::run(&options) {
         Ok(outcome) => outcome.exit_code,
         Err(error) => {
-            capture::tell(&error.to_string());
+            agent::tell(&error.to_string());
             error.exit_code()
         }
     })

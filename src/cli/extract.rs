@@ -1,9 +1,10 @@
 //! `vkfault extract`: writes a dump's binaries and logs out for other tools.
 
 use super::files::{self, Failure};
-use crate::render::escape;
+use crate::analysis::toolkit::extract;
+use crate::analysis::toolkit::extract::{Folder, MOST_FILES};
+use crate::report::render::escape;
 use crate::report::units::count;
-use crate::toolkit::extract::{self, Folder, MOST_FILES};
 use std::path::PathBuf;
 use std::process::ExitCode;
 

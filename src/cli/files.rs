@@ -1,6 +1,6 @@
 //! Input and output for every subcommand that reads a dump. `-` is a standard stream.
 
-use crate::render::escape;
+use crate::report::render::escape;
 use crate::{Dump, Error};
 use std::io::{self, IsTerminal, Write};
 use std::os::unix::fs::MetadataExt;

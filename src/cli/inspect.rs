@@ -1,7 +1,7 @@
 //! `vkfault inspect`: checks a dump's sections.
 
 use super::files::{self, Failure};
-use crate::toolkit::inspect;
+use crate::analysis::toolkit::inspect;
 use std::io::{self, BufWriter};
 use std::path::PathBuf;
 use std::process::ExitCode;

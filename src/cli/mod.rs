@@ -13,7 +13,7 @@ mod redact;
 #[cfg(test)]
 mod tests;
 mod timeline;
-mod triage;
+pub(crate) mod triage;
 
 use clap::{Parser, Subcommand};
 use std::process::ExitCode;
@@ -54,8 +54,8 @@ pub fn main() -> ExitCode {
     // vkfault starts itself for these. Clap does not know them, since it would offer them as completions.
     match &Vec::from_iter(std::env::args_os().skip(1))[..] {
         [name] if name == demo::PROGRAM_COMMAND => return demo::run_program(),
-        [name] if name == crate::triage::WORKER_COMMAND => return triage::run_worker(),
-        [name, findings] if name == crate::doctor::PROBE_COMMAND => {
+        [name] if name == crate::cli::triage::dumps::WORKER_COMMAND => return triage::run_worker(),
+        [name, findings] if name == crate::cli::doctor::diagnosis::PROBE_COMMAND => {
             return doctor::run_probe(findings.as_ref());
         }
         _ => {}

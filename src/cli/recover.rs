@@ -1,6 +1,6 @@
 //! `vkfault recover`.
 
-use crate::capture;
+use crate::agent;
 use clap::ValueHint;
 use std::path::PathBuf;
 use std::process::ExitCode;
@@ -20,10 +20,10 @@ pub struct Arguments {
     folder: Option<PathBuf>,
 
     /// The dump's path, or a folder for it; a missing folder is made. A name that is taken gets a number
-    #[arg(short, long, value_name = "PATH", default_value = capture::DEFAULT_NAME)]
+    #[arg(short, long, value_name = "PATH", default_value = agent::DEFAULT_NAME)]
     output: PathBuf,
 }
 
 pub fn run(Arguments { folder, output }: Arguments) -> ExitCode {
-    if capture::recover(folder.as_deref(), &output) { ExitCode::SUCCESS } else { ExitCode::FAILURE }
+    if agent::recover(folder.as_deref(), &output) { ExitCode::SUCCESS } else { ExitCode::FAILURE }
 }

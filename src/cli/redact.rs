@@ -2,7 +2,7 @@
 
 use super::files::{self, Failure};
 use crate::Dump;
-use crate::toolkit::redact::redact;
+use crate::analysis::toolkit::redact::redact;
 use std::fs::Permissions;
 use std::io::{self, BufWriter, IsTerminal};
 use std::os::unix::fs::PermissionsExt;

@@ -1,7 +1,8 @@
 //! `vkfault timeline`: draws the frames around the failure.
 
 use super::files::{self, Failure};
-use crate::{Options, render};
+use crate::Options;
+use crate::report::render;
 use clap::ValueEnum;
 use std::path::PathBuf;
 use std::process::ExitCode;

@@ -1,15 +1,15 @@
 //! Makes each target's seeds, and checks that they reach the report. scripts/fuzz has them written out.
 
 use super::*;
+use crate::analysis::symbolize::elf::tests::compile::{Debug, EMIT, Objects, program};
+use crate::analysis::symbolize::spirv::tests::BUILDS;
+use crate::analysis::symbolize::spirv::tests::compilers::{filter, glslang, source};
+use crate::analysis::vendor::radv;
 use crate::format::codec;
 use crate::journal::layout::{Field, MAGIC, State};
 use crate::journal::log::Logged;
 use crate::journal::stream::{Head, Summary, Tag, piece_key, split};
 use crate::report::{VendorPayload, VerdictKind};
-use crate::symbolize::elf::tests::compile::{Debug, EMIT, Objects, program};
-use crate::symbolize::spirv::tests::BUILDS;
-use crate::symbolize::spirv::tests::compilers::{filter, glslang, source};
-use crate::vendor::radv;
 use crate::vulkan::generated::commands::COMMANDS;
 use std::fs;
 use std::path::{Path, PathBuf};
@@ -160,7 +160,7 @@ fn a_journal_made_of_a_sample_has_its_crash() {
 
 #[test]
 fn a_module_reaches_the_report() {
-    let stages = include_bytes!("../trace/tests/shaders/stages.glsl");
+    let stages = include_bytes!("../spirv/trace/tests/shaders/stages.glsl");
     let stage = |name| filter("glslang", &format!("-V -S {name} -D{name} --target-env vulkan1.2"), stages);
     let modules = BUILDS.iter().map(|(_, code)| code.clone());
     let modules = modules.chain([glslang("loops.comp", "-g"), glslang("loops.comp", "-gVS")]);

@@ -4,10 +4,8 @@
 //! that it relies on in its own heap, so a program that scribbles over the mapping cannot make it
 //! stray. The agent reads the file as untrusted and possibly torn.
 
-pub mod clock;
 pub mod layout;
 pub mod log;
-pub mod os;
 pub mod session;
 pub mod stream;
 

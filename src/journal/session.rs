@@ -28,7 +28,7 @@ pub struct Greeting {
     pub process: Process,
     /// Which pid namespace `process.pid` belongs to.
     pub pid_namespace: u64,
-    /// See [`super::os::start_time`].
+    /// See [`crate::os::locks::start_time`].
     pub started: Option<u64>,
 }
 

@@ -3,8 +3,9 @@
 use super::objects::bindings::Listener;
 use super::session::Session;
 use super::table::Table;
-use super::{contained, monitor, os, text};
+use super::{contained, monitor, text};
 use crate::format::model::Application;
+use crate::os::threads;
 use crate::vulkan::loader::{InstanceLink, Position, dispatch_key, names, typed};
 use crate::vulkan::string_bytes;
 use ash::{ext, khr, vk};
@@ -90,7 +91,7 @@ unsafe fn application(info: &vk::InstanceCreateInfo) -> Application {
 /// any messenger exists, so it must not learn of ours.
 fn past_validation(link: &InstanceLink) -> Option<vk::PFN_vkGetInstanceProcAddr> {
     let is_validation = |link: &InstanceLink| {
-        os::library_of(link.get_instance_proc_addr as *const _)
+        threads::library_of(link.get_instance_proc_addr as *const _)
             .is_some_and(|path| path.contains("VkLayer_khronos_validation"))
     };
     link.and_below().skip_while(|link| !is_validation(link)).nth(1).map(|link| link.get_instance_proc_addr)

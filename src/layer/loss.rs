@@ -4,10 +4,11 @@ use super::device::Device;
 use super::dispatch::{FIRST_LOSING, Hook};
 use super::trace::Occasion;
 use super::tracker::Tracker;
-use super::{contained, faults, lock, os};
+use super::{contained, faults, lock};
 use crate::format::model::Loss;
-use crate::journal::clock;
 use crate::journal::layout::State;
+use crate::os::clock;
+use crate::os::threads;
 use crate::vulkan::Pointer;
 use crate::vulkan::generated::losing::with_losing_commands;
 use crate::vulkan::loader::untyped;
@@ -96,7 +97,7 @@ fn save(tracker: &Tracker, call: &str, result: vk::Result) {
         time: clock::now(),
         call: call.into(),
         result: result.as_raw(),
-        thread: os::thread_id(),
+        thread: threads::thread_id(),
         frame,
     };
     tracker.facts().log.pin(0, &loss);

@@ -17,7 +17,6 @@ mod loss;
 mod markers;
 mod monitor;
 mod objects;
-mod os;
 mod record;
 mod session;
 mod table;

@@ -3,8 +3,9 @@
 use super::faults::{self, khr};
 use super::tracker::Tracker;
 use super::work::sync;
-use super::{contained, lock, os};
+use super::{contained, lock};
 use crate::journal::layout::Field;
+use crate::os::threads;
 use ash::vk;
 use std::sync::atomic::{AtomicBool, AtomicPtr, Ordering};
 use std::sync::mpsc::{self, RecvTimeoutError, Sender};
@@ -45,7 +46,7 @@ fn monitors() -> &'static Mutex<Vec<Monitor>> {
 #[inline(never)]
 pub fn start(instance: vk::Instance, tracker: &Arc<Tracker>) {
     // Exit handlers run last to first, so this one comes before those of the device's driver and layers.
-    os::on_exit(on_exit);
+    threads::on_exit(on_exit);
     let (running, stopped) = mpsc::channel();
     let watched = tracker.clone();
     let watch = move || {
@@ -67,7 +68,7 @@ pub fn start(instance: vk::Instance, tracker: &Arc<Tracker>) {
             faults::take_unread(&watched);
         }
     };
-    match os::spawn("vkfault", watch) {
+    match threads::spawn("vkfault", watch) {
         Ok(thread) => lock(monitors()).push(Monitor { instance, tracker: tracker.clone(), running, thread }),
         Err(error) => tracker
             .facts()

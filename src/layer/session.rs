@@ -1,13 +1,14 @@
 //! This process's part in the capture: its settings, its greeting, and its forks.
 
-use super::{device, monitor, os};
+use super::{device, monitor};
 use crate::format::codec;
 use crate::format::model::Process;
-use crate::journal::clock;
 use crate::journal::layout::SEGMENT;
-use crate::journal::os::{check_private, is_held, start_time};
 use crate::journal::session::{Entry, FOLDER_VARIABLE, Folder, Greeting, Settings};
 use crate::journal::write::{Journal, write_new_file};
+use crate::os::clock;
+use crate::os::locks::{check_private, is_held, start_time};
+use crate::os::threads;
 use std::ffi::OsStr;
 use std::fs::{self, File, Permissions};
 use std::io;
@@ -59,7 +60,7 @@ impl Session {
         let folder = Folder(std::env::var_os(FOLDER_VARIABLE)?.into());
         check_private(&folder.0).ok()?;
         let settings = codec::decode(&fs::read(folder.settings()).ok()?).ok()?.0;
-        os::in_forked_child(in_forked_child);
+        threads::in_forked_child(in_forked_child);
         Some(Self { folder, settings, process: this_process(), unwatched_spool: 0.into() })
     }
 
@@ -82,7 +83,7 @@ impl Session {
     fn greeting(&self) -> Greeting {
         Greeting {
             process: Process { pid: std::process::id(), ..self.process.clone() },
-            pid_namespace: os::pid_namespace(),
+            pid_namespace: threads::pid_namespace(),
             started: start_time("self"),
         }
     }

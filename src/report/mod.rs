@@ -6,6 +6,7 @@
 
 mod fault;
 mod kernel;
+pub(crate) mod render;
 mod source;
 mod system;
 mod timeline;

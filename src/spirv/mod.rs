@@ -6,6 +6,8 @@
 mod access;
 mod binary;
 mod entry;
+#[cfg(any(feature = "cli", feature = "layer", fuzzing))]
+pub mod trace;
 
 pub use access::{Access, accesses};
 pub use binary::*;

@@ -1,7 +1,7 @@
 //! Instruction addresses in AMDGPU code objects. LLVM makes the objects and says which line is right.
 
 #[allow(dead_code, reason = "the reader's own tests use the rest")]
-#[path = "../../src/symbolize/elf/tests/compile.rs"]
+#[path = "../../src/analysis/symbolize/elf/tests/compile.rs"]
 mod compile;
 
 use std::fs;

@@ -33,7 +33,7 @@ pub fn compile(sandbox: &Sandbox, flag: &str, name: &str) {
 
 /// The test program hung in `shader`, with a wave at each offset.
 fn hung(sandbox: &Sandbox, shader: &str, offsets: &[u64]) -> Program {
-    let umr_folder = concat!(env!("CARGO_MANIFEST_DIR"), "/rig/bin");
+    let umr_folder = concat!(env!("CARGO_MANIFEST_DIR"), "/tests/rig/bin");
     Driver::Radv
         .testapp("shader")
         .args([format!("name={}", sandbox.path(shader).display())])

@@ -1,4 +1,4 @@
-//! The Vulkan stacks that the tests run on. rig/README.md says what each can do.
+//! The Vulkan stacks that the tests run on. tests/rig/README.md says what each can do.
 
 use std::env;
 use std::path::{Path, PathBuf};
@@ -65,7 +65,7 @@ impl Driver {
             Self::Lavapipe => "lavapipe",
             Self::System => return Program::new(path).env("VK_DRIVER_FILES", system_lavapipe()),
         };
-        Program::new(checkout().join("rig/with-driver")).args([rig().as_path(), name.as_ref(), path])
+        Program::new(checkout().join("tests/rig/with-driver")).args([rig().as_path(), name.as_ref(), path])
     }
 
     /// Turns on the stack's validation layer. It is explicit, so it sits beneath vkfault's layer.

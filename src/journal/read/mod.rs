@@ -8,12 +8,12 @@ mod submissions;
 
 pub use programs::shaders_in_use;
 
-use super::clock;
 use super::layout::{BLOCK_WORDS, FIELD_COUNT, Field, Layout, MAGIC, State};
 use super::log::Risk;
 use super::session::Greeting;
 use super::stream::{BOTTOM_WORD, TOP_WORD};
 use crate::format::model::*;
+use crate::os::clock;
 use log::Records;
 use recordings::{Blocks, Recordings};
 use std::collections::HashSet;

@@ -1,13 +1,12 @@
 //! The layer's side of a journal.
 
 mod log;
-mod os;
 mod recordings;
 mod stream;
 mod submissions;
 
+pub use crate::os::mapping::{Mapping, write_new_file};
 pub use log::Log;
-pub use os::{Mapping, write_new_file};
 pub use recordings::Recordings;
 pub use stream::Stream;
 

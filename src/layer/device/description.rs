@@ -3,10 +3,10 @@
 use super::additions::{AMD, Additions, BindingFeatures, CoherentFeatures, FaultFeatures, strings};
 use super::{Physical, tracing};
 use crate::format::model::{self, Gap, MarkerMethod, MarkerMode, Sources};
-use crate::journal::clock;
 use crate::layer::faults::sc;
 use crate::layer::faults::unasked::UnaskedBinary;
 use crate::layer::instance::Instance;
+use crate::os::clock;
 use crate::vulkan::newer::{self, KHR_DEVICE_FAULT, KHR_SHADER_ABORT, ShaderAbortFeatures};
 use crate::vulkan::{array, field_text, marker_stalls_the_gpu};
 use ash::{amd, ext, khr, nv, vk};

@@ -2,8 +2,8 @@
 
 use super::{address, room, save, save_vendor_binary, vendor};
 use crate::format::model::{Fault, FaultOrigin, VendorFault};
-use crate::journal::clock;
 use crate::layer::tracker::Tracker;
+use crate::os::clock;
 use crate::vulkan::field_text;
 use ash::vk;
 

@@ -2,11 +2,11 @@
 
 use super::{address, room, save_vendor_binary, vendor};
 use crate::format::model::{Fault, FaultOrigin, khr_flag};
-use crate::journal::clock;
 use crate::layer::device::Device;
 use crate::layer::dispatch::name_of;
 use crate::layer::tracker::Tracker;
 use crate::layer::{contained, lock, loss};
+use crate::os::clock;
 use crate::vulkan::field_text;
 use crate::vulkan::newer::{
     DeviceFaultDebugInfo, DeviceFaultInfo, GetDeviceFaultReports, ShaderAbortMessageInfo,

@@ -11,9 +11,9 @@ use super::contained;
 use super::trace::Occasion;
 use super::tracker::Tracker;
 use crate::format::model::{Fault, FaultAddress, FaultOrigin, GpuAddress, VendorFault};
-use crate::journal::clock;
 use crate::journal::layout::{Field, State};
 use crate::journal::write::write_new_file;
+use crate::os::clock;
 use crate::vulkan::field_text;
 use ash::vk;
 

@@ -2,9 +2,9 @@
 
 use super::Key;
 use crate::format::model::{AddressRange, GpuAddress, Handle, ObjectType, Time};
-use crate::journal::clock;
 use crate::layer::tracker::Tracker;
 use crate::layer::{contained, lock, text};
+use crate::os::clock;
 use crate::vulkan::loader::typed;
 use crate::vulkan::{array, chain, string_bytes};
 use ash::vk::{

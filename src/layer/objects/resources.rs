@@ -2,9 +2,9 @@
 
 use super::{Key, Objects, bindings, blank, create_one, key, observe};
 use crate::format::model::*;
-use crate::journal::clock;
 use crate::layer::device::Device;
 use crate::layer::dispatch::name_of;
+use crate::os::clock;
 use crate::vulkan::{array, chain};
 use ash::vk;
 

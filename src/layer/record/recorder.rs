@@ -5,10 +5,10 @@ use super::marking::Marking;
 use super::scope::{self, Effect, Scope};
 use super::sealed::{Effects, Sealed};
 use crate::format::model::{MarkerMode, RecordingId};
-use crate::journal::clock;
 use crate::journal::stream::{LONGEST_RECORD, Summary, Tag};
 use crate::journal::write::Stream;
 use crate::layer::{LONGEST_TEXT, handle, text};
+use crate::os::clock;
 use ash::vk::{self, Handle};
 
 /// A program that opens labels and never closes them must not make the stack grow for ever.

@@ -15,7 +15,7 @@ use super::tracker::Tracker;
 use super::{contained, lock, text};
 use crate::format::model::{self, Gap, Handle, ObjectType, ShaderHash};
 use crate::spirv::Binary;
-use crate::trace::{Pattern, Quirks, Request, rewrite};
+use crate::spirv::trace::{Pattern, Quirks, Request, rewrite};
 use ash::vk::{self, Handle as _};
 pub use memory::{Occasion, TrailMemory};
 use std::collections::{HashMap, HashSet};

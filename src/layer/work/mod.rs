@@ -10,12 +10,12 @@ pub mod submit;
 pub mod sync;
 pub mod waits;
 
-use super::os;
 use super::record::Sealed;
 use crate::format::model::*;
-use crate::journal::clock;
 use crate::journal::layout::Field;
 use crate::journal::write::{Log, Mapping, Recordings};
+use crate::os::clock;
+use crate::os::threads;
 use ash::vk;
 use pending::{Pending, Reading, Verdict};
 use stall::{Stall, SyncObject};
@@ -115,7 +115,7 @@ impl Work {
         fence: Handle,
     ) -> Option<Ticket> {
         let queue = self.queue_index(queue).filter(|_| !self.frozen)?;
-        let (time, thread, first) = (clock::now(), os::thread_id(), self.last_submission + 1);
+        let (time, thread, first) = (clock::now(), threads::thread_id(), self.last_submission + 1);
         self.retire(queue, time, Reading::Glance);
         self.recordings.begin_call();
         // Time spent behind work that may be long complete says nothing about this work.

@@ -3,12 +3,13 @@
 use super::stall::SyncObject;
 use super::waits::target;
 use crate::format::model::{HostCall, Object, ObjectDetail, ObjectType, SyncValue};
-use crate::journal::clock;
 use crate::layer::device::Device;
 use crate::layer::dispatch::name_of;
+use crate::layer::loss;
 use crate::layer::objects::{blank, create_one, key};
 use crate::layer::tracker::Tracker;
-use crate::layer::{loss, os};
+use crate::os::clock;
+use crate::os::threads;
 use crate::vulkan::{array, chain};
 use ash::vk::{self, Handle};
 
@@ -107,7 +108,7 @@ fn note_signal(tracker: &Tracker, slot: usize, state: SyncValue) {
     let now = clock::now();
     let call = HostCall {
         call: name_of(slot).into(),
-        thread: os::thread_id(),
+        thread: threads::thread_id(),
         began: now,
         ended: Some((now, 0)),
         targets: vec![state],

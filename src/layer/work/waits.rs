@@ -2,13 +2,13 @@
 
 use super::{Work, satisfies};
 use crate::format::model::{Handle, HostCall, ObjectType, SemaphoreValue, Submission, SyncValue, Time};
-use crate::journal::clock;
 use crate::layer::device::Device;
 use crate::layer::dispatch::name_of;
 use crate::layer::faults::khr;
 use crate::layer::objects::key;
-use crate::layer::os;
 use crate::layer::tracker::Tracker;
+use crate::os::clock;
+use crate::os::threads;
 use crate::vulkan::array;
 use ash::vk;
 
@@ -68,7 +68,7 @@ unsafe fn follow<Next: Copy>(
         let targets = wait.targets.clone().take(MOST_TARGETS).collect();
         let record = HostCall {
             call: name_of(slot).into(),
-            thread: os::thread_id(),
+            thread: threads::thread_id(),
             began: clock::now(),
             ended: None,
             targets,

@@ -4,7 +4,7 @@
 use super::spec::{self, Content, SCHEMA, Type};
 use super::{facts_of, seeded};
 use crate::Dump;
-use crate::toolkit::redact::redact;
+use crate::analysis::toolkit::redact::redact;
 use proptest::strategy::{Strategy, ValueTree};
 use proptest::test_runner::TestRunner;
 use serde_json::{Value, json};

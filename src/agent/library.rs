@@ -1,0 +1,90 @@
+//! Puts the embedded layer library where the loader can open it.
+
+use super::session::Session;
+use super::{first_that_works, layers};
+use crate::os::supervise;
+use std::cmp::Reverse;
+use std::fs::{self, File};
+use std::io::{self, Read, Write};
+use std::path::{Path, PathBuf};
+use std::time::SystemTime;
+use tempfile::NamedTempFile;
+
+static LIBRARY: &[u8] = include_bytes!(env!("VKFAULT_EMBEDDED_LAYER"));
+
+const FOLDER_PREFIX: &str = "layer-";
+/// How many versions the cache keeps, besides older ones that are in use.
+const MOST_VERSIONS: usize = 4;
+
+/// A file that holds exactly the embedded library.
+pub struct Library {
+    pub path: PathBuf,
+    /// The lock on its folder. A launcher may start its game hours later, and the file must still be there.
+    _in_use: File,
+}
+
+impl Library {
+    /// Removes the versions beside it that were used longest ago.
+    pub fn remove_old_versions(&self) {
+        let files = self.path.ancestors().nth(2).and_then(|place| fs::read_dir(place).ok());
+        let folders = files.into_iter().flatten().flatten().filter(|file| {
+            file.file_name().as_encoded_bytes().starts_with(FOLDER_PREFIX.as_bytes())
+                && file.file_type().is_ok_and(|kind| kind.is_dir())
+        });
+        let mut versions =
+            Vec::from_iter(folders.filter_map(|folder| {
+                Some((Reverse(folder.metadata().ok()?.modified().ok()?), folder.path()))
+            }));
+        versions.sort();
+        for (_, path) in versions.iter().skip(MOST_VERSIONS) {
+            // The next capture tries again.
+            let _ = File::open(path).and_then(|folder| {
+                supervise::lock(&folder, supervise::Patience::None).and_then(|()| fs::remove_dir_all(path))
+            });
+        }
+    }
+}
+
+/// Puts it in the cache, or else in the session.
+pub fn unpack(session: &Session) -> io::Result<Library> {
+    let cache = supervise::cache_place().map(|place| place.join("vkfault"));
+    first_that_works(cache.into_iter().chain(session.places().map(PathBuf::from)), unpack_in)
+}
+
+fn unpack_in(place: &Path) -> io::Result<Library> {
+    layers::loader_text(place)?;
+    supervise::ensure_private_folder(place)?;
+    supervise::check_allows_programs(place)?;
+    let folder = place.join(format!("{FOLDER_PREFIX}{:016x}", xxhash_rust::xxh3::xxh3_64(LIBRARY)));
+    supervise::ensure_private_folder(&folder)?;
+    let in_use = File::open(&folder)?;
+    // Only a removal holds the lock. A file system that has no locks allows no removal either.
+    if let Err(error) = supervise::lock_shared(&in_use)
+        && error.kind() == io::ErrorKind::WouldBlock
+    {
+        return Err(io::Error::other("it is being removed"));
+    }
+    // A read-only cache still serves.
+    let _ = in_use.set_modified(SystemTime::now());
+    let path = folder.join("libvkfault.so");
+    if !is_intact(&path).unwrap_or(false) {
+        // Renamed into place, since a running program may have the old file mapped.
+        let mut file = NamedTempFile::new_in(&folder)?;
+        file.write_all(LIBRARY)?;
+        file.persist(&path)?;
+    }
+    Ok(Library { path, _in_use: in_use })
+}
+
+fn is_intact(path: &Path) -> io::Result<bool> {
+    let mut file = supervise::open_regular(path)?;
+    let mut buffer = vec![0; 64 << 10];
+    for expected in LIBRARY.chunks(buffer.len()) {
+        let found = &mut buffer[..expected.len()];
+        file.read_exact(found)?;
+        if found != expected {
+            return Ok(false);
+        }
+    }
+    Ok(file.read(&mut buffer)? == 0)
+}

@@ -1,0 +1,97 @@
+//! The life of the session folder and its spool.
+
+use super::abandoned::{SESSION_PREFIX, SPOOL_OWNER, SPOOL_PREFIX};
+use super::{first_that_works, layers, tell};
+use crate::format::codec;
+use crate::format::model::Process;
+use crate::journal::layout::SMALLEST;
+use crate::journal::session::{Folder, Greeting, Settings};
+use crate::os::locks::start_time;
+use crate::os::supervise;
+use std::fs::{self, File};
+use std::io;
+use std::path::{Path, PathBuf};
+use tempfile::{NamedTempFile, TempDir};
+
+/// Dropping it removes both folders.
+pub struct Session {
+    folder: Folder,
+    memory: TempDir,
+    disk: TempDir,
+    /// Tells the layer and other vkfaults that the agent lives. It is last, so it outlasts the folders.
+    _lock: File,
+}
+
+impl Session {
+    pub fn create(settings: &Settings) -> io::Result<Self> {
+        let mut encoded = Vec::new();
+        codec::encode(settings, &mut encoded);
+        let disk = first_that_works(supervise::disk_places(), |place| folder_with_room(place, SPOOL_PREFIX))?;
+        let (folder, memory, lock) = first_that_works(supervise::memory_places(), |place| {
+            layers::loader_text(place)?;
+            let memory = folder_with_room(place, SESSION_PREFIX)?;
+            let folder = Folder(memory.path().into());
+            fs::write(folder.settings(), &encoded)?;
+            supervise::link(disk.path(), folder.spool())?;
+            // It gets its name only once it is locked, so the folder never looks abandoned.
+            let lock = NamedTempFile::new_in(&memory)?;
+            supervise::lock(lock.as_file(), supervise::Patience::None)?;
+            let lock = lock.persist(folder.agent_lock())?;
+            Ok((folder, memory, lock))
+        })?;
+        // Without it, the spool only outlasts a restart.
+        let _ = supervise::link(&folder.0, disk.path().join(SPOOL_OWNER));
+        Ok(Self { folder, memory, disk, _lock: lock })
+    }
+
+    pub fn folder(&self) -> &Folder {
+        &self.folder
+    }
+
+    pub fn spool(&self) -> &Path {
+        self.disk.path()
+    }
+
+    /// Private places that last as long as the session.
+    pub fn places(&self) -> [&Path; 2] {
+        [self.disk.path(), self.memory.path()]
+    }
+
+    /// Keeps the folder from being swept while a launcher that outlives the agent has yet to start its game.
+    pub fn note_program(&self, pid: u32) {
+        let greeting = Greeting {
+            process: Process { pid, ..Process::default() },
+            pid_namespace: supervise::pid_namespace(),
+            started: start_time(&pid.to_string()),
+        };
+        let mut bytes = Vec::new();
+        codec::encode(&greeting, &mut bytes);
+        // The run itself does not need it.
+        let _ = fs::write(self.folder.taken_greeting(pid), bytes);
+    }
+
+    /// Leaves both folders in place, and gives the session folder's path.
+    pub fn keep(self) -> PathBuf {
+        let _ = self.disk.keep();
+        self.memory.keep()
+    }
+
+    /// Removes all but the session folder and its lock file, which a later capture sweeps. Processes that outlive the
+    /// agent still look for layers there, so no other user may get the name.
+    pub fn keep_name(self) {
+        let files = fs::read_dir(self.memory.keep()).into_iter().flatten().flatten();
+        for path in files.map(|file| file.path()).filter(|path| *path != self.folder.agent_lock()) {
+            // The sweep takes what is left.
+            let _ = fs::remove_file(&path).or_else(|_| fs::remove_dir_all(&path));
+        }
+    }
+}
+
+fn folder_with_room(place: &Path, prefix: &str) -> io::Result<TempDir> {
+    let folder = supervise::private_temporary_folder(place, prefix)?;
+    if !supervise::has_room(place, SMALLEST) {
+        tell(&format!("{} is full. Trying another folder.", place.display()));
+        return Err(io::ErrorKind::StorageFull.into());
+    }
+    Ok(folder)
+}

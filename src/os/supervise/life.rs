@@ -1,0 +1,210 @@
+//! Follows a process that need not be the agent's child.
+
+use super::{exit_of, pid_namespace};
+use crate::format::model::Exit;
+use crate::os::locks::start_time;
+use rustix::process::{self, Pid, PidfdFlags};
+use std::collections::{BTreeSet, HashMap, HashSet};
+use std::fs;
+use std::os::fd::{AsRawFd, OwnedFd};
+use std::os::unix::fs::MetadataExt;
+use std::os::unix::process::ExitStatusExt;
+use std::path::PathBuf;
+use std::process::ExitStatus;
+
+/// The kernel's `PF_EXITING`. A thread has it before it lets go of its memory, and so of a journal's lock.
+const EXITING_FLAG: u64 = 4;
+
+pub struct Life {
+    pid: u32,
+    /// From Linux 6.15, it keeps the exit status after the parent has taken it.
+    handle: Option<OwnedFd>,
+    /// Tells the process from a later one with its pid.
+    started: Option<u64>,
+    executable: Option<(u64, u64)>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Status {
+    Running,
+    /// Its first thread is ending. The kernel can take seconds over a process that used a GPU.
+    Ending,
+    Ended(Exit),
+}
+
+impl Life {
+    /// `None` if the process is in a container, and cannot be found from here.
+    pub fn of(pid: u32, namespace: u64) -> Option<Self> {
+        let pid = if namespace == pid_namespace() { pid } else { find_in_container(pid, namespace)? };
+        let handle = process::pidfd_open(Pid::from_raw(pid.try_into().ok()?)?, PidfdFlags::empty()).ok();
+        let started = start_time(&pid.to_string());
+        Some(Self { pid, handle, started, executable: executable_of(pid) })
+    }
+
+    /// As the agent's own namespace numbers it.
+    pub fn pid(&self) -> u32 {
+        self.pid
+    }
+
+    pub fn started(&self) -> Option<u64> {
+        self.started
+    }
+
+    pub fn runs_another_executable(&self) -> bool {
+        self.executable.zip(executable_of(self.pid)).is_some_and(|(first, now)| first != now)
+    }
+
+    pub fn status(&self) -> Status {
+        let reaped = || Status::Ended(self.kept_exit().unwrap_or(Exit::Unknown));
+        let Some(stat) = Stat::of(self.pid) else {
+            // Without /proc, nothing tells an exec from an end that has begun.
+            return if exists(self.pid) { Status::Ending } else { reaped() };
+        };
+        if self.started.is_some_and(|started| stat.number(Stat::START_TIME) != Some(started)) {
+            reaped()
+        } else if stat.field(Stat::STATE) == Some("Z") && stat.number(Stat::THREADS) == Some(1) {
+            stat.number(Stat::EXIT_STATUS).map_or_else(reaped, |raw| Status::Ended(exit_from(raw as i32)))
+        } else if stat.number(Stat::FLAGS).is_some_and(|flags| flags & EXITING_FLAG == 0) {
+            Status::Running
+        } else {
+            Status::Ending
+        }
+    }
+
+    fn kept_exit(&self) -> Option<Exit> {
+        let (handle, wanted) = (self.handle.as_ref()?, u64::from(libc::PIDFD_INFO_EXIT));
+        // SAFETY: zero is a valid `pidfd_info`, and the request holds the size that the kernel may fill.
+        let (result, info) = unsafe {
+            let mut info: libc::pidfd_info = std::mem::zeroed();
+            info.mask = wanted;
+            (libc::ioctl(handle.as_raw_fd(), libc::PIDFD_GET_INFO, &raw mut info), info)
+        };
+        (result == 0 && info.mask & wanted != 0).then(|| exit_from(info.exit_code))
+    }
+}
+
+fn exit_from(wait_status: i32) -> Exit {
+    exit_of(ExitStatus::from_raw(wait_status))
+}
+
+fn exists(pid: u32) -> bool {
+    let pid = i32::try_from(pid).ok().and_then(Pid::from_raw);
+    pid.is_some_and(|pid| process::test_kill_process(pid) != Err(rustix::io::Errno::SRCH))
+}
+
+fn executable_of(pid: u32) -> Option<(u64, u64)> {
+    fs::metadata(format!("/proc/{pid}/exe")).ok().map(|file| (file.dev(), file.ino()))
+}
+
+fn all_pids() -> impl Iterator<Item = u32> {
+    let entries = fs::read_dir("/proc").into_iter().flatten().flatten();
+    entries.filter_map(|entry| entry.file_name().to_str()?.parse().ok())
+}
+
+fn find_in_container(inner_pid: u32, namespace: u64) -> Option<u32> {
+    let inner_pid_of = |pid: u32| -> Option<u32> {
+        fs::metadata(format!("/proc/{pid}/ns/pid")).ok().filter(|link| link.ino() == namespace)?;
+        let status = fs::read(format!("/proc/{pid}/status")).ok()?;
+        let status = String::from_utf8_lossy(&status);
+        status.lines().find(|line| line.starts_with("NSpid:"))?.split_whitespace().last()?.parse().ok()
+    };
+    all_pids().find(|&pid| inner_pid_of(pid) == Some(inner_pid))
+}
+
+/// The pids and names of this process's children, adopted ones included.
+pub fn children() -> Vec<(u32, String)> {
+    let is_child = |stat: &Stat| stat.number(Stat::PARENT) == Some(std::process::id().into());
+    all_pids().filter_map(|pid| Some((pid, Stat::of(pid).filter(is_child)?.name))).collect()
+}
+
+/// Whether a process that this user may inspect was started with `text` in its environment.
+pub fn is_in_an_environment(text: &[u8]) -> bool {
+    let mut environments = all_pids().filter_map(|pid| fs::read(format!("/proc/{pid}/environ")).ok());
+    environments.any(|environment| environment.windows(text.len()).any(|part| part == text))
+}
+
+/// The names, without their folders, of the files that a process has mapped.
+pub fn mapped_files(pid: u32) -> BTreeSet<String> {
+    let maps = fs::read(format!("/proc/{pid}/maps")).unwrap_or_default();
+    String::from_utf8_lossy(&maps).lines().filter_map(|line| Some(line.rsplit_once('/')?.1.into())).collect()
+}
+
+/// This process's descendants. It asks for each process's parent only once, so a later look costs one listing.
+#[derive(Default)]
+pub struct Descendants {
+    parents: HashMap<u32, u32>,
+    members: HashSet<u32>,
+}
+
+impl Descendants {
+    /// A link to the program of each.
+    pub fn executables(&mut self) -> Vec<PathBuf> {
+        self.pids().iter().map(|pid| format!("/proc/{pid}/exe").into()).collect()
+    }
+
+    pub fn pids(&mut self) -> &HashSet<u32> {
+        let parent_of = |pid| {
+            self.parents.get(&pid).copied().or_else(|| Stat::of(pid)?.number(Stat::PARENT)?.try_into().ok())
+        };
+        self.parents = all_pids().filter_map(|pid| Some((pid, parent_of(pid)?))).collect();
+        self.members.retain(|pid| self.parents.contains_key(pid));
+        let (own, mut has_grown) = (std::process::id(), true);
+        while std::mem::take(&mut has_grown) {
+            for (&pid, parent) in &self.parents {
+                has_grown |= (*parent == own || self.members.contains(parent)) && self.members.insert(pid);
+            }
+        }
+        &self.members
+    }
+}
+
+/// `/proc/PID/stat`, with its fields numbered as in proc(5).
+struct Stat {
+    name: String,
+    after_name: String,
+}
+
+impl Stat {
+    const STATE: usize = 3;
+    const PARENT: usize = 4;
+    const FLAGS: usize = 9;
+    const THREADS: usize = 20;
+    const START_TIME: usize = 22;
+    const EXIT_STATUS: usize = 52;
+
+    fn of(pid: u32) -> Option<Self> {
+        let bytes = fs::read(format!("/proc/{pid}/stat")).ok()?;
+        let text = String::from_utf8_lossy(&bytes);
+        // The name may hold anything.
+        let (name, after_name) = text.split_once('(')?.1.rsplit_once(')')?;
+        Some(Self { name: name.into(), after_name: after_name.into() })
+    }
+
+    fn field(&self, number: usize) -> Option<&str> {
+        self.after_name.split_whitespace().nth(number - Self::STATE)
+    }
+
+    fn number(&self, number: usize) -> Option<u64> {
+        self.field(number)?.parse().ok()
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use rustix::process::{WaitId, WaitIdOptions};
+    use std::process::Command;
+
+    #[test]
+    fn a_zombie_tells_its_signal_and_a_reaped_process_is_unknown_without_a_pidfd() {
+        let mut child = Command::new("sleep").arg("100").spawn().unwrap();
+        let life = Life { handle: None, ..Life::of(child.id(), pid_namespace()).unwrap() };
+        assert_eq!(life.status(), Status::Running);
+        child.kill().unwrap();
+        let leaving_the_zombie = WaitIdOptions::EXITED | WaitIdOptions::NOWAIT;
+        process::waitid(WaitId::Pid(Pid::from_child(&child)), leaving_the_zombie).unwrap();
+        assert_eq!(life.status(), Status::Ended(Exit::Signal(libc::SIGKILL)));
+        child.wait().unwrap();
+        assert_eq!(life.status(), Status::Ended(Exit::Unknown));
+    }
+}
