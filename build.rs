@@ -2,9 +2,9 @@
 //!
 //! Packagers can set `VKFAULT_LAYER_LIBRARY` to a library that they built; docs/architecture.md says how.
 
-use std::env;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::process::Command;
+use std::{env, fs};
 
 fn main() {
     println!("cargo::rerun-if-changed=build.rs");
@@ -29,7 +29,6 @@ fn variable(name: &str) -> String {
 
 fn build_layer() -> PathBuf {
     println!("cargo::rerun-if-changed=Cargo.toml");
-    println!("cargo::rerun-if-changed=src");
     let folder = PathBuf::from(variable("OUT_DIR")).join("layer");
     let target = variable("TARGET");
     let profile = if variable("PROFILE") == "release" { "layer" } else { "layer-dev" };
@@ -58,5 +57,15 @@ fn build_layer() -> PathBuf {
     }
     let status = cargo.status().expect("cannot run cargo to build the layer");
     assert!(status.success(), "building the layer failed");
-    folder.join(target).join(profile).join("libvkfault.so")
+    let library = folder.join(target).join(profile).join("libvkfault.so");
+    for source in sources_of(&library).unwrap_or_else(|| vec!["src".into()]) {
+        println!("cargo::rerun-if-changed={source}");
+    }
+    library
+}
+
+/// The files that went into a library. Cargo lists them beside it, as a rule for `make`.
+fn sources_of(library: &Path) -> Option<Vec<String>> {
+    let rule = fs::read_to_string(library.with_extension("d")).ok()?.replace("\\ ", "\0");
+    Some(rule.split_once(": ")?.1.trim_end().split(' ').map(|path| path.replace('\0', " ")).collect())
 }
