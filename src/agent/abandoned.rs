@@ -6,8 +6,8 @@ use crate::format::model::{Exit, Process};
 use crate::journal::layout::{Field, State};
 use crate::journal::read::{self, Header};
 use crate::journal::session::{Entry, Folder, Greeting};
-use crate::os::locks::{check_private, is_held};
-use crate::os::supervise;
+use crate::os::files::{self, Patience, check_private, is_held};
+use crate::os::{machine, processes};
 use std::fs::{self, File};
 use std::io;
 use std::path::{Path, PathBuf};
@@ -39,20 +39,20 @@ pub struct Orphan {
 
 impl Abandoned {
     /// Fails unless `path` is a session folder of this user's with no agent.
-    pub fn claim(path: &Path, patience: supervise::Patience) -> io::Result<Self> {
+    pub fn claim(path: &Path, patience: Patience) -> io::Result<Self> {
         check_private(path)?;
         let folder = Folder(path.into());
-        let agent = supervise::open_regular(&folder.agent_lock())
+        let agent = files::open_regular(&folder.agent_lock())
             .map_err(|_| io::Error::other("it is not the session folder of a capture"))?;
         if is_held(&agent) {
             return Err(io::Error::other("its capture is still running"));
         }
         let claim = File::open(path)?;
-        supervise::lock(&claim, patience)?;
+        files::lock(&claim, patience)?;
         Ok(Self { folder, _claim: claim })
     }
 
-    pub fn all_in(place: &Path, patience: supervise::Patience) -> impl Iterator<Item = Self> {
+    pub fn all_in(place: &Path, patience: Patience) -> impl Iterator<Item = Self> {
         files_in(place)
             .filter(|(name, _)| name.starts_with(SESSION_PREFIX) && !name.starts_with(SPOOL_PREFIX))
             .filter_map(move |(_, path)| Self::claim(&path, patience).ok())
@@ -95,13 +95,13 @@ impl Abandoned {
 fn is_searched(folder: &Path) -> bool {
     folder
         .file_name()
-        .is_some_and(|name| supervise::is_in_an_environment(&[b"/", name.as_encoded_bytes(), b"/"].concat()))
+        .is_some_and(|name| processes::is_in_an_environment(&[b"/", name.as_encoded_bytes(), b"/"].concat()))
 }
 
 /// Removes the spent session folders in `place`, and tells of those that hold a fault.
 pub fn sweep(place: &Path) {
     let mut faulty = Vec::new();
-    for abandoned in Abandoned::all_in(place, supervise::Patience::None) {
+    for abandoned in Abandoned::all_in(place, Patience::None) {
         if holds_fault(&abandoned.folder) {
             faulty.push(abandoned.folder.0);
         } else {
@@ -120,7 +120,7 @@ pub fn sweep(place: &Path) {
 /// Removes the spools in `place` whose session folder went with a restart. A later spool may be of a session folder
 /// that is only out of sight, in a container.
 pub fn sweep_spools(place: &Path) {
-    let boot = supervise::boot_time();
+    let boot = machine::boot_time();
     for (_, spool) in files_in(place).filter(|(name, _)| name.starts_with(SPOOL_PREFIX)) {
         let owner = spool.join(SPOOL_OWNER);
         if check_private(&spool).is_ok()
@@ -151,7 +151,7 @@ pub fn orphans(folder: &Folder) -> impl Iterator<Item = Orphan> {
 
 impl Orphan {
     fn open(pid: u32, path: PathBuf) -> io::Result<Self> {
-        let file = supervise::open_regular(&path)?;
+        let file = files::open_regular(&path)?;
         // The layer locks the file before it sizes it, and must not find our lock in its way.
         Header::read(&file)?;
         let is_locked = is_held(&file);
@@ -184,8 +184,8 @@ impl Orphan {
 }
 
 fn lives(greeting: &Greeting) -> bool {
-    supervise::Life::of(greeting.process.pid, greeting.pid_namespace).is_some_and(|life| {
-        life.status() == supervise::Status::Running
+    processes::Life::of(greeting.process.pid, greeting.pid_namespace).is_some_and(|life| {
+        life.status() == processes::Status::Running
             && greeting.started.is_none_or(|time| life.started() == Some(time))
     })
 }

@@ -9,8 +9,7 @@ use crate::format::model::{
 };
 use crate::journal::read;
 use crate::journal::session::{Entry, Folder, Greeting, Settings};
-use crate::os::clock;
-use crate::os::supervise;
+use crate::os::{clock, files, machine};
 use crate::spirv::trace::trail;
 use ash::vk;
 use std::fs::{self, File};
@@ -50,7 +49,7 @@ pub fn read_settings(folder: &Folder) -> io::Result<Settings> {
 
 /// Whether the file system of this folder is too full for the layer.
 pub fn is_full(folder: &Path) -> bool {
-    !supervise::has_room(folder, GROWTH_STEP)
+    !files::has_room(folder, GROWTH_STEP)
 }
 
 /// Frees the memory of a journal and of the files that belong to it.
@@ -72,7 +71,7 @@ pub fn capture(settings: &Settings, trigger: Trigger, process: Process) -> Captu
         simulation: settings.simulation.clone(),
         time: clock::now(),
         unix_time: since_1970.as_nanos() as u64,
-        system: supervise::system_name(),
+        system: machine::system_name(),
         process,
         progress: Progress::default(),
         command: settings.command.clone(),
@@ -105,7 +104,7 @@ pub fn facts(
     add_code(folder, journal, &mut facts);
     add_trail(journal, &mut facts);
     let is_provisional = reason == Reason::Provisional;
-    facts.provisional = is_provisional.then(|| Provisional { boot_id: supervise::boot_id() });
+    facts.provisional = is_provisional.then(|| Provisional { boot_id: machine::boot_id() });
     add_kernel_log(&mut facts, if is_provisional { HURRIED_LOG } else { kernel::TIME_LIMIT });
     Ok(facts)
 }
@@ -173,7 +172,7 @@ fn add_code(folder: &Folder, journal: &Path, facts: &mut Facts) {
 }
 
 fn read_at_most(path: &Path, limit: u64) -> io::Result<Vec<u8>> {
-    let file = supervise::open_regular(path)?;
+    let file = files::open_regular(path)?;
     let size = file.metadata()?.len();
     if size > limit {
         return Err(io::Error::new(

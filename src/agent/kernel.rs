@@ -4,7 +4,7 @@ use crate::analysis::vendor::kernel;
 use crate::analysis::vendor::kernel::lines::Sieve;
 use crate::analysis::vendor::kernel::{GAP, Owner};
 use crate::format::model::{Gap, KernelLine, KernelLog, Process, Time};
-use crate::os::supervise;
+use crate::os::{processes, system_log};
 use std::io::{self, BufRead, BufReader, ErrorKind, Read};
 use std::path::Path;
 use std::process::Command;
@@ -21,13 +21,13 @@ const READ_SIZE: usize = 16 << 10;
 
 /// The GPU drivers' lines since `since`, without the faults of processes other than `process`.
 pub fn collect(since: Time, process: &Process, limit: Duration) -> Result<KernelLog, Gap> {
-    let (source, lines) = read(Path::new(supervise::KMSG), supervise::journalctl(), limit)?;
-    let lines = of_this_run(lines, since, process, supervise::is_in_container());
-    Ok(KernelLog { source, lines, core_dumps: supervise::gpu_core_dumps(Path::new(supervise::CORE_DUMPS)) })
+    let (source, lines) = read(Path::new(system_log::KMSG), system_log::journalctl(), limit)?;
+    let lines = of_this_run(lines, since, process, processes::is_in_container());
+    Ok(KernelLog { source, lines, core_dumps: system_log::gpu_core_dumps(Path::new(system_log::CORE_DUMPS)) })
 }
 
 fn read(kmsg: &Path, journalctl: Command, limit: Duration) -> Result<(String, Vec<KernelLine>), Gap> {
-    let direct = match supervise::open_without_waiting(kmsg).and_then(read_kmsg) {
+    let direct = match system_log::open_without_waiting(kmsg).and_then(read_kmsg) {
         Ok(lines) => return Ok((kmsg.display().to_string(), lines)),
         Err(error) => error,
     };
@@ -42,7 +42,7 @@ fn read(kmsg: &Path, journalctl: Command, limit: Duration) -> Result<(String, Ve
         reason(&direct),
         reason(&journal),
     );
-    for path in supervise::gpu_core_dumps(Path::new(supervise::CORE_DUMPS)) {
+    for path in system_log::gpu_core_dumps(Path::new(system_log::CORE_DUMPS)) {
         why += &format!(". A device core dump was waiting in {path}");
     }
     Err(Gap::new(GAP, why))
@@ -82,7 +82,7 @@ fn kmsg_record(record: &str) -> Option<(Time, &str)> {
 }
 
 fn read_journal(journalctl: Command, limit: Duration) -> io::Result<Vec<KernelLine>> {
-    let output = supervise::output_within(journalctl, limit)?;
+    let output = system_log::output_within(journalctl, limit)?;
     let (mut sieve, mut time) = (Sieve::default(), None);
     for line in String::from_utf8_lossy(&output).lines() {
         // The later lines of a message have no time of their own.
@@ -107,7 +107,7 @@ fn of_this_run(
     let is_recent = |time: Option<Time>| time.is_some_and(|time| time >= since);
     let has_its_pid = |owner: &Owner| {
         !in_container
-            && owner.pid.is_some_and(|pid| pid == process.pid || supervise::has_thread(process.pid, pid))
+            && owner.pid.is_some_and(|pid| pid == process.pid || processes::has_thread(process.pid, pid))
     };
     let names_a_process = |text: &str| ["pid", "rocess", "comm="].iter().any(|word| text.contains(word));
     let mut keep: Vec<_> =
@@ -199,7 +199,8 @@ mod tests {
 
     #[test]
     fn a_journal_that_hangs_is_given_up() {
-        let error = supervise::output_within(shell("exec sleep 600"), Duration::from_millis(20)).unwrap_err();
+        let error =
+            system_log::output_within(shell("exec sleep 600"), Duration::from_millis(20)).unwrap_err();
         assert_eq!(error.to_string(), "it did not finish in time");
     }
 
@@ -210,7 +211,7 @@ mod tests {
             fs::create_dir_all(folder.path().join(path)).unwrap();
         }
         assert_eq!(
-            supervise::gpu_core_dumps(folder.path()),
+            system_log::gpu_core_dumps(folder.path()),
             [format!("{}/devcd2/data", folder.path().display())]
         );
     }

@@ -1,17 +1,14 @@
 //! The agent: it starts the program with the layer, watches the journals, and writes the dumps.
 //!
+//! `launch` starts the program, `watch` decides when a dump is due, and the other files collect and write it.
+//!
 //! Everything that can fail is tried before the program starts. From then on trouble is a message, and
 //! the agent stays until the program and its descendants have ended.
 
 mod abandoned;
 mod collect;
-mod diagnostics;
-mod family;
 mod kernel;
-mod layers;
-mod library;
-mod loaderless;
-mod narrow;
+mod launch;
 mod output;
 mod recover;
 mod session;
@@ -23,9 +20,7 @@ use crate::journal::session::{DEFAULT_JOURNAL_SIZE, Settings};
 use crate::os::supervise;
 use crate::report::render::escape;
 use crate::simulate::Simulation;
-use family::Family;
-use loaderless::LoaderlessPrograms;
-use narrow::NarrowPrograms;
+use launch::{Family, LoaderlessPrograms, NarrowPrograms};
 use output::Output;
 use session::Session;
 use std::ffi::OsString;
@@ -36,7 +31,6 @@ use std::time::{Duration, Instant};
 use uploads::Uploads;
 use watch::Watcher;
 
-pub use crate::os::supervise::exit_code;
 pub use output::DEFAULT_NAME;
 pub use recover::recover;
 pub use uploads::Uploader;
@@ -153,14 +147,8 @@ pub fn run(options: &Options) -> Result<Outcome, Error> {
             .unwrap_or_default(),
     };
     let session = Session::create(&settings).map_err(Error::Session)?;
-    let library = library::unpack(&session).map_err(Error::Layer)?;
     let mut command = Command::new(program);
-    command.args(arguments);
-    if options.driver_diagnostics {
-        diagnostics::enable(&mut command);
-    }
-    layers::enable(&mut command, session.folder(), &library.path, settings.simulation.as_deref())
-        .map_err(Error::Session)?;
+    let library = launch::prepare(command.args(arguments), &session, &settings)?;
     let mut uploads = Uploads::new(&supervisor, options.on_dump.as_ref());
     let mut family = Family::start(&supervisor, command, options.quiet)
         .map_err(|source| Error::Start { program: program.clone(), source })?;

@@ -2,7 +2,7 @@
 
 use super::{first_that_works, tell};
 use crate::Dump;
-use crate::os::supervise;
+use crate::os::files;
 use std::ffi::OsString;
 use std::fs::{self, File};
 use std::io::{self, BufWriter, ErrorKind, Write};
@@ -26,7 +26,7 @@ pub struct Written {
 
 impl Written {
     pub fn remove(&self) -> io::Result<()> {
-        if !supervise::is_named(&self.file, &self.path) {
+        if !files::is_named(&self.file, &self.path) {
             return Err(io::Error::other("it has been moved or replaced"));
         }
         fs::remove_file(&self.path)?;
@@ -60,7 +60,7 @@ impl Output {
 
     fn write_elsewhere(&self, dump: &Dump, error: &io::Error) -> io::Result<Written> {
         tell(&format!("cannot write {}: {error}. Trying another folder.", self.path.display()));
-        first_that_works(supervise::disk_places(), |place| write_numbered(dump, &place.join(DEFAULT_NAME)))
+        first_that_works(files::disk_places(), |place| write_numbered(dump, &place.join(DEFAULT_NAME)))
     }
 
     /// Writes `crash.provisional.vkfault` for `crash.vkfault`. Nobody is told, so it is of use in no other folder.
@@ -69,7 +69,7 @@ impl Output {
         let written = write_under_free_name(dump, &with_suffix(&self.path, ".provisional"), |name| {
             // Without the link, a recovery only leaves one dump too many.
             let _ = fs::remove_file(link);
-            let _ = path::absolute(name).and_then(|name| supervise::link(name, link));
+            let _ = path::absolute(name).and_then(|name| files::link(name, link));
         })?;
         Ok(Written { is_provisional: true, ..written })
     }
@@ -83,7 +83,7 @@ impl Output {
         }
         let in_place = || {
             let partial = write_partial(dump, &earlier.path)?;
-            if !supervise::is_named(&earlier.file, &earlier.path) {
+            if !files::is_named(&earlier.file, &earlier.path) {
                 return Err(io::Error::from(ErrorKind::NotFound));
             }
             let file = partial.persist(&earlier.path)?;
@@ -107,7 +107,7 @@ fn sync_folder_of(path: &Path) {
 /// A dump is safe on the disk only if the folders above it are.
 fn make_folder(folder: &Path) -> io::Result<()> {
     let missing = Vec::from_iter(folder.ancestors().take_while(|path| !path.exists()));
-    supervise::create_private_folders(folder)?;
+    files::create_private_folders(folder)?;
     missing.into_iter().for_each(sync_folder_of);
     Ok(())
 }

@@ -8,7 +8,7 @@ use crate::format::model::{Facts, Gap, Time};
 use crate::journal::layout::Field;
 use crate::journal::read::Header;
 use crate::journal::session::Folder;
-use crate::os::supervise;
+use crate::os::files;
 use std::io;
 use std::path::Path;
 
@@ -32,11 +32,11 @@ pub fn recover(folder: Option<&Path>, output: &Path) -> bool {
     match folder {
         Some(path) => note(
             path,
-            Abandoned::claim(path, supervise::Patience::Endless).and_then(|found| save(&found, &mut dumps)),
+            Abandoned::claim(path, files::Patience::Endless).and_then(|found| save(&found, &mut dumps)),
         ),
         None => {
-            for place in supervise::memory_places() {
-                for found in Abandoned::all_in(&place, supervise::Patience::Endless) {
+            for place in files::memory_places() {
+                for found in Abandoned::all_in(&place, files::Patience::Endless) {
                     note(&found.folder.0, save(&found, &mut dumps));
                 }
             }

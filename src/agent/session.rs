@@ -1,13 +1,12 @@
 //! The life of the session folder and its spool.
 
 use super::abandoned::{SESSION_PREFIX, SPOOL_OWNER, SPOOL_PREFIX};
-use super::{first_that_works, layers, tell};
+use super::{first_that_works, tell};
 use crate::format::codec;
 use crate::format::model::Process;
 use crate::journal::layout::SMALLEST;
 use crate::journal::session::{Folder, Greeting, Settings};
-use crate::os::locks::start_time;
-use crate::os::supervise;
+use crate::os::{files, identity, layer_search, processes};
 use std::fs::{self, File};
 use std::io;
 use std::path::{Path, PathBuf};
@@ -26,21 +25,21 @@ impl Session {
     pub fn create(settings: &Settings) -> io::Result<Self> {
         let mut encoded = Vec::new();
         codec::encode(settings, &mut encoded);
-        let disk = first_that_works(supervise::disk_places(), |place| folder_with_room(place, SPOOL_PREFIX))?;
-        let (folder, memory, lock) = first_that_works(supervise::memory_places(), |place| {
-            layers::loader_text(place)?;
+        let disk = first_that_works(files::disk_places(), |place| folder_with_room(place, SPOOL_PREFIX))?;
+        let (folder, memory, lock) = first_that_works(files::memory_places(), |place| {
+            layer_search::loader_text(place)?;
             let memory = folder_with_room(place, SESSION_PREFIX)?;
             let folder = Folder(memory.path().into());
             fs::write(folder.settings(), &encoded)?;
-            supervise::link(disk.path(), folder.spool())?;
+            files::link(disk.path(), folder.spool())?;
             // It gets its name only once it is locked, so the folder never looks abandoned.
             let lock = NamedTempFile::new_in(&memory)?;
-            supervise::lock(lock.as_file(), supervise::Patience::None)?;
+            files::lock(lock.as_file(), files::Patience::None)?;
             let lock = lock.persist(folder.agent_lock())?;
             Ok((folder, memory, lock))
         })?;
         // Without it, the spool only outlasts a restart.
-        let _ = supervise::link(&folder.0, disk.path().join(SPOOL_OWNER));
+        let _ = files::link(&folder.0, disk.path().join(SPOOL_OWNER));
         Ok(Self { folder, memory, disk, _lock: lock })
     }
 
@@ -61,8 +60,8 @@ impl Session {
     pub fn note_program(&self, pid: u32) {
         let greeting = Greeting {
             process: Process { pid, ..Process::default() },
-            pid_namespace: supervise::pid_namespace(),
-            started: start_time(&pid.to_string()),
+            pid_namespace: identity::pid_namespace(),
+            started: processes::start_time(pid),
         };
         let mut bytes = Vec::new();
         codec::encode(&greeting, &mut bytes);
@@ -88,8 +87,8 @@ impl Session {
 }
 
 fn folder_with_room(place: &Path, prefix: &str) -> io::Result<TempDir> {
-    let folder = supervise::private_temporary_folder(place, prefix)?;
-    if !supervise::has_room(place, SMALLEST) {
+    let folder = files::private_temporary_folder(place, prefix)?;
+    if !files::has_room(place, SMALLEST) {
         tell(&format!("{} is full. Trying another folder.", place.display()));
         return Err(io::ErrorKind::StorageFull.into());
     }

@@ -2,8 +2,8 @@
 
 use super::tell;
 use crate::format::model::Exit;
-use crate::os::supervise;
-use crate::os::supervise::{Reaped, Supervisor};
+use crate::os::processes;
+use crate::os::supervise::{self, Reaped, Supervisor};
 use std::io;
 use std::path::{Path, PathBuf};
 use std::process::{Command, Stdio};
@@ -43,7 +43,7 @@ impl<'a> Uploads<'a> {
     /// A missing uploader costs no dump, so it is told at once and the program runs all the same.
     pub fn new(supervisor: &'a Supervisor, uploader: Option<&'a Uploader>) -> Self {
         if let Some(Uploader { program, .. }) =
-            uploader.filter(|uploader| supervise::find_program(uploader.program.as_ref()).is_none())
+            uploader.filter(|uploader| processes::find_program(uploader.program.as_ref()).is_none())
         {
             tell(&format!("--on-dump: {program} was not found, so dumps will only be written"));
         }

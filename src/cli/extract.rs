@@ -1,8 +1,8 @@
 //! `vkfault extract`: writes a dump's binaries and logs out for other tools.
 
 use super::files::{self, Failure};
-use crate::analysis::toolkit::extract;
-use crate::analysis::toolkit::extract::{Folder, MOST_FILES};
+use crate::analysis::toolkit::extract::{self, MOST_FILES};
+use crate::os::files::OpenFolder;
 use crate::report::render::escape;
 use crate::report::units::count;
 use std::path::PathBuf;
@@ -42,15 +42,15 @@ fn extract(Arguments { dump: input, output }: &Arguments) -> Result<(), Failure>
             None => "Nothing to extract: the dump has no vendor binary, shader, code object or log.\n",
         });
     }
-    let folder =
-        Folder::open(output).map_err(|error| format!("cannot write into {}: {error}", output.display()))?;
-    if let Some(taken) = items.iter().find(|item| folder.has(item)) {
+    let folder = OpenFolder::open(output)
+        .map_err(|error| format!("cannot write into {}: {error}", output.display()))?;
+    if let Some(taken) = items.iter().find(|item| folder.has(&item.name)) {
         let path = output.join(&taken.name);
         return Err(format!("{} exists, so nothing was written; name another folder", path.display()));
     }
     for item in &items {
         let path = output.join(&item.name).display().to_string();
-        folder.create(item).map_err(|error| format!("cannot write {path}: {error}"))?;
+        folder.create(&item.name, &item.bytes).map_err(|error| format!("cannot write {path}: {error}"))?;
         files::print(&format!(
             "{}: {}, {}\n",
             escape(&path),

@@ -1,9 +1,9 @@
 //! Input and output for every subcommand that reads a dump. `-` is a standard stream.
 
+use crate::os::files::{STANDARD_INPUT, is_same_file};
 use crate::report::render::escape;
 use crate::{Dump, Error};
 use std::io::{self, IsTerminal, Write};
-use std::os::unix::fs::MetadataExt;
 use std::path::Path;
 use std::process::ExitCode;
 
@@ -48,17 +48,11 @@ pub fn piped(what: &str) -> Result<io::Stdin, Failure> {
 
 /// Refuses an output file that is one of the inputs.
 pub fn keep_inputs<'a>(inputs: impl IntoIterator<Item = &'a Path>, output: &Path) -> Result<(), Failure> {
-    let identity = |path: &Path| path.metadata().ok().filter(|m| m.is_file()).map(|m| (m.dev(), m.ino()));
-    let input_identity =
-        |path| identity(if is_standard_stream(path) { Path::new("/dev/stdin") } else { path });
-    match identity(output) {
-        Some(output_identity)
-            if inputs.into_iter().any(|input| input_identity(input) == Some(output_identity)) =>
-        {
-            Err(format!("{}: the output would overwrite its input; name another file", output.display()))
-        }
-        _ => Ok(()),
+    let file_of = |path| if is_standard_stream(path) { Path::new(STANDARD_INPUT) } else { path };
+    if inputs.into_iter().any(|input| is_same_file(file_of(input), output)) {
+        return Err(format!("{}: the output would overwrite its input; name another file", output.display()));
     }
+    Ok(())
 }
 
 /// Writes `text` to the file that `-o` named, or else prints it. Colour reaches only a terminal.

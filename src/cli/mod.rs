@@ -1,4 +1,4 @@
-//! The `vkfault` command: one file for each subcommand.
+//! The `vkfault` command: one file or folder for each subcommand.
 
 mod analyze;
 mod capture;
@@ -54,8 +54,8 @@ pub fn main() -> ExitCode {
     // vkfault starts itself for these. Clap does not know them, since it would offer them as completions.
     match &Vec::from_iter(std::env::args_os().skip(1))[..] {
         [name] if name == demo::PROGRAM_COMMAND => return demo::run_program(),
-        [name] if name == crate::cli::triage::dumps::WORKER_COMMAND => return triage::run_worker(),
-        [name, findings] if name == crate::cli::doctor::diagnosis::PROBE_COMMAND => {
+        [name] if name == triage::WORKER_COMMAND => return triage::run_worker(),
+        [name, findings] if name == doctor::PROBE_COMMAND => {
             return doctor::run_probe(findings.as_ref());
         }
         _ => {}

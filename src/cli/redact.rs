@@ -3,9 +3,9 @@
 use super::files::{self, Failure};
 use crate::Dump;
 use crate::analysis::toolkit::redact::redact;
-use std::fs::Permissions;
+use crate::os::files::{STANDARD_OUTPUT, ordinary_temporary_file};
+use crate::os::machine;
 use std::io::{self, BufWriter, IsTerminal};
-use std::os::unix::fs::PermissionsExt;
 use std::path::{Path, PathBuf};
 use std::process::ExitCode;
 
@@ -39,7 +39,7 @@ fn write_copy(Arguments { dump: input, output, names }: &Arguments) -> Result<()
         if io::stdout().is_terminal() {
             return Err("standard output is a terminal; name a file with -o".into());
         }
-        files::keep_inputs([&**input], Path::new("/dev/stdout"))?;
+        files::keep_inputs([&**input], Path::new(STANDARD_OUTPUT))?;
         return files::printed(copy()?.write(BufWriter::new(io::stdout().lock())));
     }
     files::keep_inputs([&**input], output)?;
@@ -51,7 +51,7 @@ fn write_copy(Arguments { dump: input, output, names }: &Arguments) -> Result<()
 
 /// This machine's user and host, since a dump is mostly redacted where it was captured.
 fn identities() -> Vec<String> {
-    let host = rustix::system::uname().nodename().to_string_lossy().into_owned();
+    let host = machine::host_name();
     let short_host = host.split('.').next().map(String::from);
     let home = std::env::home_dir().and_then(|home| Some(home.file_name()?.to_str()?.to_owned()));
     let users = ["USER", "LOGNAME", "SUDO_USER"].into_iter().filter_map(|name| std::env::var(name).ok());
@@ -60,10 +60,7 @@ fn identities() -> Vec<String> {
 
 /// The file is either whole or as it was.
 fn replace(path: &Path, dump: &Dump) -> io::Result<()> {
-    let file = tempfile::Builder::new()
-        .prefix(".vkfault-")
-        .permissions(Permissions::from_mode(0o666))
-        .tempfile_in(path.parent().unwrap_or(Path::new(".")))?;
+    let file = ordinary_temporary_file(path.parent().unwrap_or(Path::new(".")), ".vkfault-")?;
     dump.write(BufWriter::new(file.as_file()))?;
     file.as_file().sync_all()?;
     file.persist(path)?;

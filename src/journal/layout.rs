@@ -33,6 +33,12 @@ pub enum Field {
     RecoveredFaults,
 }
 
+impl From<Field> for usize {
+    fn from(field: Field) -> Self {
+        field as Self
+    }
+}
+
 pub const FIELD_COUNT: usize = Field::RecoveredFaults as usize + 1;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

@@ -28,7 +28,7 @@ pub struct Greeting {
     pub process: Process,
     /// Which pid namespace `process.pid` belongs to.
     pub pid_namespace: u64,
-    /// See [`crate::os::locks::start_time`].
+    /// When the process started, which tells it from a later one with its pid.
     pub started: Option<u64>,
 }
 

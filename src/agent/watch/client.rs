@@ -6,7 +6,7 @@ use super::dumps::Reason;
 use crate::agent::collect;
 use crate::format::model::{Exit, Facts, Gap, Process, Time};
 use crate::journal::session::Greeting;
-use crate::os::supervise::{Life, Status};
+use crate::os::processes::{Life, Status};
 
 pub struct Client {
     process: Process,

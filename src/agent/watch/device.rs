@@ -9,9 +9,7 @@ use crate::agent::{collect, tell};
 use crate::format::model::{Facts, Process, Time};
 use crate::journal::layout::{Field, State};
 use crate::journal::read::{self, Header};
-use crate::os::clock;
-use crate::os::locks::is_held;
-use crate::os::supervise;
+use crate::os::{clock, files};
 use std::fs::File;
 use std::io;
 use std::panic::{AssertUnwindSafe, catch_unwind};
@@ -74,7 +72,7 @@ pub enum Next {
 impl Device {
     pub fn open(path: PathBuf) -> io::Result<Self> {
         Ok(Self {
-            file: supervise::open_regular(&path)?,
+            file: files::open_regular(&path)?,
             path,
             header: Header::default(),
             is_spoilt: false,
@@ -93,7 +91,7 @@ impl Device {
     pub fn check_lock(&mut self) {
         // The layer locks the file before it sizes it, and unlinks one that it cannot size.
         let is_sized = Header::read(&self.file).is_ok();
-        let unlocked = if is_sized { !is_held(&self.file) } else { !self.path.exists() };
+        let unlocked = if is_sized { !files::is_held(&self.file) } else { !self.path.exists() };
         if unlocked && self.hold == Hold::Locked {
             self.hold = Hold::Unlocked;
         }

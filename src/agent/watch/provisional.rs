@@ -5,7 +5,7 @@ use crate::Dump;
 use crate::agent::output::Written;
 use crate::journal::read;
 use crate::journal::session::Folder;
-use crate::os::supervise;
+use crate::os::files;
 use std::fs::{self, File};
 use std::path::Path;
 use std::time::Duration;
@@ -43,7 +43,7 @@ impl Provisional {
     pub fn remove_left_behind(journal: &Path, pid: u32) {
         // The program could have pointed the link anywhere.
         let is_ours = |path: &Path| {
-            let facts = Dump::read_native(supervise::open_regular(path).ok()?).ok()?.facts;
+            let facts = Dump::read_native(files::open_regular(path).ok()?).ok()?.facts;
             Some(facts.provisional.is_some() && facts.capture?.process.pid == pid)
         };
         if let Some(path) =

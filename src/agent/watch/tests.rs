@@ -6,7 +6,7 @@ use crate::Dump;
 use crate::agent::session::Session;
 use crate::format::model::{MarkerMode, Trigger};
 use crate::journal::layout::{Field, MAGIC, SMALLEST, State};
-use crate::os::supervise;
+use crate::os::identity;
 use rustix::fs::{FlockOperation, flock};
 use std::fs::File;
 use std::os::unix::fs::FileExt;
@@ -32,7 +32,7 @@ impl Scene {
         let mut greeting = Vec::new();
         let process = Process { pid, ..Process::default() };
         crate::format::codec::encode(
-            &Greeting { process, pid_namespace: supervise::pid_namespace(), started: None },
+            &Greeting { process, pid_namespace: identity::pid_namespace(), started: None },
             &mut greeting,
         );
         fs::write(folder.entry(&Entry::Greeting { pid }), greeting).unwrap();

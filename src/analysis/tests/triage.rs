@@ -2,8 +2,8 @@
 
 use super::builder::*;
 use crate::Dump;
-use crate::cli::triage::dumps;
-use crate::cli::triage::dumps::Groups;
+use crate::cli::triage::groups::Groups;
+use crate::cli::triage::outcomes;
 use crate::format::model::*;
 use crate::report::VerdictKind::*;
 use std::ops::ControlFlow;
@@ -49,7 +49,7 @@ fn ten_thousand_dumps_of_five_bugs_make_five_groups() {
         std::fs::write(folder.path().join(format!("{run}.vkfault")), bytes).unwrap();
     }
     let mut groups = Groups::default();
-    dumps::read(&[folder.path().into()], None, |outcome| {
+    outcomes::read(&[folder.path().into()], None, |outcome| {
         groups.add(outcome);
         ControlFlow::Continue(())
     });

@@ -1,17 +1,11 @@
-//! Writes what a dump holds of other tools' formats into a folder. No file name has text from the dump.
+//! What a dump holds of other tools' formats, as files. No file name has text from the dump.
 
 use crate::analysis::vendor::{header, radv};
 use crate::format::model::{CodeObject, Facts, ShaderHash};
 use crate::report::VendorPayload;
 use crate::report::render::escape;
-use rustix::fd::OwnedFd;
-use rustix::fs::{AtFlags, Mode, OFlags};
 use std::borrow::Cow;
 use std::collections::HashSet;
-use std::fs::{DirBuilder, File};
-use std::io::{self, Write};
-use std::os::unix::fs::DirBuilderExt;
-use std::path::{Path, PathBuf};
 
 /// Far more than a captured dump gives. A forged one could fill a file system with tiny files.
 pub const MOST_FILES: usize = 1 << 16;
@@ -69,35 +63,4 @@ fn code_object(CodeObject { pipeline, stage, binary, disassembly }: &CodeObject)
         item(format!("{stem}.{ending}"), "the driver's code object", binary),
         item(format!("{stem}.s"), "the driver's disassembly", disassembly.as_bytes()),
     ]
-}
-
-/// Held open, so that nobody can swap it for another while files are written.
-pub struct Folder(OwnedFd);
-
-impl Folder {
-    /// Creates it if need be, for the user alone.
-    pub fn open(path: &Path) -> io::Result<Self> {
-        // With a final slash, a link would be followed after all.
-        let path = PathBuf::from_iter(path.components());
-        if path.is_symlink() {
-            return Err(io::Error::other("it is a symbolic link; name the folder itself"));
-        }
-        DirBuilder::new().recursive(true).mode(0o700).create(&path)?;
-        let flags = OFlags::RDONLY | OFlags::DIRECTORY | OFlags::NOFOLLOW | OFlags::CLOEXEC;
-        Ok(Self(rustix::fs::open(&path, flags, Mode::empty())?))
-    }
-
-    pub fn has(&self, item: &Item) -> bool {
-        rustix::fs::statat(&self.0, &item.name, AtFlags::SYMLINK_NOFOLLOW).is_ok()
-    }
-
-    /// Fails if anything has the name, a link included. It leaves no partial file.
-    pub fn create(&self, item: &Item) -> io::Result<()> {
-        let flags = OFlags::WRONLY | OFlags::CREATE | OFlags::EXCL | OFlags::CLOEXEC;
-        let file = rustix::fs::openat(&self.0, &item.name, flags, Mode::RUSR | Mode::WUSR)?;
-        File::from(file).write_all(&item.bytes).inspect_err(|_| {
-            // The failure to write is the one to report.
-            let _ = rustix::fs::unlinkat(&self.0, &item.name, AtFlags::empty());
-        })
-    }
 }

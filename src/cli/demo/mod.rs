@@ -1,7 +1,7 @@
-//! `vkfault demo`.
+//! `vkfault demo`: captures `program`, which is built in, and shows the report.
 
-pub mod gpu;
-pub mod program;
+mod gpu;
+mod program;
 
 use crate::{Dump, agent};
 use std::process::ExitCode;

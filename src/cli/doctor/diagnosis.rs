@@ -4,12 +4,13 @@
 
 use super::probe::Findings;
 use crate::agent;
+use crate::os::supervise;
 use std::ffi::OsString;
 use std::io;
 use std::path::Path;
 use std::process::Command;
 
-/// The hidden subcommand that runs [`probe::run`].
+/// The hidden subcommand that runs [`super::run_probe`].
 pub const PROBE_COMMAND: &str = "doctor-probe";
 
 /// `Display` gives the text for the user.
@@ -70,6 +71,6 @@ pub fn examine() -> io::Result<Diagnosis> {
         (Ok(outcome), None) if outcome.layer_loaded => Layer::Loads,
         _ => Layer::Skipped,
     };
-    let exit_code = agent::exit_code(status);
+    let exit_code = supervise::exit_code(status);
     Ok(Diagnosis { findings, exit_code, layer })
 }

@@ -1,8 +1,11 @@
-//! `vkfault doctor`.
+//! `vkfault doctor`: `probe` asks the drivers, `diagnosis` runs it with and without the layer, and `text` prints
+//! the result.
 
-pub mod diagnosis;
-pub mod probe;
-pub mod text;
+mod diagnosis;
+mod probe;
+mod text;
+
+pub use diagnosis::PROBE_COMMAND;
 
 use std::io::{self, Write};
 use std::path::Path;

@@ -1,5 +1,6 @@
 //! Asks the loader and the drivers, and saves what it knows before each call that might not return.
 
+use crate::os::{libraries, supervise};
 use crate::vulkan::{field_text, marker_stalls_the_gpu, newer};
 use ash::vk;
 use serde::{Deserialize, Serialize};
@@ -7,7 +8,7 @@ use std::ffi::CStr;
 use std::io;
 use std::path::Path;
 
-/// A driver that takes longer over one step is taken to hang, and SIGALRM ends the probe.
+/// A driver that takes longer over one step is taken to hang, and the probe is ended.
 pub const STEP_SECONDS: u32 = 20;
 
 #[derive(Serialize, Deserialize)]
@@ -91,8 +92,7 @@ impl Probe<'_> {
 
     fn begin(&mut self, step: &str) -> io::Result<()> {
         self.findings.unfinished = Some(step.into());
-        // SAFETY: the call has no preconditions.
-        unsafe { libc::alarm(STEP_SECONDS) };
+        supervise::end_after(STEP_SECONDS);
         self.save()
     }
 
@@ -111,7 +111,8 @@ impl Probe<'_> {
         // SAFETY: the call has no preconditions.
         let version = unsafe { entry.try_enumerate_instance_version() }.ok().flatten();
         let version = version.unwrap_or(vk::API_VERSION_1_0);
-        self.findings.loader = Some(Loader { version, path: loader_path(&entry) });
+        let path = libraries::library_of(entry.static_fn().get_instance_proc_addr as *const _);
+        self.findings.loader = Some(Loader { version, path });
 
         self.begin("loading the drivers and layers")?;
         let application =
@@ -156,17 +157,6 @@ impl Probe<'_> {
         }
         Ok(())
     }
-}
-
-/// The file that the loader's code came from.
-fn loader_path(entry: &ash::Entry) -> Option<String> {
-    // SAFETY: `dladdr` fills in the struct, whose name is null or lives as long as the library.
-    let name = unsafe {
-        let mut info: libc::Dl_info = std::mem::zeroed();
-        libc::dladdr(entry.static_fn().get_instance_proc_addr as *const _, &mut info);
-        crate::vulkan::string_bytes(info.dli_fname)
-    };
-    (!name.is_empty()).then(|| String::from_utf8_lossy(name).into_owned())
 }
 
 // SAFETY: the registry lets it extend `VkPhysicalDeviceFeatures2`.

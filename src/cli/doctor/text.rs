@@ -2,6 +2,7 @@
 
 use super::diagnosis::{Diagnosis, Layer};
 use super::probe::{Gpu, STEP_SECONDS};
+use crate::os::supervise;
 use ash::vk;
 use std::fmt::{self, Display, Formatter};
 
@@ -115,7 +116,7 @@ impl Diagnosis {
 
     fn write_death(&self, out: &mut Formatter, step: &str) -> fmt::Result {
         let how = match i32::from(self.exit_code) - 128 {
-            libc::SIGALRM => format!("hung for {STEP_SECONDS} seconds"),
+            _ if supervise::ran_out_of_time(self.exit_code) => format!("hung for {STEP_SECONDS} seconds"),
             signal @ 1.. => format!("died of signal {signal}"),
             _ => format!("ended with status {}", self.exit_code),
         };

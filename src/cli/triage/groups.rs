@@ -1,6 +1,7 @@
 //! Adds records up by signature. The result does not depend on the order in which they come.
 
-use super::dumps::{Outcome, Record, Unreadable};
+use super::outcomes::Outcome;
+use super::record::{Record, Unreadable};
 use crate::report::SCHEMA_VERSION;
 use serde::{Serialize, Serializer};
 use std::cmp::Reverse;

@@ -1,24 +1,31 @@
 //! `vkfault triage`: groups many dumps by bug.
+//!
+//! `walk` finds the files, `pool` spreads them over the cores, and in a `worker` process `record` reduces each to
+//! one row; `outcomes` joins those steps. `groups` adds the rows up by signature, and `text` prints the sums.
 
-pub mod dumps;
 pub mod groups;
-pub mod pool;
-pub mod record;
-pub mod text;
-pub mod walk;
-pub mod worker;
+pub mod outcomes;
+mod pool;
+mod record;
+mod text;
+mod walk;
+mod worker;
+
+pub use worker::WORKER_COMMAND;
 
 use super::files::{self, Failure};
 use crate::report::render;
 use crate::report::units::count;
 use clap::ValueEnum;
-use dumps::{Entry, Groups, Outcome};
+use groups::{Groups, Summary};
 use indicatif::{ProgressBar, ProgressStyle};
+use outcomes::Outcome;
 use std::io::{self, IsTerminal, Write};
 use std::ops::ControlFlow;
 use std::path::PathBuf;
 use std::process::ExitCode;
 use std::{panic, thread};
+use walk::Entry;
 
 /// Group many dumps by bug
 #[derive(clap::Args)]
@@ -55,7 +62,7 @@ pub fn run(arguments: Arguments) -> ExitCode {
     escape_panics();
     let mut reading = Reading::new(&arguments.paths, format);
     let printed = match format {
-        Format::Text => files::print(&dumps::text(&reading.group(), files::takes_colour(None))),
+        Format::Text => files::print(&text::text(&reading.group(), files::takes_colour(None))),
         Format::Json => files::print(&render::json(&reading.group())),
         Format::Ndjson => reading.stream(),
     };
@@ -65,7 +72,7 @@ pub fn run(arguments: Arguments) -> ExitCode {
 pub fn run_worker() -> ExitCode {
     escape_panics();
     // It fails when `triage` has gone, and then nobody wants to hear of it.
-    if dumps::serve().is_ok() { ExitCode::SUCCESS } else { ExitCode::FAILURE }
+    if worker::serve().is_ok() { ExitCode::SUCCESS } else { ExitCode::FAILURE }
 }
 
 /// A panic costs one file. Its message may quote that file, and the usual hook would not escape it.
@@ -88,7 +95,7 @@ impl<'a> Reading<'a> {
         Self { paths, bar: bar.with_style(style.expect("the template is valid")), any_unreadable: false }
     }
 
-    fn group(&mut self) -> dumps::Summary {
+    fn group(&mut self) -> Summary {
         let mut groups = Groups::default();
         self.read(|outcome| {
             groups.add(outcome);
@@ -120,11 +127,11 @@ impl<'a> Reading<'a> {
             if !bar.is_hidden() {
                 // The work does not wait for the total: a second walk runs ahead to count.
                 scope.spawn(|| {
-                    let entries = dumps::walk(paths).take_while(|_| !bar.is_finished());
+                    let entries = walk::walk(paths).take_while(|_| !bar.is_finished());
                     entries.filter(|entry| matches!(entry, Entry::File(_))).for_each(|_| bar.inc_length(1));
                 });
             }
-            dumps::read(paths, std::env::current_exe().ok().as_deref(), |outcome| {
+            outcomes::read(paths, std::env::current_exe().ok().as_deref(), |outcome| {
                 if let Outcome::Unreadable(file) = &outcome {
                     *any_unreadable = true;
                     bar.suspend(|| files::complain(&file.to_string()));

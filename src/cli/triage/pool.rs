@@ -7,10 +7,10 @@ use std::thread;
 /// How many items each core may be ahead of the oldest result that is not yet taken.
 const LEAD: usize = 32;
 
-/// Each core has a state of its own for `work`.
-pub fn map_in_order<T, State: Default, R: Send>(
+/// Each core has a `Local` of its own for `work`.
+pub fn map_in_order<T, Local: Default, R: Send>(
     items: impl Iterator<Item = T> + Send,
-    work: impl Fn(&mut State, T) -> R + Sync,
+    work: impl Fn(&mut Local, T) -> R + Sync,
     mut take: impl FnMut(R) -> ControlFlow<()>,
 ) {
     let cores = thread::available_parallelism().map_or(1, usize::from);
@@ -26,9 +26,9 @@ pub fn map_in_order<T, State: Default, R: Send>(
             };
             let work = &work;
             scope.spawn(move || {
-                let mut state = State::default();
+                let mut local = Local::default();
                 while let Some((item, sender)) = next() {
-                    let _ = sender.send(work(&mut state, item));
+                    let _ = sender.send(work(&mut local, item));
                 }
             });
         }

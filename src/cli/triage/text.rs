@@ -1,7 +1,6 @@
 //! The groups, for people.
 
-use super::dumps::Summary;
-use super::groups::{Group, Tally};
+use super::groups::{Group, Summary, Tally};
 use crate::report::render::{Page, join, kind_name};
 use crate::report::units::count;
 use anstyle::Style;

@@ -1,6 +1,6 @@
 //! Finds the dumps among files and folders, one at a time.
 
-use super::dumps::Unreadable;
+use super::record::Unreadable;
 use std::path::{Path, PathBuf};
 use walkdir::{DirEntry, WalkDir};
 

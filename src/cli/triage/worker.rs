@@ -1,15 +1,11 @@
 //! Reads dumps in a child process. Running out of memory or of CPU time ends a process, and must cost only one dump.
 //!
-//! A socket, which is the child's standard output, carries each path with a zero byte after it, and each answer as a
-//! line of JSON. Standard input stays the user's, since /dev/stdin is a path too.
+//! A channel carries each path with a zero byte after it, and each answer as a line of JSON. Standard input stays
+//! the user's, since /dev/stdin is a path too.
 
-use super::dumps::Record;
-use rustix::process::{Resource, Rlimit, setrlimit};
-use std::ffi::OsStr;
+use super::record::Record;
+use crate::os::worker::{self, Channel};
 use std::io::{self, BufRead, BufReader, Write};
-use std::os::fd::{AsFd, OwnedFd};
-use std::os::unix::ffi::OsStrExt;
-use std::os::unix::net::UnixStream;
 use std::path::Path;
 use std::process::{Child, Command};
 
@@ -44,27 +40,27 @@ impl Reader {
 
 struct Worker {
     child: Child,
-    socket: BufReader<UnixStream>,
+    channel: BufReader<Channel>,
 }
 
 impl Worker {
     fn start(vkfault: &Path) -> io::Result<Self> {
-        let (ours, theirs) = UnixStream::pair()?;
-        let child = Command::new(vkfault).arg(WORKER_COMMAND).stdout(OwnedFd::from(theirs)).spawn()?;
-        Ok(Self { child, socket: BufReader::new(ours) })
+        let mut command = Command::new(vkfault);
+        command.arg(WORKER_COMMAND);
+        let (child, channel) = worker::start(command)?;
+        Ok(Self { child, channel: BufReader::new(channel) })
     }
 
     /// `None` if it died.
     fn ask(&mut self, path: &Path) -> Option<Answer> {
-        self.socket.get_mut().write_all(&[path.as_os_str().as_bytes(), b"\0"].concat()).ok()?;
+        self.channel.get_mut().write_all(&[path.as_os_str().as_encoded_bytes(), b"\0"].concat()).ok()?;
         let mut line = String::new();
-        self.socket.read_line(&mut line).ok()?;
+        self.channel.read_line(&mut line).ok()?;
         serde_json::from_str(&line).ok()
     }
 
     fn end(&mut self) -> io::Result<std::process::ExitStatus> {
-        // One that is alive takes this as the end of its work.
-        let _ = self.socket.get_ref().shutdown(std::net::Shutdown::Both);
+        worker::close(self.channel.get_ref());
         self.child.wait()
     }
 }
@@ -75,15 +71,13 @@ impl Drop for Worker {
     }
 }
 
-/// Answers until the socket closes.
+/// Answers until the channel closes.
 pub fn serve() -> io::Result<()> {
-    // An abort is expected here, and its core file would be as large as the cap.
-    let _ = setrlimit(Resource::Core, Rlimit { current: Some(0), maximum: Some(0) });
-    let socket = UnixStream::from(io::stdout().as_fd().try_clone_to_owned()?);
-    for path in BufReader::new(&socket).split(0) {
-        let mut line = serde_json::to_vec(&answer(Path::new(OsStr::from_bytes(&path?)), Record::read))?;
+    let channel = worker::join()?;
+    for path in BufReader::new(&channel).split(0) {
+        let mut line = serde_json::to_vec(&answer(&worker::path_from(path?), Record::read))?;
         line.push(b'\n');
-        (&socket).write_all(&line)?;
+        (&channel).write_all(&line)?;
     }
     Ok(())
 }

@@ -1,6 +1,8 @@
 //! The agent's side of a journal. It reads the file and never maps it, so nothing that the program
 //! does to it can fault the agent.
 
+#[cfg(feature = "cli")]
+mod file;
 mod log;
 mod programs;
 mod recordings;
@@ -17,10 +19,8 @@ use crate::os::clock;
 use log::Records;
 use recordings::{Blocks, Recordings};
 use std::collections::HashSet;
-use std::fs::File;
 use std::io;
 use std::ops::Range;
-use std::os::unix::fs::FileExt;
 
 /// How many of the latest submissions and host calls a dump keeps, besides the unfinished ones.
 const HISTORY: usize = 256;
@@ -39,16 +39,6 @@ impl Source for [u8] {
     fn read_at(&self, offset: usize, bytes: &mut [u8]) -> io::Result<()> {
         bytes.copy_from_slice(self.get(offset..offset + bytes.len()).ok_or(io::ErrorKind::UnexpectedEof)?);
         Ok(())
-    }
-}
-
-impl Source for File {
-    fn size(&self) -> io::Result<u64> {
-        Ok(self.metadata()?.len())
-    }
-
-    fn read_at(&self, offset: usize, bytes: &mut [u8]) -> io::Result<()> {
-        self.read_exact_at(bytes, offset as u64)
     }
 }
 

@@ -42,11 +42,11 @@ pub struct Device {
     pub sc_faults: FaultStore,
     /// A wait after the loss has run out of time, so later ones do not try.
     pub gave_up_waiting: AtomicBool,
-    state: Mutex<State>,
+    state: Mutex<Bookkeeping>,
 }
 
 #[derive(Default)]
-pub struct State {
+pub struct Bookkeeping {
     pub command_buffers: HashMap<u64, CommandBuffer>,
     pub labels: HashMap<vk::Queue, Labels>,
     pub checkpoints: HashMap<vk::Queue, Checkpoints>,
@@ -72,7 +72,7 @@ impl Device {
 
     /// Changes the state, and reports what that did to the address space. A panic ends here, so the hook
     /// still makes its real call.
-    pub fn update<T>(&self, change: impl FnOnce(&mut State) -> T) -> Option<T> {
+    pub fn update<T>(&self, change: impl FnOnce(&mut Bookkeeping) -> T) -> Option<T> {
         guarded(|| {
             let mut state = lock(&self.state);
             let result = change(&mut state);
@@ -149,29 +149,36 @@ pub unsafe extern "system" fn create(
     allocator: *const vk::AllocationCallbacks,
     created: *mut vk::Device,
 ) -> vk::Result {
-    // SAFETY: valid usage, and the loader's link leads to the next layer.
-    guarded(|| unsafe {
-        let instance = Instance::of(gpu)?;
-        let position = Position::of_device(&*info)?;
+    guarded(|| {
+        // SAFETY: valid usage, by which the GPU is live and the create info is the loader's.
+        let (instance, position) = unsafe { (Instance::of(gpu)?, Position::of_device(&*info)?) };
+        // SAFETY: the loader's link leads to the next layer.
         let from_instance =
-            |name: &CStr| (position.link.get_instance_proc_addr)(instance.handle, name.as_ptr());
+            |name: &CStr| unsafe { (position.link.get_instance_proc_addr)(instance.handle, name.as_ptr()) };
         let next_proc_addr = position.link.get_device_proc_addr;
-        let create: vk::PFN_vkCreateDevice = typed(from_instance(c"vkCreateDevice"))?;
+        // SAFETY: this is the command's type.
+        let create: vk::PFN_vkCreateDevice = unsafe { typed(from_instance(c"vkCreateDevice")) }?;
         let mut properties = Box::<vk::PhysicalDeviceProperties>::default();
-        instance.next.properties?(gpu, &mut *properties);
+        // SAFETY: the GPU is the instance's.
+        unsafe { instance.next.properties?(gpu, &mut *properties) };
         physical::disguise(&mut properties);
 
-        position.advance();
-        let (result, enabled) =
-            extensions::without_simulated(&*info, |info| create(gpu, info, allocator, created));
+        // SAFETY: the link is advanced once, for the one call that goes down with the program's arguments.
+        let (result, enabled) = unsafe {
+            position.advance();
+            extensions::without_simulated(&*info, |info| create(gpu, info, allocator, created))
+        };
         if result != vk::Result::SUCCESS {
             return Some(result);
         }
-        let handle = *created;
+        // SAFETY: a call that succeeds has written a live device.
+        let (handle, key) = unsafe { (*created, dispatch_key(*created)) };
         // VK_EXT_debug_utils is an instance extension, and older loaders give its commands only that way.
         let find = |name: &CStr| {
             let of_instance = name.to_string_lossy().contains("DebugUtils");
-            next_proc_addr(handle, name.as_ptr()).or_else(|| of_instance.then(|| from_instance(name))?)
+            // SAFETY: the device is live.
+            unsafe { next_proc_addr(handle, name.as_ptr()) }
+                .or_else(|| of_instance.then(|| from_instance(name))?)
         };
         let device = Device {
             handle,
@@ -179,7 +186,8 @@ pub unsafe extern "system" fn create(
             sc_faults: FaultStore::new(enabled.fault_callback),
             enabled,
             next_proc_addr,
-            next: DeviceCommands::load(find),
+            // SAFETY: `find` gives the command of each name.
+            next: unsafe { DeviceCommands::load(find) },
             next_actions: COMMANDS.iter().map(|command| find(command.name)).collect(),
             instance,
             fault: OnceLock::new(),
@@ -187,13 +195,16 @@ pub unsafe extern "system" fn create(
             said_unknown: AtomicBool::new(false),
             reports: ReportQueue::default(),
             gave_up_waiting: AtomicBool::new(false),
-            state: Mutex::new(State { space: AddressSpace::new(profile().sign_extends), ..State::default() }),
+            state: Mutex::new(Bookkeeping {
+                space: AddressSpace::new(profile().sign_extends),
+                ..Bookkeeping::default()
+            }),
         };
         device.update(|state| {
             state.invented_target =
                 plan().and_then(|plan| invent_target(plan.simulation.scenario, &mut state.space));
         });
-        DEVICES.insert(dispatch_key(handle), device);
+        DEVICES.insert(key, device);
         Some(result)
     })
     .unwrap_or(vk::Result::ERROR_INITIALIZATION_FAILED)

@@ -1,7 +1,7 @@
 //! `VK_KHR_device_fault` and `VK_KHR_shader_abort`.
 
 use super::account::{Account, Text, text};
-use super::device::call;
+use super::device::{Device, call};
 use super::output::{completeness, fill, hand_out};
 use super::process::{lock, profile};
 use super::vendor_binary;
@@ -163,33 +163,36 @@ pub unsafe extern "system" fn reports(
 }
 
 pub unsafe extern "system" fn debug_info(handle: vk::Device, info: *mut DeviceFaultDebugInfo) -> vk::Result {
-    // SAFETY: valid usage. The chain is the call's output, so it is writable.
-    unsafe {
-        call(handle, |device| {
-            let info = info.as_mut()?;
-            let binary = if device.enabled.khr_binary { vendor_binary::of(device) } else { Vec::new() };
-            let given = match info.p_vendor_binary_data {
-                target if target.is_null() => binary.len(),
-                target => vendor_binary::copy(target, info.vendor_binary_size.into(), &binary),
-            };
-            info.vendor_binary_size = given as u32;
-            let mut is_complete = given == binary.len();
+    let answer = |device: &Device| {
+        // SAFETY: valid usage, by which it is null or writable.
+        let info = unsafe { info.as_mut() }?;
+        let binary = if device.enabled.khr_binary { vendor_binary::of(device) } else { Vec::new() };
+        let given = match info.p_vendor_binary_data {
+            target if target.is_null() => binary.len(),
+            // SAFETY: the size is that of the array.
+            target => unsafe { vendor_binary::copy(target, info.vendor_binary_size.into(), &binary) },
+        };
+        info.vendor_binary_size = given as u32;
+        let mut is_complete = given == binary.len();
 
-            let link =
-                chain::links(info.p_next).find(|link| link.0 == ShaderAbortMessageInfo::STRUCTURE_TYPE);
-            if let Some((_, link)) = link {
-                let info = &mut *link.cast::<ShaderAbortMessageInfo>().cast_mut();
-                let aborted = device.fault.get().is_some_and(|fault| fault.scenario == Scenario::ShaderAbort);
-                let messages =
-                    if aborted && device.enabled.shader_abort { abort::messages() } else { vec![] };
-                let given = match info.p_message_data {
-                    target if target.is_null() => messages.len(),
-                    target => fill(target.cast(), info.message_data_size, &messages),
-                };
-                info.message_data_size = given as u64;
-                is_complete &= given == messages.len();
-            }
-            Some(completeness(is_complete))
-        })
-    }
+        // SAFETY: valid usage of the chain.
+        let link = unsafe { chain::links(info.p_next) }
+            .find(|link| link.0 == ShaderAbortMessageInfo::STRUCTURE_TYPE);
+        if let Some((_, link)) = link {
+            // SAFETY: the link has this type, and is writable since the chain is the call's output.
+            let info = unsafe { &mut *link.cast::<ShaderAbortMessageInfo>().cast_mut() };
+            let aborted = device.fault.get().is_some_and(|fault| fault.scenario == Scenario::ShaderAbort);
+            let messages = if aborted && device.enabled.shader_abort { abort::messages() } else { vec![] };
+            let given = match info.p_message_data {
+                target if target.is_null() => messages.len(),
+                // SAFETY: the size is that of the array.
+                target => unsafe { fill(target.cast(), info.message_data_size, &messages) },
+            };
+            info.message_data_size = given as u64;
+            is_complete &= given == messages.len();
+        }
+        Some(completeness(is_complete))
+    };
+    // SAFETY: valid usage, by which the device is live.
+    unsafe { call(handle, answer) }
 }

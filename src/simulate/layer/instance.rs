@@ -43,33 +43,41 @@ pub unsafe extern "system" fn create(
     allocator: *const vk::AllocationCallbacks,
     created: *mut vk::Instance,
 ) -> vk::Result {
-    // SAFETY: valid usage, and the loader's link leads to the next layer.
-    guarded(|| unsafe {
-        let position = Position::of_instance(&*info)?;
+    guarded(|| {
+        // SAFETY: the create info is the loader's.
+        let position = unsafe { Position::of_instance(&*info) }?;
         let next_proc_addr = position.link.get_instance_proc_addr;
-        let create: vk::PFN_vkCreateInstance =
-            typed(next_proc_addr(vk::Instance::null(), c"vkCreateInstance".as_ptr()))?;
-        position.advance();
-        let result = create(info, allocator, created);
+        // SAFETY: the link leads to the next layer, which gets the program's arguments once it is advanced.
+        let result = unsafe {
+            let create: vk::PFN_vkCreateInstance =
+                typed(next_proc_addr(vk::Instance::null(), c"vkCreateInstance".as_ptr()))?;
+            position.advance();
+            create(info, allocator, created)
+        };
         if result != vk::Result::SUCCESS {
             return Some(result);
         }
-        let handle = *created;
-        let application = (*info).p_application_info.as_ref().map(|given| Application {
-            name: string_bytes(given.p_application_name).into(),
-            version: given.application_version,
-            engine: string_bytes(given.p_engine_name).into(),
-            engine_version: given.engine_version,
-            api_version: given.api_version,
-        });
+        // SAFETY: a call that succeeds has written a live instance.
+        let (handle, key) = unsafe { (*created, dispatch_key(*created)) };
+        // SAFETY: valid usage, by which each pointer is null or leads to a struct or a terminated string.
+        let application = unsafe {
+            (*info).p_application_info.as_ref().map(|given| Application {
+                name: string_bytes(given.p_application_name).into(),
+                version: given.application_version,
+                engine: string_bytes(given.p_engine_name).into(),
+                engine_version: given.engine_version,
+                api_version: given.api_version,
+            })
+        };
         let instance = Instance {
             handle,
             next_proc_addr,
-            next: InstanceCommands::load(|name| next_proc_addr(handle, name.as_ptr())),
+            // SAFETY: the next layer gives the command of each name.
+            next: unsafe { InstanceCommands::load(|name| next_proc_addr(handle, name.as_ptr())) },
             application: application.unwrap_or_default(),
             messengers: Mutex::default(),
         };
-        INSTANCES.insert(dispatch_key(handle), instance);
+        INSTANCES.insert(key, instance);
         Some(result)
     })
     .unwrap_or(vk::Result::ERROR_INITIALIZATION_FAILED)

@@ -1,5 +1,6 @@
 //! What the whole process shares, and the guards that keep the layer's own trouble from the program.
 
+use crate::os::threads;
 use crate::simulate::gpu::cue::Cue;
 use crate::simulate::profile::{self, Profile};
 use crate::simulate::{Simulation, VARIABLE};
@@ -51,8 +52,7 @@ pub fn plan() -> Option<&'static Plan> {
         let parsed = std::env::var(VARIABLE).map_err(|error| error.to_string()).and_then(|text| text.parse());
         let simulation: Simulation =
             parsed.inspect_err(|why| tell(&format!("nothing is simulated: {VARIABLE}: {why}"))).ok()?;
-        // SAFETY: the library is linked with `nodelete`, so the function stays mapped.
-        unsafe { libc::atexit(tell_of_missed_cue) };
+        threads::on_exit(tell_of_missed_cue);
         let cue = Mutex::new(Cue::new(simulation.label.clone()));
         Some(Plan { simulation, cue, process_id: std::process::id() })
     };

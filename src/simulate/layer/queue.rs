@@ -6,7 +6,7 @@
 
 use super::code::code;
 use super::commands::label_text;
-use super::device::{Device, State, call, run};
+use super::device::{Bookkeeping, Device, call, run};
 use super::process::{lock, plan, profile};
 use super::waits::settle;
 use crate::simulate::Scenario;
@@ -17,7 +17,7 @@ use crate::vulkan::array;
 use ash::vk::{self, Handle};
 
 /// Plays the batches, and gives the fault if one of their commands was guilty.
-fn play(state: &mut State, queue: vk::Queue, batches: &[Batch]) -> Option<Fault> {
+fn play(state: &mut Bookkeeping, queue: vk::Queue, batches: &[Batch]) -> Option<Fault> {
     let plan = plan()?;
     let processor = Processor {
         command_buffers: &state.command_buffers,

@@ -1,9 +1,11 @@
-//! The layer's calls to the operating system, other than the journal's.
+//! The program's threads, and its start, forks and exit, as a layer sees them.
 
-use std::ffi::{CStr, c_void};
+pub use super::identity::pid_namespace;
+pub use super::libraries::library_of;
+
+use super::identity::Stat;
 use std::io;
 use std::mem::MaybeUninit;
-use std::os::unix::fs::MetadataExt;
 use std::thread::{self, JoinHandle};
 
 pub fn thread_id() -> u32 {
@@ -11,9 +13,9 @@ pub fn thread_id() -> u32 {
     unsafe { libc::syscall(libc::SYS_gettid) as u32 }
 }
 
-/// 0 if it is unknown.
-pub fn pid_namespace() -> u64 {
-    std::fs::metadata("/proc/self/ns/pid").map_or(0, |link| link.ino())
+/// When this process started, which tells it from a later one with its pid.
+pub fn process_start_time() -> Option<u64> {
+    Stat::of("self")?.start_time()
 }
 
 pub fn on_exit(handler: extern "C" fn()) {
@@ -40,16 +42,5 @@ pub fn spawn(name: &str, work: impl FnOnce() + Send + 'static) -> io::Result<Joi
         let thread = thread::Builder::new().name(name.into()).spawn(work);
         libc::pthread_sigmask(libc::SIG_SETMASK, before.as_ptr(), std::ptr::null_mut());
         thread
-    }
-}
-
-/// The path of the library that holds `function`.
-pub fn library_of(function: *const c_void) -> Option<String> {
-    let mut info = MaybeUninit::<libc::Dl_info>::zeroed();
-    // SAFETY: `info` is writable, and its file name is null or a terminated string.
-    unsafe {
-        libc::dladdr(function, info.as_mut_ptr());
-        let name = info.assume_init().dli_fname;
-        (!name.is_null()).then(|| CStr::from_ptr(name).to_string_lossy().into_owned())
     }
 }

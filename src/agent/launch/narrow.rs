@@ -1,7 +1,7 @@
 //! Warns of 32-bit programs. Their loader skips the 64-bit layer in silence, so only an outsider can tell.
 
-use super::tell;
-use crate::os::supervise;
+use crate::agent::tell;
+use crate::os::processes;
 use std::collections::HashSet;
 use std::ffi::OsStr;
 use std::path::{Path, PathBuf};
@@ -10,7 +10,7 @@ use std::time::{Duration, Instant};
 const BETWEEN_LOOKS: Duration = Duration::from_millis(250);
 
 pub struct NarrowPrograms {
-    descendants: supervise::Descendants,
+    descendants: processes::Descendants,
     /// The programs that have been looked at.
     seen: HashSet<PathBuf>,
     last_look: Instant,
@@ -20,11 +20,11 @@ impl NarrowPrograms {
     /// Looks at the file of the program that was started, which may end before it is seen to run.
     pub fn starting_with(program: &OsStr) -> Self {
         let mut new = Self {
-            descendants: supervise::Descendants::default(),
+            descendants: processes::Descendants::default(),
             seen: HashSet::new(),
             last_look: Instant::now(),
         };
-        if let Some(path) = supervise::find_program(program).and_then(|path| path.canonicalize().ok()) {
+        if let Some(path) = processes::find_program(program).and_then(|path| path.canonicalize().ok()) {
             new.check(path.clone(), &path);
         }
         new
@@ -48,7 +48,7 @@ impl NarrowPrograms {
             return;
         }
         // A process that has just ended says nothing about its program.
-        let Ok(is_32_bit) = supervise::is_32_bit(file) else { return };
+        let Ok(is_32_bit) = processes::is_32_bit(file) else { return };
         if is_32_bit {
             tell(&format!("{} is a 32-bit program, so it runs unrecorded", name.display()));
         }

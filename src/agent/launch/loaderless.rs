@@ -1,7 +1,7 @@
 //! Warns of programs that open a Vulkan driver themselves. Only the loader can put a layer into a process.
 
-use super::tell;
-use crate::os::supervise;
+use crate::agent::tell;
+use crate::os::processes;
 use std::collections::{BTreeSet, HashSet};
 use std::time::{Duration, Instant};
 
@@ -15,7 +15,7 @@ const AGE_PER_PAUSE: u32 = 20;
 const LONGEST_PAUSE: Duration = Duration::from_secs(5);
 
 pub struct LoaderlessPrograms {
-    descendants: supervise::Descendants,
+    descendants: processes::Descendants,
     /// The processes that need no further look.
     settled: HashSet<u32>,
     /// The drivers that the user has been told of.
@@ -27,7 +27,7 @@ pub struct LoaderlessPrograms {
 impl LoaderlessPrograms {
     pub fn new(start: Instant) -> Self {
         Self {
-            descendants: supervise::Descendants::default(),
+            descendants: processes::Descendants::default(),
             settled: HashSet::new(),
             told: HashSet::new(),
             start,
@@ -47,7 +47,7 @@ impl LoaderlessPrograms {
         let pids = self.descendants.pids();
         self.settled.retain(|pid| pids.contains(pid));
         for pid in Vec::from_iter(pids.difference(&self.settled).copied()) {
-            let files = supervise::mapped_files(pid);
+            let files = processes::mapped_files(pid);
             if find(&files, &LOADERS).is_some() {
                 self.settled.insert(pid);
             } else if let Some(driver) = find(&files, &DRIVERS)

@@ -1,12 +1,11 @@
 //! The journal's file and its mapping.
 
-use crate::journal::layout::Field;
 use memmap2::{Advice, MmapOptions, MmapRaw};
-use std::fs::{self, File, OpenOptions};
+use std::fs::{self, File, OpenOptions, Permissions};
 use std::io::{self, Write};
 use std::ops::Range;
 use std::os::fd::AsRawFd;
-use std::os::unix::fs::OpenOptionsExt;
+use std::os::unix::fs::{OpenOptionsExt, PermissionsExt};
 use std::path::{Path, PathBuf};
 use std::sync::atomic::{AtomicU32, AtomicU64, Ordering};
 
@@ -50,6 +49,16 @@ impl Mapping {
         }
     }
 
+    /// A write to a truncated mapping raises SIGBUS. No handler could mend that, since drivers write markers from
+    /// threads that block the signal. So the file is made read-only, which the mapping does not notice.
+    pub fn guard_against_truncation(&self) {
+        let set_mode = |mode| fs::set_permissions(&self.path, Permissions::from_mode(mode));
+        // Before Linux 5.14 a journal grows only through a writable file.
+        if set_mode(0o400).is_ok() && self.allocate(0..1).is_err() {
+            let _ = set_mode(0o600);
+        }
+    }
+
     pub fn path(&self) -> &Path {
         &self.path
     }
@@ -76,8 +85,9 @@ impl Mapping {
         unsafe { self.address(offset..offset + bytes.len()).copy_to(bytes.as_mut_ptr(), bytes.len()) };
     }
 
-    pub fn set(&self, field: Field, value: u64) {
-        let offset = field as usize * 8;
+    /// Stores the file's 64-bit word of this index.
+    pub fn set(&self, word: impl Into<usize>, value: u64) {
+        let offset = word.into() * 8;
         // SAFETY: the word is inside the mapping and aligned, and is only ever used atomically.
         unsafe { AtomicU64::from_ptr(self.address(offset..offset + 8).cast()) }
             .store(value, Ordering::Release);

@@ -1,9 +1,9 @@
 //! The program and its descendants: who gets a signal, and when the run is over.
 
-use super::tell;
+use crate::agent::tell;
 use crate::format::model::Exit;
-use crate::os::supervise;
-use crate::os::supervise::{Reaped, Supervisor};
+use crate::os::processes;
+use crate::os::supervise::{self, Reaped, Supervisor};
 use std::io;
 use std::process::Command;
 use std::time::{Duration, Instant};
@@ -56,7 +56,7 @@ impl<'a> Family<'a> {
         }
         match self.end {
             None => signal.forward_to(self.program),
-            Some(_) => supervise::children().into_iter().for_each(|(pid, _)| signal.forward_to(pid)),
+            Some(_) => processes::children().into_iter().for_each(|(pid, _)| signal.forward_to(pid)),
         }
         None
     }
@@ -101,7 +101,7 @@ impl<'a> Family<'a> {
         }
         if std::mem::take(&mut self.should_explain_wait) {
             let names: Vec<_> =
-                supervise::children().iter().map(|(pid, name)| format!("{name} ({pid})")).collect();
+                processes::children().iter().map(|(pid, name)| format!("{name} ({pid})")).collect();
             tell(&format!("the program has ended; still watching {}. Ctrl-C stops.", names.join(", ")));
         }
         None

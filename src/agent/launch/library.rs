@@ -1,8 +1,8 @@
 //! Puts the embedded layer library where the loader can open it.
 
-use super::session::Session;
-use super::{first_that_works, layers};
-use crate::os::supervise;
+use crate::agent::first_that_works;
+use crate::agent::session::Session;
+use crate::os::{files, layer_search};
 use std::cmp::Reverse;
 use std::fs::{self, File};
 use std::io::{self, Read, Write};
@@ -39,7 +39,7 @@ impl Library {
         for (_, path) in versions.iter().skip(MOST_VERSIONS) {
             // The next capture tries again.
             let _ = File::open(path).and_then(|folder| {
-                supervise::lock(&folder, supervise::Patience::None).and_then(|()| fs::remove_dir_all(path))
+                files::lock(&folder, files::Patience::None).and_then(|()| fs::remove_dir_all(path))
             });
         }
     }
@@ -47,26 +47,26 @@ impl Library {
 
 /// Puts it in the cache, or else in the session.
 pub fn unpack(session: &Session) -> io::Result<Library> {
-    let cache = supervise::cache_place().map(|place| place.join("vkfault"));
+    let cache = files::cache_place().map(|place| place.join("vkfault"));
     first_that_works(cache.into_iter().chain(session.places().map(PathBuf::from)), unpack_in)
 }
 
 fn unpack_in(place: &Path) -> io::Result<Library> {
-    layers::loader_text(place)?;
-    supervise::ensure_private_folder(place)?;
-    supervise::check_allows_programs(place)?;
+    layer_search::loader_text(place)?;
+    files::ensure_private_folder(place)?;
+    files::check_allows_programs(place)?;
     let folder = place.join(format!("{FOLDER_PREFIX}{:016x}", xxhash_rust::xxh3::xxh3_64(LIBRARY)));
-    supervise::ensure_private_folder(&folder)?;
+    files::ensure_private_folder(&folder)?;
     let in_use = File::open(&folder)?;
     // Only a removal holds the lock. A file system that has no locks allows no removal either.
-    if let Err(error) = supervise::lock_shared(&in_use)
+    if let Err(error) = files::lock_shared(&in_use)
         && error.kind() == io::ErrorKind::WouldBlock
     {
         return Err(io::Error::other("it is being removed"));
     }
     // A read-only cache still serves.
     let _ = in_use.set_modified(SystemTime::now());
-    let path = folder.join("libvkfault.so");
+    let path = folder.join(layer_search::LIBRARY_NAME);
     if !is_intact(&path).unwrap_or(false) {
         // Renamed into place, since a running program may have the old file mapped.
         let mut file = NamedTempFile::new_in(&folder)?;
@@ -77,7 +77,7 @@ fn unpack_in(place: &Path) -> io::Result<Library> {
 }
 
 fn is_intact(path: &Path) -> io::Result<bool> {
-    let mut file = supervise::open_regular(path)?;
+    let mut file = files::open_regular(path)?;
     let mut buffer = vec![0; 64 << 10];
     for expected in LIBRARY.chunks(buffer.len()) {
         let found = &mut buffer[..expected.len()];

@@ -1,4 +1,12 @@
-//! What the layer and the agent both ask of Linux about a session.
+//! Files, folders and locks. The layer needs only the two checks in this file.
+
+#[cfg(feature = "cli")]
+mod folders;
+#[cfg(feature = "cli")]
+mod handles;
+
+#[cfg(feature = "cli")]
+pub use {folders::*, handles::*};
 
 use std::fs::{self, File};
 use std::io;
@@ -6,7 +14,7 @@ use std::os::fd::AsRawFd;
 use std::os::unix::fs::MetadataExt;
 use std::path::Path;
 
-pub fn user() -> u32 {
+fn user() -> u32 {
     // SAFETY: it takes no arguments and cannot fail.
     unsafe { libc::geteuid() }
 }
@@ -27,11 +35,4 @@ pub fn check_private(folder: &Path) -> io::Result<()> {
 pub fn is_held(file: &File) -> bool {
     // SAFETY: the descriptor is open.
     unsafe { libc::flock(file.as_raw_fd(), libc::LOCK_SH | libc::LOCK_NB) != 0 }
-}
-
-/// When a process started, which tells it from a later one with its pid. `process` is its name in /proc.
-pub fn start_time(process: &str) -> Option<u64> {
-    const FIELDS_AFTER_NAME: usize = 19;
-    let stat = fs::read(format!("/proc/{process}/stat")).ok()?;
-    String::from_utf8_lossy(&stat).rsplit_once(')')?.1.split_whitespace().nth(FIELDS_AFTER_NAME)?.parse().ok()
 }

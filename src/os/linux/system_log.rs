@@ -1,12 +1,12 @@
 //! Where Linux keeps its log and its device core dumps.
 
+use rustix::fs::{MemfdFlags, Mode, OFlags};
 use std::fs::{self, File};
 use std::io::{self, Read, Seek};
-use std::os::unix::fs::OpenOptionsExt;
 use std::path::Path;
 use std::process::{Command, Stdio};
 use std::thread;
-use std::time::{Duration, Instant, SystemTime};
+use std::time::{Duration, Instant};
 
 pub const KMSG: &str = "/dev/kmsg";
 pub const CORE_DUMPS: &str = "/sys/class/devcoredump";
@@ -14,7 +14,7 @@ const MOST_OUTPUT: u64 = 16 << 20;
 
 /// At the end of the log, a read fails with `WouldBlock`.
 pub fn open_without_waiting(path: &Path) -> io::Result<File> {
-    File::options().read(true).custom_flags(libc::O_NONBLOCK).open(path)
+    Ok(rustix::fs::open(path, OFlags::RDONLY | OFlags::NONBLOCK | OFlags::CLOEXEC, Mode::empty())?.into())
 }
 
 /// Prints the newest lines of this boot's kernel, with their times on the monotonic clock.
@@ -28,7 +28,7 @@ pub fn journalctl() -> Command {
 /// What `command` prints. It is killed if it takes longer than `limit`.
 pub fn output_within(mut command: Command, limit: Duration) -> io::Result<Vec<u8>> {
     // A file, unlike a pipe, needs no reader while the command runs.
-    let mut file = File::from(rustix::fs::memfd_create("vkfault", rustix::fs::MemfdFlags::CLOEXEC)?);
+    let mut file = File::from(rustix::fs::memfd_create("vkfault", MemfdFlags::CLOEXEC)?);
     let mut child = command.stdin(Stdio::null()).stdout(file.try_clone()?).stderr(Stdio::null()).spawn()?;
     let start = Instant::now();
     while child.try_wait()?.is_none() {
@@ -54,25 +54,4 @@ pub fn gpu_core_dumps(folder: &Path) -> Vec<String> {
     let mut paths: Vec<_> = of_gpu.map(|dump| dump.join("data").display().to_string()).collect();
     paths.sort();
     paths
-}
-
-/// As `journalctl -b` takes it; empty if it is not known.
-pub fn boot_id() -> String {
-    let text = fs::read_to_string("/proc/sys/kernel/random/boot_id").unwrap_or_default();
-    text.chars().filter(char::is_ascii_hexdigit).collect()
-}
-
-pub fn boot_time() -> SystemTime {
-    SystemTime::now() - Duration::from_secs(rustix::system::sysinfo().uptime as u64)
-}
-
-pub fn has_thread(pid: u32, thread: u32) -> bool {
-    Path::new(&format!("/proc/{pid}/task/{thread}")).exists()
-}
-
-/// Whether the pids seen here differ from those that the kernel prints.
-pub fn is_in_container() -> bool {
-    /// The inode of the first pid namespace is fixed.
-    const FIRST_NAMESPACE: u64 = 0xefff_fffc;
-    super::pid_namespace() != FIRST_NAMESPACE
 }

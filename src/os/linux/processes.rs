@@ -1,16 +1,27 @@
-//! Follows a process that need not be the agent's child.
+//! Other processes, which need not be the agent's children, and their programs.
 
-use super::{exit_of, pid_namespace};
+use super::identity::{Stat, pid_namespace};
+use super::supervise::exit_of;
 use crate::format::model::Exit;
-use crate::os::locks::start_time;
 use rustix::process::{self, Pid, PidfdFlags};
 use std::collections::{BTreeSet, HashMap, HashSet};
-use std::fs;
+use std::env;
+use std::ffi::OsStr;
+use std::fs::{self, File};
+use std::io::{self, Read};
 use std::os::fd::{AsRawFd, OwnedFd};
 use std::os::unix::fs::MetadataExt;
 use std::os::unix::process::ExitStatusExt;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::process::ExitStatus;
+
+// Fields of a `Stat`.
+const NAME: usize = 2;
+const STATE: usize = 3;
+const PARENT: usize = 4;
+const FLAGS: usize = 9;
+const THREADS: usize = 20;
+const EXIT_STATUS: usize = 52;
 
 /// The kernel's `PF_EXITING`. A thread has it before it lets go of its memory, and so of a journal's lock.
 const EXITING_FLAG: u64 = 4;
@@ -37,8 +48,7 @@ impl Life {
     pub fn of(pid: u32, namespace: u64) -> Option<Self> {
         let pid = if namespace == pid_namespace() { pid } else { find_in_container(pid, namespace)? };
         let handle = process::pidfd_open(Pid::from_raw(pid.try_into().ok()?)?, PidfdFlags::empty()).ok();
-        let started = start_time(&pid.to_string());
-        Some(Self { pid, handle, started, executable: executable_of(pid) })
+        Some(Self { pid, handle, started: start_time(pid), executable: executable_of(pid) })
     }
 
     /// As the agent's own namespace numbers it.
@@ -60,11 +70,11 @@ impl Life {
             // Without /proc, nothing tells an exec from an end that has begun.
             return if exists(self.pid) { Status::Ending } else { reaped() };
         };
-        if self.started.is_some_and(|started| stat.number(Stat::START_TIME) != Some(started)) {
+        if self.started.is_some_and(|started| stat.start_time() != Some(started)) {
             reaped()
-        } else if stat.field(Stat::STATE) == Some("Z") && stat.number(Stat::THREADS) == Some(1) {
-            stat.number(Stat::EXIT_STATUS).map_or_else(reaped, |raw| Status::Ended(exit_from(raw as i32)))
-        } else if stat.number(Stat::FLAGS).is_some_and(|flags| flags & EXITING_FLAG == 0) {
+        } else if stat.field(STATE) == Some("Z") && stat.number(THREADS) == Some(1) {
+            stat.number(EXIT_STATUS).map_or_else(reaped, |raw| Status::Ended(exit_from(raw as i32)))
+        } else if stat.number(FLAGS).is_some_and(|flags| flags & EXITING_FLAG == 0) {
             Status::Running
         } else {
             Status::Ending
@@ -113,8 +123,8 @@ fn find_in_container(inner_pid: u32, namespace: u64) -> Option<u32> {
 
 /// The pids and names of this process's children, adopted ones included.
 pub fn children() -> Vec<(u32, String)> {
-    let is_child = |stat: &Stat| stat.number(Stat::PARENT) == Some(std::process::id().into());
-    all_pids().filter_map(|pid| Some((pid, Stat::of(pid).filter(is_child)?.name))).collect()
+    let is_child = |stat: &Stat| stat.number(PARENT) == Some(std::process::id().into());
+    all_pids().filter_map(|pid| Some((pid, Stat::of(pid).filter(is_child)?.field(NAME)?.into()))).collect()
 }
 
 /// Whether a process that this user may inspect was started with `text` in its environment.
@@ -143,9 +153,8 @@ impl Descendants {
     }
 
     pub fn pids(&mut self) -> &HashSet<u32> {
-        let parent_of = |pid| {
-            self.parents.get(&pid).copied().or_else(|| Stat::of(pid)?.number(Stat::PARENT)?.try_into().ok())
-        };
+        let parent_of =
+            |pid| self.parents.get(&pid).copied().or_else(|| Stat::of(pid)?.number(PARENT)?.try_into().ok());
         self.parents = all_pids().filter_map(|pid| Some((pid, parent_of(pid)?))).collect();
         self.members.retain(|pid| self.parents.contains_key(pid));
         let (own, mut has_grown) = (std::process::id(), true);
@@ -158,35 +167,35 @@ impl Descendants {
     }
 }
 
-/// `/proc/PID/stat`, with its fields numbered as in proc(5).
-struct Stat {
-    name: String,
-    after_name: String,
+/// When a process started, which tells it from a later one with its pid.
+pub fn start_time(pid: u32) -> Option<u64> {
+    Stat::of(pid)?.start_time()
 }
 
-impl Stat {
-    const STATE: usize = 3;
-    const PARENT: usize = 4;
-    const FLAGS: usize = 9;
-    const THREADS: usize = 20;
-    const START_TIME: usize = 22;
-    const EXIT_STATUS: usize = 52;
+pub fn has_thread(pid: u32, thread: u32) -> bool {
+    Path::new(&format!("/proc/{pid}/task/{thread}")).exists()
+}
 
-    fn of(pid: u32) -> Option<Self> {
-        let bytes = fs::read(format!("/proc/{pid}/stat")).ok()?;
-        let text = String::from_utf8_lossy(&bytes);
-        // The name may hold anything.
-        let (name, after_name) = text.split_once('(')?.1.rsplit_once(')')?;
-        Some(Self { name: name.into(), after_name: after_name.into() })
-    }
+/// Whether the pids seen here differ from those that the kernel prints.
+pub fn is_in_container() -> bool {
+    /// The inode of the first pid namespace is fixed.
+    const FIRST_NAMESPACE: u64 = 0xefff_fffc;
+    pid_namespace() != FIRST_NAMESPACE
+}
 
-    fn field(&self, number: usize) -> Option<&str> {
-        self.after_name.split_whitespace().nth(number - Self::STATE)
-    }
+/// The file that a command of this name would run.
+pub fn find_program(name: &OsStr) -> Option<PathBuf> {
+    let search_path =
+        env::var_os("PATH").filter(|_| !name.as_encoded_bytes().contains(&b'/')).unwrap_or_default();
+    let is_program =
+        |path: &PathBuf| path.metadata().is_ok_and(|file| file.is_file() && file.mode() & 0o111 != 0);
+    env::split_paths(&search_path).map(|folder| folder.join(name)).find(is_program)
+}
 
-    fn number(&self, number: usize) -> Option<u64> {
-        self.field(number)?.parse().ok()
-    }
+pub fn is_32_bit(program: &Path) -> io::Result<bool> {
+    let mut start = [0; 5];
+    File::open(program)?.read_exact(&mut start)?;
+    Ok(start == *b"\x7fELF\x01")
 }
 
 #[cfg(test)]

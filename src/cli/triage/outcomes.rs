@@ -1,15 +1,8 @@
-//! Sorts many dumps by bug.
-//!
-//! `walk` finds the files, `pool` spreads them over the cores, and in a `worker` process `record` reduces each to
-//! one row. `groups` adds the rows up by signature, and `text` prints the sums.
-
-pub use super::groups::{Groups, Summary};
-pub use super::record::{Record, Unreadable};
-pub use super::text::text;
-pub use super::walk::{Entry, walk};
-pub use super::worker::{WORKER_COMMAND, serve};
+//! Reads many dumps at once, and hands out what came of each.
 
 use super::pool;
+use super::record::{Record, Unreadable};
+use super::walk::{Entry, walk};
 use super::worker::Reader;
 use std::ops::ControlFlow;
 use std::path::{Path, PathBuf};

@@ -5,7 +5,7 @@
 use crate::format::model::Exit;
 use libc::c_int;
 use rustix::fs::Mode;
-use rustix::process::{self, Pid, WaitOptions};
+use rustix::process::{self, Pid, Signal, WaitOptions};
 use std::os::unix::process::{CommandExt, ExitStatusExt};
 use std::process::{Command, ExitStatus};
 use std::sync::atomic::{AtomicBool, Ordering};
@@ -66,8 +66,8 @@ pub struct Supervisor {
     inherited: Inherited,
 }
 
-/// A signal that the agent took.
-pub struct Signal {
+/// What someone has asked of the agent or of the program: here, by a signal.
+pub struct Request {
     number: c_int,
     sender: u32,
     /// The terminal sent it to the agent's whole process group.
@@ -111,18 +111,20 @@ impl Supervisor {
     }
 
     /// Waits until a signal comes, a child ends or the time is up.
-    pub fn wait(&self, timeout: Duration) -> Option<Signal> {
+    pub fn wait(&self, timeout: Duration) -> Option<Request> {
         let timeout = libc::timespec { tv_sec: timeout.as_secs() as _, tv_nsec: timeout.subsec_nanos() as _ };
         // SAFETY: zero is a valid `siginfo_t`, and every awaited signal has a sender's pid, or 0.
-        let (number, code, sender, leads_session) = unsafe {
+        let (number, code, sender) = unsafe {
             let mut info: libc::siginfo_t = mem::zeroed();
             let number = libc::sigtimedwait(&self.awaited, &mut info, &timeout);
-            (number, info.si_code, info.si_pid() as u32, libc::getsid(0) == libc::getpid())
+            (number, info.si_code, info.si_pid() as u32)
         };
+        // SAFETY: it touches no memory. rustix's cannot give the 0 that means a leader outside this pid namespace.
+        let leads_session = unsafe { libc::getsid(0) } as u32 == std::process::id();
         // A terminal that hangs up tells only the session's leader, and an alarm only its owner.
         let for_agent_alone = number == libc::SIGALRM || (number == libc::SIGHUP && leads_session);
         let reached_group = code == libc::SI_KERNEL && !for_agent_alone;
-        (number > 0 && number != libc::SIGCHLD).then_some(Signal { number, sender, reached_group })
+        (number > 0 && number != libc::SIGCHLD).then_some(Request { number, sender, reached_group })
     }
 }
 
@@ -135,7 +137,7 @@ impl Drop for Supervisor {
     }
 }
 
-impl Signal {
+impl Request {
     pub fn asks_for_dump(&self) -> bool {
         self.number == DUMP_REQUEST
     }
@@ -146,11 +148,15 @@ impl Signal {
 
     /// Passes it on, unless the child has it already or sent it. The child must not have been reaped.
     pub fn forward_to(&self, child: u32) {
-        let in_group = || process::getpgid(Pid::from_raw(child as i32)) == Ok(process::getpgrp());
+        // SAFETY: as for `getsid` above.
+        let in_group = || unsafe { libc::getpgid(child as i32) == libc::getpgrp() };
         let has_it = self.sender == child || (self.reached_group && in_group());
-        if !has_it {
-            // SAFETY: the call touches no memory.
-            unsafe { libc::kill(child as i32, self.number) };
+        if !has_it
+            && let Some((child, signal)) =
+                Pid::from_raw(child as i32).zip(Signal::from_named_raw(self.number))
+        {
+            // A child that has changed its user cannot be told.
+            let _ = process::kill_process(child, signal);
         }
     }
 }
@@ -178,4 +184,15 @@ pub fn exit_of(status: ExitStatus) -> Exit {
 /// As a shell gives it.
 pub fn exit_code(status: ExitStatus) -> u8 {
     status.code().unwrap_or_else(|| 128 + status.signal().unwrap_or(0)) as u8
+}
+
+/// Ends this process after so many seconds, unless it is called again before.
+pub fn end_after(seconds: u32) {
+    // SAFETY: the call has no preconditions.
+    unsafe { libc::alarm(seconds) };
+}
+
+/// Whether [`end_after`] ended the process that has this [`exit_code`].
+pub fn ran_out_of_time(exit_code: u8) -> bool {
+    i32::from(exit_code) == 128 + libc::SIGALRM
 }

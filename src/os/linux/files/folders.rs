@@ -1,16 +1,14 @@
-//! Folders, permissions and locks.
+//! Where vkfault keeps things, and folders that no other user can change.
 
-use crate::os::locks::{check_private, user};
-use rustix::fs::{FlockOperation, StatVfsMountFlags};
+use super::{check_private, user};
+use rustix::fs::{AtFlags, Mode, OFlags, StatVfsMountFlags};
 use std::env;
-use std::ffi::OsStr;
 use std::fs::{self, DirBuilder, File, Permissions};
-use std::io::{self, Read};
-use std::os::unix::fs::{DirBuilderExt, MetadataExt, OpenOptionsExt, PermissionsExt};
+use std::io::{self, Write};
+use std::os::fd::OwnedFd;
+use std::os::unix::fs::{DirBuilderExt, MetadataExt, PermissionsExt};
 use std::path::{Path, PathBuf};
 use tempfile::TempDir;
-
-pub use std::os::unix::fs::symlink as link;
 
 const SHARED_MEMORY: &str = "/dev/shm";
 const JOURNAL_PLACES: &str = "VKFAULT_JOURNAL_DIRS";
@@ -49,7 +47,7 @@ pub fn ensure_private_folder(path: &Path) -> io::Result<()> {
     /// How a user namespace shows root.
     const UNMAPPED_USER: u32 = 65534;
     if let Some(parent) = path.parent().and_then(|parent| fs::metadata(parent).ok()) {
-        let is_sticky = parent.mode() & libc::S_ISVTX != 0;
+        let is_sticky = Mode::from_raw_mode(parent.mode()).contains(Mode::SVTX);
         let has_trusted_owner =
             [user(), 0].contains(&parent.uid()) || (is_sticky && parent.uid() == UNMAPPED_USER);
         if !has_trusted_owner || (parent.mode() & 0o002 != 0 && !is_sticky) {
@@ -73,21 +71,6 @@ pub fn has_room(folder: &Path, bytes: u64) -> bool {
     })
 }
 
-/// The file that a command of this name would run.
-pub fn find_program(name: &OsStr) -> Option<PathBuf> {
-    let search_path =
-        env::var_os("PATH").filter(|_| !name.as_encoded_bytes().contains(&b'/')).unwrap_or_default();
-    let is_program =
-        |path: &PathBuf| path.metadata().is_ok_and(|file| file.is_file() && file.mode() & 0o111 != 0);
-    env::split_paths(&search_path).map(|folder| folder.join(name)).find(is_program)
-}
-
-pub fn is_32_bit(program: &Path) -> io::Result<bool> {
-    let mut start = [0; 5];
-    File::open(program)?.read_exact(&mut start)?;
-    Ok(start == *b"\x7fELF\x01")
-}
-
 pub fn check_allows_programs(folder: &Path) -> io::Result<()> {
     if rustix::fs::statvfs(folder)?.f_flag.contains(StatVfsMountFlags::NOEXEC) {
         return Err(io::Error::other("it is mounted noexec"));
@@ -95,46 +78,33 @@ pub fn check_allows_programs(folder: &Path) -> io::Result<()> {
     Ok(())
 }
 
-/// Opens a regular file. A link or a pipe in its place is an error, and never a wait.
-pub fn open_regular(path: &Path) -> io::Result<File> {
-    let file = File::options().read(true).custom_flags(libc::O_NOFOLLOW | libc::O_NONBLOCK).open(path)?;
-    if file.metadata()?.is_file() { Ok(file) } else { Err(io::Error::other("it is not a regular file")) }
-}
+/// Held open, so that nobody can swap it for another while files are written.
+pub struct OpenFolder(OwnedFd);
 
-/// For how long to wait for a lock.
-#[derive(Clone, Copy)]
-pub enum Patience {
-    None,
-    Endless,
-}
+impl OpenFolder {
+    /// Creates it if need be, for the user alone.
+    pub fn open(path: &Path) -> io::Result<Self> {
+        // With a final slash, a link would be followed after all.
+        let path = PathBuf::from_iter(path.components());
+        if path.is_symlink() {
+            return Err(io::Error::other("it is a symbolic link; name the folder itself"));
+        }
+        create_private_folders(&path)?;
+        let flags = OFlags::RDONLY | OFlags::DIRECTORY | OFlags::NOFOLLOW | OFlags::CLOEXEC;
+        Ok(Self(rustix::fs::open(&path, flags, Mode::empty())?))
+    }
 
-/// The lock lasts until the file is closed.
-pub fn lock(file: &File, patience: Patience) -> io::Result<()> {
-    let operation = match patience {
-        Patience::None => FlockOperation::NonBlockingLockExclusive,
-        Patience::Endless => FlockOperation::LockExclusive,
-    };
-    Ok(rustix::fs::flock(file, operation)?)
-}
+    pub fn has(&self, name: &str) -> bool {
+        rustix::fs::statat(&self.0, name, AtFlags::SYMLINK_NOFOLLOW).is_ok()
+    }
 
-/// Any number of processes can hold it, and it keeps [`lock`] from succeeding.
-pub fn lock_shared(file: &File) -> io::Result<()> {
-    Ok(rustix::fs::flock(file, FlockOperation::NonBlockingLockShared)?)
-}
-
-/// Whether `path` still names this open file.
-pub fn is_named(file: &File, path: &Path) -> bool {
-    let identity = |metadata: fs::Metadata| (metadata.dev(), metadata.ino());
-    matches!((file.metadata().map(identity), fs::symlink_metadata(path).map(identity)), (Ok(a), Ok(b)) if a == b)
-}
-
-/// Such as `Linux 6.12.4 x86_64`.
-pub fn system_name() -> String {
-    let names = rustix::system::uname();
-    [names.sysname(), names.release(), names.machine()].map(|name| name.to_string_lossy()).join(" ")
-}
-
-/// As a greeting gives it: 0 if it is unknown.
-pub fn pid_namespace() -> u64 {
-    fs::metadata("/proc/self/ns/pid").map_or(0, |metadata| metadata.ino())
+    /// Fails if anything has the name, a link included. It leaves no partial file.
+    pub fn create(&self, name: &str, bytes: &[u8]) -> io::Result<()> {
+        let flags = OFlags::WRONLY | OFlags::CREATE | OFlags::EXCL | OFlags::CLOEXEC;
+        let file = rustix::fs::openat(&self.0, name, flags, Mode::RUSR | Mode::WUSR)?;
+        File::from(file).write_all(bytes).inspect_err(|_| {
+            // The failure to write is the one to report.
+            let _ = rustix::fs::unlinkat(&self.0, name, AtFlags::empty());
+        })
+    }
 }

@@ -1,0 +1,46 @@
+//! How the Vulkan loader finds vkfault's layers.
+//!
+//! They are implicit layers, found through `XDG_DATA_DIRS`: the one route that every loader honours and
+//! that a program's own `VK_LAYER_PATH` does not hide.
+
+use std::path::{Path, PathBuf};
+use std::process::Command;
+use std::{env, fs, io};
+
+pub const LIBRARY_NAME: &str = "libvkfault.so";
+
+const SEARCH_VARIABLE: &str = "XDG_DATA_DIRS";
+/// What an unset or empty variable stands for. Without these the drivers would vanish.
+const DEFAULT_SEARCH: &str = "/usr/local/share:/usr/share";
+/// Where each loader looks. Vulkan SC's takes the same manifest: it wants no variant in the version.
+const LOADERS: [&str; 2] = ["vulkan", "vulkansc"];
+
+/// Puts a layer's manifest where the loader will look once it is told of `root`.
+pub fn write_manifest(root: &Path, name: &str, manifest: &str) -> io::Result<()> {
+    LOADERS.into_iter().try_for_each(|loader| {
+        let folder = root.join(loader).join("implicit_layer.d");
+        fs::create_dir_all(&folder)?;
+        fs::write(folder.join(name), manifest)
+    })
+}
+
+/// Makes the command load the layers in `roots`, the last nearest to the driver, and not those of a capture that
+/// this one runs inside.
+pub fn extend(command: &mut Command, roots: Vec<PathBuf>, outer_session: Option<&Path>) -> io::Result<()> {
+    let search =
+        env::var_os(SEARCH_VARIABLE).filter(|search| !search.is_empty()).unwrap_or(DEFAULT_SEARCH.into());
+    let inherited = env::split_paths(&search)
+        .filter(|folder| outer_session.is_none() || folder.parent() != outer_session);
+    // The loader stacks layers in the order of their folders, but in no set order within one. Coming last
+    // puts ours beneath overlays, whose work can fault too.
+    command.env(SEARCH_VARIABLE, env::join_paths(inherited.chain(roots)).map_err(io::Error::other)?);
+    Ok(())
+}
+
+/// A path as text for a manifest or a search path. Old loaders do not undo JSON's escapes.
+pub fn loader_text(path: &Path) -> io::Result<&str> {
+    let is_special = |character: char| character.is_control() || "\"\\:".contains(character);
+    path.to_str()
+        .filter(|text| !text.contains(is_special))
+        .ok_or_else(|| io::Error::other("the Vulkan loader cannot take a character in this path"))
+}
