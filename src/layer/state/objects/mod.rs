@@ -1,0 +1,160 @@
+//! Follows the life of each object that can explain a fault.
+
+pub mod bindings;
+mod names;
+pub mod programs;
+mod resources;
+mod spool;
+
+use crate::format::model::*;
+use crate::journal::write::Log;
+use crate::os::clock;
+use ash::vk;
+use bindings::Binding;
+use std::collections::HashMap;
+
+/// A sparse resource can be bound in any number of pieces. It keeps the latest.
+const MOST_RANGES: usize = 64;
+
+pub type Key = (ObjectType, Handle);
+
+pub struct Objects {
+    pub log: Log,
+    live: HashMap<Key, Object>,
+    /// Ranges that the driver reported for something that is not in `live`, by their base.
+    reported: HashMap<(Key, GpuAddress), Object>,
+    programs: programs::Programs,
+    last_id: u64,
+}
+
+impl Objects {
+    pub fn new(log: Log) -> Self {
+        Self { log, live: HashMap::new(), reported: HashMap::new(), programs: Default::default(), last_id: 0 }
+    }
+
+    fn born(&mut self, object: Object) -> Object {
+        self.last_id += 1;
+        let object = Object { id: ObjectId(self.last_id), created: clock::now(), ..object };
+        self.log.pin(object.id.0, &object);
+        object
+    }
+
+    fn bury(&mut self, object: Option<Object>) {
+        if let Some(object) = object {
+            self.log.add(object.id.0, &Object { destroyed: Some(clock::now()), ..object });
+        }
+    }
+
+    /// Gives the object its id and time.
+    pub fn create(&mut self, object: Object) {
+        // Some objects, such as swapchain images, end without a call that names them.
+        self.destroy(object.object_type, object.handle);
+        let object = self.born(object);
+        self.live.insert((object.object_type, object.handle), object);
+    }
+
+    pub fn destroy(&mut self, object_type: ObjectType, handle: Handle) {
+        self.programs.forget((object_type, handle));
+        let object = self.live.remove(&(object_type, handle));
+        self.bury(object);
+    }
+
+    /// Edits a live object. `change` says whether it changed anything.
+    pub fn update(&mut self, key: Key, change: impl FnOnce(&mut Object) -> bool) {
+        if let Some(object) = self.live.get_mut(&key)
+            && change(object)
+        {
+            self.log.pin(object.id.0, object);
+        }
+    }
+
+    pub fn parent(&self, key: Key, offset: u64) -> Option<Parent> {
+        Some(Parent { id: self.live.get(&key)?.id, offset, bound: clock::now() })
+    }
+
+    /// Takes in the driver's binding reports. `subjects` are what the call that caused them was about.
+    pub fn apply(&mut self, bindings: Vec<Binding>, subjects: &[Key]) {
+        // A layer beneath may give the program handles of its own, so the driver's are matched by order.
+        let mut strangers: Vec<Key> = Vec::new();
+        for binding in &bindings {
+            let is_like_subject = subjects.iter().any(|subject| subject.0 == binding.key.0);
+            if is_like_subject && !self.live.contains_key(&binding.key) && !strangers.contains(&binding.key) {
+                strangers.push(binding.key);
+            }
+        }
+        for binding in bindings {
+            let position = strangers
+                .iter()
+                .position(|&key| key == binding.key)
+                .filter(|_| strangers.len() == subjects.len());
+            let key = position.map_or(binding.key, |index| subjects[index]);
+            if key.0 != ObjectType::DEVICE
+                && key.0 != ObjectType::COMMAND_BUFFER
+                && self.live.contains_key(&key)
+            {
+                self.update(key, |object| rebind(object, &binding));
+            } else {
+                self.report(&binding);
+            }
+        }
+    }
+
+    /// Takes in the reports from a call that destroyed an object of this type.
+    pub fn apply_after_destroying(&mut self, object_type: ObjectType, mut bindings: Vec<Binding>) {
+        // Its own ranges ended with it, and its handle may be another object's by now.
+        bindings.retain(|binding| {
+            binding.key.0 != object_type || self.reported.contains_key(&(binding.key, binding.base))
+        });
+        self.apply(bindings, &[]);
+    }
+
+    fn report(&mut self, binding: &Binding) {
+        let place = (binding.key, binding.base);
+        let earlier = self.reported.remove(&place);
+        self.bury(earlier);
+        if binding.is_bound {
+            let object = self.born(Object {
+                object_type: binding.key.0,
+                handle: binding.key.1,
+                name: binding.name.clone(),
+                size: binding.size,
+                ranges: vec![binding.range()],
+                detail: ObjectDetail::Reported { internal: binding.is_internal },
+                ..Object::default()
+            });
+            self.reported.insert(place, object);
+        }
+    }
+
+    fn knows(&self, binding: &Binding) -> bool {
+        self.live.contains_key(&binding.key) || self.reported.contains_key(&(binding.key, binding.base))
+    }
+}
+
+fn rebind(object: &mut Object, binding: &Binding) -> bool {
+    let is_same = |range: &&mut AddressRange| {
+        range.unbound.is_none() && range.base == binding.base && range.size == binding.size
+    };
+    match (object.ranges.iter_mut().find(is_same), binding.is_bound) {
+        (Some(range), false) => range.unbound = Some(binding.time),
+        (None, true) => {
+            if object.ranges.len() == MOST_RANGES {
+                // The first may be the whole of a sparse resource.
+                object.ranges.remove(1);
+            }
+            object.ranges.push(binding.range());
+        }
+        _ => return false,
+    }
+    true
+}
+
+pub fn key<H: vk::Handle>(vulkan: H) -> Key {
+    (ObjectType(H::TYPE.as_raw()), super::handle(vulkan))
+}
+
+/// An object with nothing but its type and handle.
+pub fn blank(vulkan: impl vk::Handle) -> Object {
+    let (object_type, handle) = key(vulkan);
+    Object { object_type, handle, ..Object::default() }
+}

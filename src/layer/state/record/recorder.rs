@@ -1,0 +1,232 @@
+//! One recording, from `vkBeginCommandBuffer` to `vkEndCommandBuffer`.
+
+use super::CommandBuffer;
+use super::marking::Marking;
+use super::scope::{self, Effect, Scope};
+use super::sealed::{Effects, Sealed};
+use crate::format::model::{MarkerMode, RecordingId};
+use crate::journal::stream::{LONGEST_RECORD, Summary, Tag};
+use crate::journal::write::Stream;
+use crate::layer::state::{LONGEST_TEXT, handle, text};
+use crate::os::clock;
+use ash::vk::{self, Handle};
+
+/// A program that opens labels and never closes them must not make the stack grow for ever.
+const DEEPEST_LABEL: usize = 64;
+
+pub struct Recorder {
+    pub stream: Stream,
+    marking: Option<Marking>,
+    /// The scope allows a marker now.
+    may_mark: bool,
+    /// The next action that may have a marker gets one.
+    wants_mark: bool,
+    marks_every_action: bool,
+    marks_at_stalls: bool,
+    scope: Scope,
+    id: RecordingId,
+    summary: Summary,
+    labels: Labels,
+    effects: Effects,
+}
+
+/// The labels that this recording has opened and not closed.
+#[derive(Default)]
+struct Labels {
+    text: Vec<u8>,
+    starts: Vec<usize>,
+    too_deep: usize,
+}
+
+impl Recorder {
+    /// # Safety
+    /// `info` is valid for the command buffer, and no other thread is using that.
+    pub(super) unsafe fn begin(
+        buffer: &CommandBuffer,
+        handle: vk::CommandBuffer,
+        info: &vk::CommandBufferBeginInfo,
+    ) -> Self {
+        let usage = info.flags;
+        let tracker = &buffer.tracker;
+        let id = tracker.next_recording();
+        // SAFETY: the caller's promise. A primary's inheritance pointer may be anything.
+        let scope = if buffer.secondary { unsafe { Scope::inherited(info) } } else { Scope::default() };
+        // SAFETY: the caller's promise.
+        let spare = std::mem::take(unsafe { &mut *buffer.spare.get() });
+        let mut recorder = Self {
+            stream: Stream::new(spare, tracker.longest_recording),
+            marking: buffer.takes_markers.then(|| Marking::new(tracker, handle, id)).flatten(),
+            may_mark: false,
+            wants_mark: true,
+            marks_every_action: tracker.marker_mode == MarkerMode::Commands,
+            marks_at_stalls: tracker.marks_at_stalls,
+            scope,
+            id,
+            summary: Summary {
+                command_buffer: handle.as_raw(),
+                began: clock::now().0,
+                secondary: buffer.secondary,
+                usage: usage.as_raw(),
+                ..Summary::default()
+            },
+            labels: Labels::default(),
+            effects: Effects::default(),
+        };
+        recorder.scope_changed();
+        recorder
+    }
+
+    fn scope_changed(&mut self) {
+        self.may_mark = self.marking.as_ref().is_some_and(|marking| marking.is_allowed_in(&self.scope));
+    }
+
+    /// # Safety
+    /// This thread is recording the command buffer.
+    #[inline(always)]
+    unsafe fn mark(&mut self, marker: u32) -> bool {
+        let Some(marking) = self.marking.as_mut().filter(|_| self.may_mark) else { return false };
+        // SAFETY: the caller's promise, and the scope allows it.
+        let written = unsafe { marking.write(marker, &mut self.stream) };
+        if written {
+            self.summary.last_marker = marker;
+            self.wants_mark = self.marks_every_action;
+        }
+        written
+    }
+
+    /// Counts an action that is about to be recorded, and says whether a marker precedes it.
+    ///
+    /// # Safety
+    /// This thread is recording the command buffer.
+    #[inline(always)]
+    pub unsafe fn action(&mut self) -> bool {
+        self.summary.action_count = self.summary.action_count.wrapping_add(1);
+        // SAFETY: the caller's promise.
+        self.wants_mark && unsafe { self.mark(self.summary.action_count) }
+    }
+
+    /// The same, for an action that has an effect. `write` is given the answer.
+    ///
+    /// # Safety
+    /// As above, and `arguments` are those of a valid call to a command with that effect.
+    pub unsafe fn action_with(
+        &mut self,
+        effect: Effect,
+        arguments: &[u64],
+        write: impl FnOnce(&mut Stream, bool),
+    ) {
+        let known = self.effects.secondaries.len();
+        let ids = match effect {
+            // SAFETY: such a command lists live command buffers.
+            Effect::Execute => unsafe { self.execute(scope::listed(arguments)) },
+            _ => Vec::new(),
+        };
+        if effect == Effect::WaitEvents {
+            // SAFETY: such a command lists events.
+            let events = unsafe { scope::listed::<vk::Event>(arguments) };
+            self.effects.await_events(events.iter().copied().map(handle));
+        }
+        let executed = self.effects.secondaries[known..].iter();
+        let mut with_actions = executed.filter(|secondary| secondary.action_count > 0);
+        let suspends = with_actions.clone().next_back().map(|last| last.effects.suspends);
+        let resumes = match effect {
+            Effect::BeginRendering => {
+                // SAFETY: such a command takes a `VkRenderingInfo`.
+                Some(unsafe { scope::rendering_flags(arguments) }.contains(vk::RenderingFlags::RESUMING))
+            }
+            Effect::Execute => with_actions.next().map(|first| first.effects.resumes),
+            _ => Some(false),
+        };
+        // An earlier command buffer may have suspended a pass, and only this command shows it. Secondaries
+        // without actions do not even show that.
+        self.may_mark &= resumes == Some(false);
+        self.effects.resumes |= resumes == Some(true) && self.summary.action_count == 0;
+
+        // SAFETY: this thread is recording the command buffer.
+        let marked = unsafe { self.action() };
+        write(&mut self.stream, marked);
+        ids.chunks(LONGEST_RECORD).for_each(|ids| self.stream.words(Tag::Execute, 0, ids));
+        // SAFETY: the arguments fit the effect.
+        unsafe { self.scope.apply(effect, arguments) };
+        suspends.into_iter().for_each(|suspends| self.scope.set_suspended(suspends));
+        self.scope_changed();
+    }
+
+    /// Takes in the secondaries that the next action runs, and gives their ids.
+    ///
+    /// # Safety
+    /// They are live.
+    unsafe fn execute(&mut self, secondaries: &[vk::CommandBuffer]) -> Vec<u32> {
+        let take = |&buffer: &vk::CommandBuffer| {
+            // SAFETY: the caller's promise.
+            let Some(recording) = (unsafe { super::sealed(buffer) }) else { return 0 };
+            let (effects, id) = (&mut self.effects, recording.id.0);
+            effects.await_events(recording.effects.awaited_events.iter().copied());
+            effects.secondaries.push(recording);
+            id
+        };
+        secondaries.iter().map(take).collect()
+    }
+
+    /// The last action was a barrier or ended a pass, so a marker after it has little left to wait for.
+    pub fn note_stall(&mut self) {
+        self.wants_mark |= self.marks_at_stalls;
+    }
+
+    pub fn begin_label(&mut self, name: &[u8]) {
+        let name = &name[..name.len().min(LONGEST_TEXT)];
+        self.stream.bytes(Tag::BeginLabel, [], name);
+        self.wants_mark = true;
+        let labels = &mut self.labels;
+        if labels.starts.len() == DEEPEST_LABEL {
+            labels.too_deep += 1;
+        } else {
+            labels.starts.push(labels.text.len());
+            labels.text.extend(name);
+        }
+    }
+
+    pub fn end_label(&mut self) {
+        self.stream.words(Tag::EndLabel, 0, &[]);
+        self.wants_mark = true;
+        let labels = &mut self.labels;
+        if labels.too_deep > 0 {
+            labels.too_deep -= 1;
+        } else if let Some(start) = labels.starts.pop() {
+            labels.text.truncate(start);
+        } else {
+            self.effects.closed_labels += 1;
+        }
+    }
+
+    pub fn insert_label(&mut self, name: &[u8]) {
+        self.stream.bytes(Tag::InsertLabel, [], &name[..name.len().min(LONGEST_TEXT)]);
+        self.wants_mark = true;
+    }
+
+    /// # Safety
+    /// This thread is recording the command buffer.
+    pub unsafe fn end(mut self) -> Sealed {
+        // With no marker so far, it may lie between a suspended pass and its resumption.
+        if self.summary.last_marker > 0 || self.effects.resumes {
+            // SAFETY: the caller's promise.
+            unsafe { self.mark(self.summary.action_count.wrapping_add(1)) };
+        }
+        let Labels { text: names, starts, .. } = self.labels;
+        let ends = starts.iter().copied().skip(1).chain([names.len()]);
+        let opened_labels = starts.iter().zip(ends).map(|(&start, end)| text(&names[start..end])).collect();
+        let words = self.stream.finish(Summary { ended: clock::now().0, ..self.summary });
+        Sealed {
+            id: self.id,
+            action_count: self.summary.action_count,
+            last_marker: self.summary.last_marker,
+            is_simultaneous: self.summary.usage & vk::CommandBufferUsageFlags::SIMULTANEOUS_USE.as_raw() != 0,
+            was_submitted: false.into(),
+            effects: Effects { opened_labels, suspends: self.scope.is_suspended(), ..self.effects },
+            blocks: self.marking.and_then(|marking| marking.blocks),
+            holders: 0.into(),
+            length: words.len(),
+            words: words.into(),
+        }
+    }
+}
