@@ -4,9 +4,13 @@
 //! that it relies on in its own heap, so a program that scribbles over the mapping cannot make it
 //! stray. The agent reads the file as untrusted and possibly torn.
 
+#[cfg_attr(not(feature = "cli"), allow(dead_code))]
 pub mod layout;
+#[cfg_attr(not(feature = "layer"), allow(dead_code))]
 pub mod log;
+#[cfg_attr(not(feature = "cli"), allow(dead_code))]
 pub mod session;
+#[cfg_attr(not(all(feature = "cli", feature = "layer")), allow(dead_code))]
 pub mod stream;
 
 #[cfg(feature = "layer")]

@@ -7,7 +7,7 @@ use crate::layer::state::instance::Instance;
 use crate::layer::state::objects::bindings::Listener;
 use crate::layer::state::session::Session;
 use crate::layer::state::{contained, text};
-use crate::os::threads;
+use crate::os::libraries;
 use crate::vulkan::loader::{InstanceLink, names};
 use crate::vulkan::string_bytes;
 use ash::{ext, khr, vk};
@@ -130,7 +130,7 @@ unsafe fn application(info: &vk::InstanceCreateInfo) -> Application {
 /// any messenger exists, so it must not learn of ours.
 fn past_validation(link: &InstanceLink) -> Option<vk::PFN_vkGetInstanceProcAddr> {
     let is_validation = |link: &InstanceLink| {
-        threads::library_of(link.get_instance_proc_addr as *const _)
+        libraries::library_of(link.get_instance_proc_addr as *const _)
             .is_some_and(|path| path.contains("VkLayer_khronos_validation"))
     };
     link.and_below().skip_while(|link| !is_validation(link)).nth(1).map(|link| link.get_instance_proc_addr)

@@ -3,15 +3,13 @@
 use super::{device, monitor};
 use crate::format::codec;
 use crate::format::model::Process;
-use crate::journal::layout::SEGMENT;
 use crate::journal::session::{Entry, FOLDER_VARIABLE, Folder, Greeting, Settings};
 use crate::journal::write::{Journal, write_new_file};
-use crate::os::locks::{check_private, is_held, start_time};
-use crate::os::{clock, threads};
+use crate::os::files::{check_private, is_held};
+use crate::os::{clock, identity, threads};
 use std::ffi::OsStr;
-use std::fs::{self, File, Permissions};
+use std::fs::{self, File};
 use std::io;
-use std::os::unix::fs::PermissionsExt;
 use std::path::Path;
 use std::sync::OnceLock;
 use std::sync::atomic::{AtomicU32, AtomicUsize, Ordering};
@@ -82,8 +80,8 @@ impl Session {
     fn greeting(&self) -> Greeting {
         Greeting {
             process: Process { pid: std::process::id(), ..self.process.clone() },
-            pid_namespace: threads::pid_namespace(),
-            started: start_time("self"),
+            pid_namespace: identity::pid_namespace(),
+            started: threads::process_start_time(),
         }
     }
 
@@ -108,7 +106,7 @@ impl Session {
             .inspect_err(|error| self.report(error))
             .ok()?;
         journal.facts.pin(0, &shortened(self.greeting()));
-        guard_against_truncation(&journal);
+        journal.mapping.guard_against_truncation();
         Some(journal)
     }
 
@@ -127,16 +125,6 @@ impl Session {
         let failure = Entry::Failure { pid: std::process::id(), errno: error.raw_os_error().unwrap_or(0) };
         // If this fails too, there is nobody left to tell.
         let _ = write_new_file(&self.folder.entry(&failure), &[]);
-    }
-}
-
-/// A write to a truncated mapping raises SIGBUS. No handler could mend that, since drivers write markers from
-/// threads that block the signal. So the file is made read-only, which the mapping does not notice.
-fn guard_against_truncation(journal: &Journal) {
-    let set_mode = |mode| fs::set_permissions(journal.mapping.path(), Permissions::from_mode(mode));
-    // Before Linux 5.14 a journal grows only through a writable file.
-    if set_mode(0o400).is_ok() && journal.mapping.allocate(0..SEGMENT).is_err() {
-        let _ = set_mode(0o600);
     }
 }
 

@@ -51,7 +51,6 @@ impl Mapping {
 
     /// A write to a truncated mapping raises SIGBUS. No handler could mend that, since drivers write markers from
     /// threads that block the signal. So the file is made read-only, which the mapping does not notice.
-    #[allow(dead_code)]
     pub fn guard_against_truncation(&self) {
         let set_mode = |mode| fs::set_permissions(&self.path, Permissions::from_mode(mode));
         // Before Linux 5.14 a journal grows only through a writable file.

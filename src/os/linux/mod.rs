@@ -31,11 +31,3 @@ pub mod supervise;
 pub mod system_log;
 #[cfg(feature = "cli")]
 pub mod worker;
-
-#[cfg(feature = "layer")]
-pub mod locks {
-    pub use super::files::{check_private, is_held};
-    pub fn start_time(_: &str) -> Option<u64> {
-        super::threads::process_start_time()
-    }
-}

@@ -1,8 +1,5 @@
 //! The program's threads, and its start, forks and exit, as a layer sees them.
 
-pub use super::identity::pid_namespace;
-pub use super::libraries::library_of;
-
 use super::identity::Stat;
 use std::io;
 use std::mem::MaybeUninit;
