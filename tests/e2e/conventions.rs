@@ -111,7 +111,7 @@ fn man_shows_a_page_without_a_warning() {
 
 #[test]
 fn the_recipe_for_ci_fails_only_after_a_dump() {
-    let recipes = include_str!("../../docs/recipes.md");
+    let recipes = include_str!("../../docs/capturing.md");
     let script = recipes.split_once("```sh\n").unwrap().1.split_once("```").unwrap().0;
     let path = format!(".:{}", std::env::var("PATH").unwrap());
     for (bug, status) in [("none", 0), ("freed", 1)] {

@@ -8,7 +8,7 @@ use serde_json::{Value, json};
 
 use crate::support::{Driver, Finished, Program, Sandbox, python};
 
-const MANUAL: &str = include_str!("../../docs/crash-servers.md");
+const MANUAL: &str = include_str!("../../docs/sharing-dumps.md");
 
 /// Three dumps of a use after free, two of a crash on lavapipe, and one simulated.
 fn fleet() -> Sandbox {
