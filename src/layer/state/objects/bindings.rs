@@ -27,6 +27,27 @@ pub struct Binding {
 }
 
 impl Binding {
+    /// # Safety
+    /// `data` is valid.
+    unsafe fn reported(data: &vk::DebugUtilsMessengerCallbackDataEXT) -> Option<Self> {
+        // SAFETY: the caller's promise.
+        let (report, key, name) = unsafe {
+            let report = chain::find::<vk::DeviceAddressBindingCallbackDataEXT>(data.p_next)?;
+            let object = array(data.p_objects, data.object_count).first().copied().unwrap_or_default();
+            let key = (ObjectType(object.object_type.as_raw()), Handle(object.object_handle));
+            (report, key, text(string_bytes(object.p_object_name)))
+        };
+        Some(Self {
+            key,
+            name,
+            base: GpuAddress(report.base_address),
+            size: report.size,
+            is_bound: report.binding_type == vk::DeviceAddressBindingTypeEXT::BIND,
+            is_internal: report.flags.contains(vk::DeviceAddressBindingFlagsEXT::INTERNAL_OBJECT),
+            time: clock::now(),
+        })
+    }
+
     pub fn range(&self) -> AddressRange {
         AddressRange { base: self.base, size: self.size, bound: self.time, unbound: None, reported: true }
     }
@@ -173,28 +194,17 @@ unsafe extern "system" fn hear(
     data: *const vk::DebugUtilsMessengerCallbackDataEXT,
     listener: *mut c_void,
 ) -> vk::Bool32 {
-    // SAFETY: the driver passes valid data, the listener outlives its messenger, and `collect` clears its
-    // pointer before the list goes.
-    contained(|| unsafe {
-        let data = data.as_ref()?;
-        let report = chain::find::<vk::DeviceAddressBindingCallbackDataEXT>(data.p_next)?;
-        let object = array(data.p_objects, data.object_count).first();
-        let binding = Binding {
-            key: object.map_or_else(Key::default, |object| {
-                (ObjectType(object.object_type.as_raw()), Handle(object.object_handle))
-            }),
-            name: object.map_or_else(String::new, |object| text(string_bytes(object.p_object_name))),
-            base: GpuAddress(report.base_address),
-            size: report.size,
-            is_bound: report.binding_type == vk::DeviceAddressBindingTypeEXT::BIND,
-            is_internal: report.flags.contains(vk::DeviceAddressBindingFlagsEXT::INTERNAL_OBJECT),
-            time: clock::now(),
+    contained(|| {
+        // SAFETY: the driver passes valid data.
+        let Some(binding) = (unsafe { data.as_ref().and_then(|data| Binding::reported(data)) }) else {
+            return;
         };
-        match COLLECTED.get().as_mut() {
+        // SAFETY: `collect` clears its pointer before the list goes.
+        match unsafe { COLLECTED.get().as_mut() } {
             Some(collected) => collected.push(binding),
-            None => (*listener.cast::<Listener>()).deliver(binding),
+            // SAFETY: the listener outlives its messenger.
+            None => unsafe { &*listener.cast::<Listener>() }.deliver(binding),
         }
-        Some(())
     });
     vk::FALSE
 }
