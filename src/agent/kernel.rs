@@ -1,9 +1,9 @@
 //! Collects what the GPU's kernel driver logged during the run.
 
 use crate::analysis::vendor::kernel;
+use crate::analysis::vendor::kernel::Owner;
 use crate::analysis::vendor::kernel::lines::Sieve;
-use crate::analysis::vendor::kernel::{GAP, Owner};
-use crate::format::model::{Gap, KernelLine, KernelLog, Process, Time};
+use crate::format::model::{Gap, KernelLine, KernelLog, Process, Time, topic};
 use crate::os::{processes, system_log};
 use std::io::{self, BufRead, BufReader, ErrorKind, Read};
 use std::path::Path;
@@ -45,7 +45,7 @@ fn read(kmsg: &Path, journalctl: Command, limit: Duration) -> Result<(String, Ve
     for path in system_log::gpu_core_dumps(Path::new(system_log::CORE_DUMPS)) {
         why += &format!(". A device core dump was waiting in {path}");
     }
-    Err(Gap::new(GAP, why))
+    Err(Gap::new(topic::KERNEL_LOG, why))
 }
 
 fn reason(error: &io::Error) -> String {

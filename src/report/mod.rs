@@ -4,6 +4,8 @@
 //! Names, labels and descriptions come from the crashed program or its driver, and may hold any
 //! character. Escape them for wherever they are shown.
 
+#![cfg_attr(not(test), deny(unsafe_code))]
+
 mod fault;
 mod kernel;
 pub(crate) mod render;
@@ -24,7 +26,11 @@ pub use timeline::*;
 pub use trace::*;
 pub use vendor::*;
 pub use waits::*;
-pub use work::*;
+pub(crate) use work::WorkState;
+pub use work::{
+    Argument, Checkpoint, Constant, Node, NodeKind, Position, Queue, Shader, Submission, Suspect,
+    WorkState as State,
+};
 
 use serde::{Deserialize, Serialize, Serializer};
 use std::fmt;
@@ -117,6 +123,20 @@ pub struct Verdict {
     pub evidence: Vec<String>,
     /// What to try next.
     pub next_steps: Vec<String>,
+    /// The index of the step that ends in a command to paste, and the byte at which that starts.
+    #[serde(skip)]
+    pub(crate) command_at: Option<(usize, usize)>,
+}
+
+impl Verdict {
+    /// Each next step's words, and the command that follows them.
+    pub(crate) fn steps_and_commands(&self) -> impl Iterator<Item = (&str, Option<&str>)> {
+        self.next_steps.iter().enumerate().map(|(index, step)| {
+            let start = self.command_at.filter(|at| at.0 == index);
+            let parts = start.and_then(|(_, start)| step.split_at_checked(start));
+            parts.map_or((&**step, None), |(words, command)| (words, Some(command)))
+        })
+    }
 }
 
 /// A kind of failure.

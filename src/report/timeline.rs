@@ -1,6 +1,6 @@
 //! The last frames, as the host saw them.
 
-use super::{Hex, State};
+use super::{Hex, WorkState};
 use serde::Serialize;
 use std::fmt;
 
@@ -62,7 +62,7 @@ pub struct Batch {
     /// The number of presents before it.
     pub frame: u64,
     /// How far it had come at the failure. Nothing tells that of a present.
-    pub state: State,
+    pub state: WorkState,
     /// The `VkResult` of the call, if that is an error.
     pub error: Option<String>,
     /// The labels around its commands, in order. Of many, those where progress stopped or else the last.
@@ -104,7 +104,7 @@ pub struct LabelPath {
     /// Outermost first, starting with the queue's own. It is never empty.
     pub labels: Vec<String>,
     /// How far those commands came.
-    pub state: State,
+    pub state: WorkState,
 }
 
 /// A semaphore as one batch uses it.

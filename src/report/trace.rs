@@ -64,6 +64,3 @@ impl TraceStepKind {
         }
     }
 }
-
-/// Starts the next step whose rest is a command line.
-pub(crate) const TRACE_ADVICE: &str = "If the failure can be repeated, trace the shaders to find the line: ";

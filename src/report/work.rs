@@ -5,10 +5,10 @@ use serde::Serialize;
 
 /// How far a piece of work came.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
-#[cfg_attr(test, derive(schemars::JsonSchema))]
+#[cfg_attr(test, derive(schemars::JsonSchema), schemars(rename = "State"))]
 #[serde(rename_all = "snake_case")]
 #[non_exhaustive]
-pub enum State {
+pub enum WorkState {
     /// It ran to its end.
     Finished,
     /// The GPU reached the marker before it, and nothing shows that it finished.
@@ -46,7 +46,7 @@ pub struct Suspect {
     /// of submission.
     pub ties: u64,
     /// How far it came.
-    pub state: State,
+    pub state: WorkState,
     /// How finely the markers place the work around it.
     pub position: Position,
     /// The values that lead from it to the faulting address or to a resource there, each as a phrase.
@@ -171,7 +171,7 @@ pub struct Submission {
     /// The number of presents before it.
     pub frame: u64,
     /// How far it came.
-    pub state: State,
+    pub state: WorkState,
     /// The `VkResult` of the call; null if the call had not returned.
     pub result: Option<String>,
     /// The host saw it complete. A driver also signals the work that it resets.
@@ -194,7 +194,7 @@ pub struct Node {
     /// The command's name, the label's text, or the command buffer's debug name or handle.
     pub name: String,
     /// How far it came, with all that it contains.
-    pub state: State,
+    pub state: WorkState,
     /// How many actions it is or contains.
     pub actions: u64,
     /// A command's own arguments, separated by commas. A barrier has its stages and objects instead.

@@ -3,6 +3,8 @@
 //! It uses rspirv's grammar but not its loader, which refuses modules with NonSemantic debug info and loses
 //! the instructions' offsets.
 
+#![cfg_attr(not(test), deny(unsafe_code))]
+
 mod access;
 mod binary;
 mod entry;

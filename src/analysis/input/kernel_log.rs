@@ -1,24 +1,36 @@
 //! A kernel log as people save or paste it.
 
 use super::{TEXT_LIMIT, read_up_to, too_large};
-use crate::analysis::vendor::kernel::GAP;
 use crate::analysis::vendor::kernel::lines::{MOST_LINES, Sieve};
 use crate::format::Error;
-use crate::format::model::{Facts, Gap, KernelLog};
+use crate::format::model::{Facts, Gap, KernelLog, topic};
 use encoding_rs::{UTF_8, UTF_16BE, UTF_16LE};
 use std::borrow::Cow;
 use std::io::{self, Read};
 
 const SOURCE: &str = "imported";
+const TEXT_START: usize = 4 << 20;
+/// How each section of a dump starts. No text holds it.
+const SECTION_MAGIC: &[u8] = b"\x89SEC";
 
 /// Whether some of the log came from the user, and not from the agent.
 pub fn was_log_added(log: &KernelLog) -> bool {
     log.source.ends_with(SOURCE)
 }
 
-/// `None` if no line of `bytes` is a kernel's.
-pub fn read(bytes: &[u8]) -> Option<Facts> {
-    let text = Some(decode(bytes)).filter(|text| is_text(text))?;
+pub fn recognises(bytes: &[u8]) -> bool {
+    // Decoding can triple the size, and for a refusal the start is enough.
+    let text = if bytes.len() as u64 > TEXT_LIMIT { &bytes[..TEXT_START] } else { bytes };
+    !contains(bytes, SECTION_MAGIC) && sift(text, |sieve| sieve.saw_kernel).saw_kernel
+}
+
+fn contains(bytes: &[u8], needle: &[u8]) -> bool {
+    bytes.contains(&needle[0]) && bytes.windows(needle.len()).any(|window| window == needle)
+}
+
+/// Feeds lines to a sieve until it `has_enough`.
+fn sift(bytes: &[u8], has_enough: fn(&Sieve) -> bool) -> Sieve {
+    let text = Some(decode(bytes)).filter(|text| is_text(text)).unwrap_or_default();
     let mut sieve = Sieve::default();
     for line in text.split(['\n', '\r']).filter(|line| !line.is_empty()) {
         // A crash leaves a run of zeros in a log file.
@@ -29,7 +41,16 @@ pub fn read(bytes: &[u8]) -> Option<Facts> {
         } else {
             sieve.push(None, line);
         }
+        if has_enough(&sieve) {
+            break;
+        }
     }
+    sieve
+}
+
+/// `None` if no line of `bytes` is a kernel's.
+pub fn read(bytes: &[u8]) -> Option<Facts> {
+    let sieve = sift(bytes, |_| false);
     let cut = sieve.dropped_oldest.then(|| {
         Gap::new(
             "the start of the kernel's log",
@@ -74,7 +95,7 @@ pub fn add(facts: &mut Facts, input: impl Read) -> Result<(), Error> {
         let why = "it is not a kernel log; save one with `sudo dmesg` or `journalctl -k`";
         return Err(Error::Io(io::Error::new(io::ErrorKind::InvalidData, why)));
     };
-    facts.gaps.retain(|gap| gap.what != GAP);
+    facts.gaps.retain(|gap| gap.what != topic::KERNEL_LOG);
     facts.gaps.extend(gaps);
     match &mut facts.kernel_log {
         Some(log) => {

@@ -1,4 +1,4 @@
-//! Makes a dump of what other tools wrote: a vendor binary, a radv_dumps folder or a kernel log.
+//! Reads any input into a [`Dump`]: vkfault's own file, a format in [`IMPORTERS`], or a radv_dumps folder.
 
 pub mod dump;
 mod kernel_log;
@@ -6,9 +6,7 @@ mod radv_dumps;
 #[cfg(test)]
 mod tests;
 
-pub use kernel_log::add as add_kernel_log;
-
-pub use kernel_log::was_log_added;
+pub use kernel_log::{add as add_kernel_log, was_log_added};
 
 use super::vendor::radv;
 use crate::format::model::{Facts, Gap};
@@ -18,13 +16,40 @@ use std::fs::File;
 use std::io::{self, Read};
 use std::path::Path;
 
-const VENDOR_HEADER_SIZE: usize = 56;
-const VENDOR_BINARY_LIMIT: u64 = 512 << 20;
+const VENDOR_HEADER_SIZE: u64 = 56;
 const TEXT_LIMIT: u64 = 64 << 20;
-const TEXT_START: usize = 4 << 20;
-/// How a dump starts, and each of its sections. No text holds either.
+/// How a dump starts. No text holds it.
 const DUMP_MAGIC: &[u8] = b"\x89VKFAULT";
-const SECTION_MAGIC: &[u8] = b"\x89SEC";
+
+/// The reader of another tool's output.
+struct Importer {
+    /// As an error calls it.
+    name: &'static str,
+    /// `recognises` is given more bytes than this, or the whole input.
+    sample: u64,
+    /// A larger input is refused.
+    limit: u64,
+    recognises: fn(&[u8]) -> bool,
+    read: fn(Vec<u8>) -> Facts,
+}
+
+/// The first that recognises an input reads it.
+const IMPORTERS: [Importer; 2] = [
+    Importer {
+        name: "a vendor binary",
+        sample: VENDOR_HEADER_SIZE,
+        limit: 512 << 20,
+        recognises: |start| has_vendor_header(start) || radv::is_report(start),
+        read: |vendor_binary| Facts { vendor_binary, ..Facts::default() },
+    },
+    Importer {
+        name: "a kernel log",
+        sample: TEXT_LIMIT,
+        limit: TEXT_LIMIT,
+        recognises: kernel_log::recognises,
+        read: |text| kernel_log::read(&text).unwrap_or_default(),
+    },
+];
 
 /// A file that is too large is refused unread.
 pub fn file(path: &Path) -> Result<Dump, Error> {
@@ -36,26 +61,19 @@ pub fn file(path: &Path) -> Result<Dump, Error> {
 /// Tells by its content what `input` is. It is known to have `least_size` bytes or more.
 pub fn stream(mut input: impl Read, least_size: u64) -> Result<Dump, Error> {
     let mut bytes = Vec::new();
-    read_up_to(&mut input, &mut bytes, VENDOR_HEADER_SIZE as u64)?;
+    let mut is_whole = read_up_to(&mut input, &mut bytes, DUMP_MAGIC.len() as u64)?;
     if bytes.starts_with(DUMP_MAGIC) {
         format::check_file_size(least_size)?;
         return Dump::read_native(bytes.chain(input));
     }
-    if has_vendor_header(&bytes) || radv::is_report(&bytes) {
-        if least_size > VENDOR_BINARY_LIMIT || !read_up_to(&mut input, &mut bytes, VENDOR_BINARY_LIMIT)? {
-            return Err(too_large("a vendor binary", VENDOR_BINARY_LIMIT));
+    for Importer { name, sample, limit, recognises, read } in IMPORTERS {
+        is_whole = is_whole || read_up_to(&mut input, &mut bytes, sample)?;
+        if recognises(&bytes) {
+            let fits = least_size <= limit && (is_whole || read_up_to(&mut input, &mut bytes, limit)?);
+            return if fits { Ok(imported(read(bytes))) } else { Err(too_large(name, limit)) };
         }
-        return Ok(imported(Facts { vendor_binary: bytes, ..Facts::default() }));
     }
-    let is_whole = read_up_to(&mut input, &mut bytes, TEXT_LIMIT)?;
-    // Decoding can triple the size, and for a refusal the start is enough.
-    let text = if is_whole { &bytes } else { &bytes[..TEXT_START] };
     // A dump that has lost its start is still salvaged, and the dump's reader words every refusal.
-    if !contains(&bytes, SECTION_MAGIC)
-        && let Some(facts) = kernel_log::read(text)
-    {
-        return if is_whole { Ok(imported(facts)) } else { Err(too_large("a kernel log", TEXT_LIMIT)) };
-    }
     Dump::read_native(bytes.chain(input))
 }
 
@@ -88,8 +106,4 @@ fn too_large(what: &str, limit: u64) -> Error {
         io::ErrorKind::FileTooLarge,
         format!("{what} may have {} MiB at most", limit >> 20),
     ))
-}
-
-fn contains(bytes: &[u8], needle: &[u8]) -> bool {
-    bytes.contains(&needle[0]) && bytes.windows(needle.len()).any(|window| window == needle)
 }

@@ -1,13 +1,14 @@
 //! Says how another run could give the exact line.
 
 use super::library::Library;
-use crate::analysis::commands::Commands;
-use crate::analysis::objects::is_radv;
-use crate::analysis::suspects::Ranking;
+use crate::analysis::blame::suspects::Ranking;
+use crate::analysis::reconstruct::commands::Commands;
+use crate::analysis::reconstruct::objects::is_radv;
+use crate::analysis::reconstruct::steps::{Event, Step};
 use crate::analysis::symbolize::spirv::Suspicion;
-use crate::analysis::walk::{Event, Step};
+use crate::analysis::verdict::Advice;
 use crate::format::model::{Facts, Stage};
-use crate::report::{Confidence, LocationMethod, Report, TRACE_ADVICE, VerdictKind};
+use crate::report::{Confidence, Location, LocationMethod, VerdictKind};
 use std::collections::{BTreeSet, HashSet};
 
 /// With more shaders than this under suspicion, the advice is to trace all.
@@ -41,29 +42,29 @@ pub fn stages_to_trace<'a>(commands: Commands<'a, '_>, ranking: &Ranking) -> Opt
     Some(stages)
 }
 
-/// `stages` are those of [`stages_to_trace`].
+/// `first` is the first suspect's best location. `stages` are those of [`stages_to_trace`].
 pub fn advise(
-    report: &mut Report,
+    kind: VerdictKind,
+    first: Option<&Location>,
     facts: &Facts,
     library: &Library,
     stages: Option<&[&Stage]>,
     suspicion: Option<Suspicion>,
-) {
-    let method = report.suspects.first().and_then(|first| first.locations.first()).map(|first| first.method);
+) -> Vec<Advice> {
+    let mut advice = Vec::new();
+    let method = first.map(|first| first.method);
     if method.is_some_and(|method| method != LocationMethod::Candidate) {
-        return;
+        return advice;
     }
     if method.is_some() && is_radv(facts) && facts.vendor_binary.is_empty() {
-        let step = "Capture again with --driver-diagnostics, so that RADV tells where its waves stood. \
-                    RADV needs AMD's umr tool for that, installed and allowed to read the GPU.";
-        report.verdict.next_steps.push(step.into());
+        advice.push(Advice::CaptureWaves);
     }
-    let suspicions = match report.verdict.kind {
+    let suspicions = match kind {
         VerdictKind::Unknown => vec![Suspicion::BadAccess, Suspicion::Hang],
         _ => Vec::from_iter(suspicion),
     };
     if facts.trail.is_some() || suspicions.iter().all(|&suspicion| suspicion == Suspicion::Abort) {
-        return;
+        return advice;
     }
     // A shader that the dump lacks may have anything in it.
     let is_worth_it = |stage: &&&Stage| {
@@ -78,17 +79,18 @@ pub fn advise(
             let hashes = stages.iter().filter(is_worth_it).filter_map(|stage| stage.shader);
             let hashes: BTreeSet<_> = hashes.map(|hash| format!("{:.16}", hash.to_string())).collect();
             if hashes.is_empty() {
-                return;
+                return advice;
             }
             format!("={}", Vec::from_iter(hashes).join(","))
         }
         None => String::new(),
     };
     let program = facts.capture.as_ref().and_then(|capture| command_line(&capture.command));
-    report.verdict.next_steps.push(format!(
-        "{TRACE_ADVICE}vkfault capture --trace-shaders{selection} -- {}",
-        program.as_deref().unwrap_or("PROGRAM")
-    ));
+    let program = program.as_deref().unwrap_or("PROGRAM");
+    advice.push(Advice::TraceShaders {
+        command: format!("vkfault capture --trace-shaders{selection} -- {program}"),
+    });
+    advice
 }
 
 /// `None` if the program is not known, or a word of it cannot be shown as it is.

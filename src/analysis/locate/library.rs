@@ -1,7 +1,6 @@
 //! The modules and code objects that a report needs, with whatever `--symbols` adds to them.
 
-use crate::analysis::symbolize::folders;
-use crate::analysis::symbolize::folders::Kind;
+use crate::analysis::symbolize::folders::{self, Kind};
 use crate::analysis::symbolize::{elf, spirv};
 use crate::format::model::{Facts, ObjectId, ShaderHash, Stage};
 use crate::report::{Location, Missing};
@@ -32,7 +31,7 @@ impl Library {
             code: pipelines.into_iter().map(|pipeline| (pipeline, read_code(facts, pipeline))).collect(),
             has_symbols: !symbols.is_empty(),
         };
-        library.modules.extend(crate::analysis::kernel::redacted::removed_modules(wanted, symbols));
+        library.modules.extend(crate::analysis::reconstruct::redacted::removed_modules(wanted, symbols));
         library.search(symbols);
         library
     }

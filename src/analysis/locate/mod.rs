@@ -5,16 +5,14 @@ mod advice;
 mod library;
 mod traced;
 
-pub use addresses::Pointers;
-
-use super::commands::Commands;
-use super::incident::{Incident, address_type};
-use super::objects::{clip, stage_name};
-use super::suspects::Ranking;
+use super::blame::Blame;
+use super::blame::trail::as_fault;
+use super::reconstruct::Scene;
+use super::reconstruct::objects::{clip, stage_name};
 use super::symbolize::Place;
 use super::symbolize::spirv::Suspicion;
-use super::trail::Findings;
-use crate::format::model::{Facts, Stage};
+use super::verdict::{Advice, Judgement};
+use crate::format::model::{FaultAddressType, Stage};
 use crate::report::*;
 use library::Library;
 use std::path::PathBuf;
@@ -26,85 +24,84 @@ const MOST_CANDIDATES: usize = 12;
 const MOST_LOCATIONS: usize = 64;
 const MOST_CALLERS: usize = 32;
 
-pub struct Search<'a, 'w> {
-    pub facts: &'a Facts,
-    pub incident: &'w Incident,
-    pub commands: Commands<'a, 'w>,
-    pub ranking: &'w Ranking<'a>,
-    pub pointers: &'w Pointers<'a>,
-    pub trail: &'w Findings,
-    pub symbols: &'w [PathBuf],
+pub struct Lines {
+    /// For each suspect, in the order of the ranking.
+    pub of_suspects: Vec<Vec<Location>>,
+    pub instructions: Vec<InstructionSite>,
+    pub shader_trace: Option<ShaderTrace>,
+    /// What keeps the lines from being found or shown.
+    pub missing: Vec<Missing>,
+    /// How another run could give the exact line.
+    pub advice: Vec<Advice>,
 }
 
-impl Search<'_, '_> {
-    /// Fills in `instructions`, `shader_trace` and the suspects' locations.
-    pub fn add_to(&self, report: &mut Report, resources_at_spot: impl Fn(usize) -> Vec<Resource>) {
-        let steps: Vec<_> =
-            self.ranking.accused.iter().map(|accused| &self.commands.work.steps[accused.step]).collect();
-        let programs: Vec<_> = steps.iter().map(|step| self.commands.programs_and_libraries(step)).collect();
-        let stages: Vec<_> = steps.iter().map(|step| self.commands.stages(step)).collect();
-        let suspicion = self.suspicion(report.verdict.kind);
+pub fn lines<'a>(scene: &Scene<'a>, blame: &Blame<'a>, judgement: &Judgement, symbols: &[PathBuf]) -> Lines {
+    let (facts, commands, kind) = (scene.facts, scene.commands(), judgement.conclusion.kind);
+    let Blame { ranking, trail, pointers, access, moment } = blame;
+    let steps: Vec<_> = ranking.accused.iter().map(|accused| &scene.work.steps[accused.step]).collect();
+    let stages: Vec<_> = steps.iter().map(|step| commands.stages(step)).collect();
+    let suspicion = suspicion(kind, access.as_ref().map(|access| access.address.address_type));
 
-        let searched = if self.pointers.has_waves() { stages.len() } else { SUSPECTS_WITH_CANDIDATES };
-        let is_needed =
-            suspicion.is_some() || self.pointers.has_waves() || report.verdict.kind == VerdictKind::Unknown;
-        let to_trace = advice::stages_to_trace(self.commands, self.ranking);
-        let wanted = (stages.iter().take(searched).flatten().map(|(_, stage)| stage))
-            .chain(to_trace.iter().flatten())
-            .filter(|_| is_needed)
-            .filter_map(|stage| stage.shader);
-        let traced = Traced::new(self.facts, self.trail, report.verdict.kind);
-        let library = Library::open(
-            self.facts,
-            wanted.chain(traced.shaders()),
-            self.pointers.pipelines(),
-            self.symbols,
-        );
-        let trace = traced.describe(&library, resources_at_spot);
-        let shaders_of = |suspect: usize| -> Vec<&Stage> {
-            stages.get(suspect).into_iter().flatten().map(|(_, stage)| *stage).collect()
+    let searched = if pointers.has_waves() { stages.len() } else { SUSPECTS_WITH_CANDIDATES };
+    let is_needed = suspicion.is_some() || pointers.has_waves() || kind == VerdictKind::Unknown;
+    let to_trace = advice::stages_to_trace(commands, ranking);
+    let wanted = (stages.iter().take(searched).flatten().map(|(_, stage)| stage))
+        .chain(to_trace.iter().flatten())
+        .filter(|_| is_needed)
+        .filter_map(|stage| stage.shader);
+    let traced = Traced::new(facts, trail, kind);
+    let library = Library::open(facts, wanted.chain(traced.shaders()), pointers.pipelines(), symbols);
+    let trace = traced.describe(&library, |index| match access {
+        Some(access) if index == 0 && trail.access.is_some() => access.site.resources(judgement.blamed),
+        _ => scene.space.locate(&as_fault(&trail.spots[index].step), *moment).resources(None),
+    });
+
+    let sites = addresses::resolve(pointers, &library, &stages);
+    let of_suspect = |index: usize| {
+        let programs = commands.programs_and_libraries(steps[index]);
+        let shaders: Vec<_> = stages[index].iter().map(|(_, stage)| *stage).collect();
+        let is_own = |site: &&addresses::Resolved| {
+            site.program.is_some_and(|program| programs.iter().any(|own| own.id == program.id))
         };
-
-        let sites = self.pointers.resolve(&library, &stages);
-        for (index, suspect) in report.suspects.iter_mut().enumerate() {
-            let is_own = |site: &&addresses::Resolved| {
-                site.program.is_some_and(|program| programs[index].iter().any(|own| own.id == program.id))
-            };
-            suspect.locations = fold(sites.iter().filter(is_own).flat_map(|site| &site.site.locations));
-            // Many waves at a load do not explain a bad write.
-            suspect.locations.sort_by_key(|location| {
-                suspicion.is_some_and(|suspicion| library.is_innocent(location, suspicion))
-            });
-            suspect.locations.splice(..0, traced.locations(&trace, &shaders_of(index)));
-            if let Some(suspicion) =
-                suspicion.filter(|_| suspect.locations.is_empty() && index < SUSPECTS_WITH_CANDIDATES)
-            {
-                suspect.locations = candidates(&library, shaders_of(index).into_iter(), suspicion);
+        let mut locations = fold(sites.iter().filter(is_own).flat_map(|site| &site.site.locations));
+        // Many waves at a load do not explain a bad write.
+        locations.sort_by_key(|location| {
+            suspicion.is_some_and(|suspicion| library.is_innocent(location, suspicion))
+        });
+        locations.splice(..0, traced.locations(&trace, &shaders));
+        match suspicion {
+            Some(suspicion) if locations.is_empty() && index < SUSPECTS_WITH_CANDIDATES => {
+                candidates(&library, shaders.into_iter(), suspicion)
             }
+            _ => locations,
         }
-        report.instructions = sites.into_iter().map(|resolved| resolved.site).collect();
-        report.missing.extend(self.pointers.left_out());
-        report.shader_trace = self.facts.trail.is_some().then_some(trace);
-        advice::advise(report, self.facts, &library, to_trace.as_deref(), suspicion);
-        report
-            .missing
-            .extend(library.shortcomings(report.suspects.first().map_or(&[], |first| &first.locations)));
+    };
+    let of_suspects: Vec<_> = (0..steps.len()).map(of_suspect).collect();
+    let first = of_suspects.first().map_or(&[][..], Vec::as_slice);
+    let left_out =
+        pointers.is_cut.then(|| Missing::new("some instruction addresses", "there are too many to look up"));
+    Lines {
+        advice: advice::advise(kind, first.first(), facts, &library, to_trace.as_deref(), suspicion),
+        missing: left_out.into_iter().chain(library.shortcomings(first)).collect(),
+        of_suspects,
+        instructions: sites.into_iter().map(|resolved| resolved.site).collect(),
+        shader_trace: facts.trail.is_some().then_some(trace),
     }
+}
 
-    /// What a shader would have done to earn this verdict.
-    fn suspicion(&self, verdict: VerdictKind) -> Option<Suspicion> {
-        use VerdictKind::*;
-        match (verdict, self.trail.access.as_ref().or(self.incident.main_access()).map(address_type)) {
-            (Hang, _) => Some(Suspicion::Hang),
-            (ShaderAbort, _) => Some(Suspicion::Abort),
-            (_, Some(AddressType::WriteInvalid)) => Some(Suspicion::BadWrite),
-            (_, Some(AddressType::ReadInvalid)) => Some(Suspicion::BadRead),
-            (_, Some(AddressType::ExecuteInvalid)) => None,
-            (UseAfterFree | OutOfBounds | NullPointer | WildPointer | InvalidAccess | ProcessCrash, _) => {
-                Some(Suspicion::BadAccess)
-            }
-            _ => None,
+/// What a shader would have done to earn this verdict.
+fn suspicion(verdict: VerdictKind, access: Option<FaultAddressType>) -> Option<Suspicion> {
+    use VerdictKind::*;
+    match (verdict, access) {
+        (Hang, _) => Some(Suspicion::Hang),
+        (ShaderAbort, _) => Some(Suspicion::Abort),
+        (_, Some(FaultAddressType::WriteInvalid)) => Some(Suspicion::BadWrite),
+        (_, Some(FaultAddressType::ReadInvalid)) => Some(Suspicion::BadRead),
+        (_, Some(FaultAddressType::ExecuteInvalid)) => None,
+        (UseAfterFree | OutOfBounds | NullPointer | WildPointer | InvalidAccess | ProcessCrash, _) => {
+            Some(Suspicion::BadAccess)
         }
+        _ => None,
     }
 }
 

@@ -2,9 +2,9 @@
 
 use super::library::Library;
 use super::location;
-use crate::analysis::objects::{clip, stage_name};
+use crate::analysis::blame::trail::{Findings, Spot};
+use crate::analysis::reconstruct::objects::{clip, stage_name};
 use crate::analysis::symbolize::Place;
-use crate::analysis::trail::{Findings, Spot};
 use crate::format::model::{Facts, ShaderHash, Stage, StepKind};
 use crate::report::units::count;
 use crate::report::*;

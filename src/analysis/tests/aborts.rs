@@ -1,7 +1,7 @@
 //! The messages of shaders that abort.
 
 use super::builder::*;
-use crate::analysis::abort::messages;
+use crate::analysis::reconstruct::abort_messages::messages;
 use crate::format::model::FaultOrigin;
 use crate::report::{Confidence::*, VerdictKind::ShaderAbort};
 use std::process::Command;

@@ -172,7 +172,7 @@ fn a_pointer_is_wild_only_if_every_range_is_known() {
     assert_eq!(facts.report().conclusion(), (WildPointer, Medium));
     let mut unreported = facts.clone();
     unreported.gpu().sources.binding_report = false;
-    facts.gaps.push(Gap::new("objects destroyed earlier", ""));
+    facts.gaps.push(Gap::new(topic::DESTROYED_OBJECTS, ""));
     assert_eq!([facts, unreported].map(|facts| facts.report().conclusion()), [(InvalidAccess, Low); 2]);
 }
 

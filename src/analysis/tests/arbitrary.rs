@@ -221,7 +221,7 @@ proptest! {
 
     #[test]
     fn any_abort_data_gives_short_messages(data in abort_data()) {
-        prop_assert!(crate::analysis::abort::messages(&data).0.iter().all(|message| message.len() < 2000));
+        prop_assert!(crate::analysis::reconstruct::abort_messages::messages(&data).0.iter().all(|message| message.len() < 2000));
     }
 
     #[test]

@@ -210,7 +210,11 @@ impl Facts {
     }
 
     pub fn fault(&mut self, address_type: i32, address: u64, precision: u64) {
-        self.faults[0].addresses.push(FaultAddress { address_type, address: GpuAddress(address), precision });
+        self.faults[0].addresses.push(FaultAddress {
+            address_type: address_type.into(),
+            address: GpuAddress(address),
+            precision,
+        });
     }
 
     pub fn record(&mut self, commands: Vec<Command>) -> RecordingId {
@@ -291,7 +295,11 @@ impl Facts {
 
 impl Fault {
     pub fn at(&mut self, address_type: i32, address: u64) -> &mut Self {
-        self.addresses.push(FaultAddress { address_type, address: GpuAddress(address), precision: 0x1000 });
+        self.addresses.push(FaultAddress {
+            address_type: address_type.into(),
+            address: GpuAddress(address),
+            precision: 0x1000,
+        });
         self
     }
 }

@@ -2,7 +2,7 @@
 
 use super::builder::*;
 use crate::format::model::*;
-use crate::report::{Confidence::*, State, VerdictKind::*};
+use crate::report::{Confidence::*, VerdictKind::*, WorkState};
 
 const NONE: [&str; 0] = [];
 
@@ -16,7 +16,13 @@ fn suspects_lie_between_the_bottom_and_the_top_marker() {
     let states: Vec<_> = report.queues[0].submissions[0].nodes[1..].iter().map(|node| node.state).collect();
     assert_eq!(
         states,
-        [State::Finished, State::InFlight, State::InFlight, State::NotStarted, State::NotStarted]
+        [
+            WorkState::Finished,
+            WorkState::InFlight,
+            WorkState::InFlight,
+            WorkState::NotStarted,
+            WorkState::NotStarted
+        ]
     );
 }
 
@@ -89,7 +95,7 @@ fn shared(commands: Vec<Command>, top: u32, bottom: u32) -> Facts {
 fn shared_markers_name_the_command_but_not_the_run() {
     let report = shared(vec![dispatch(1), dispatch(2), dispatch(3), barrier(), dispatch(5)], 4, 2).report();
     assert_eq!(report.ranking(), ["2", "3", "vkCmdPipelineBarrier", "5"]);
-    assert_eq!((report.suspects[0].state, report.suspects[0].confidence), (State::Unknown, Medium));
+    assert_eq!((report.suspects[0].state, report.suspects[0].confidence), (WorkState::Unknown, Medium));
     report.assert_says("pending more than once");
 }
 

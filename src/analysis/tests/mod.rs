@@ -3,7 +3,7 @@
 mod aborts;
 mod addresses;
 mod arbitrary;
-mod builder;
+pub mod builder;
 mod commands;
 mod hostile;
 mod implicit;
@@ -15,6 +15,4 @@ mod sources;
 mod stalls;
 mod timeline;
 mod trail;
-#[cfg(feature = "cli")]
-mod triage;
 mod verdicts;

@@ -2,8 +2,7 @@
 
 use super::builder::*;
 use crate::format::model::*;
-use crate::report::Report;
-use crate::report::render;
+use crate::report::{Report, render};
 use serde_json::Value;
 use std::sync::LazyLock;
 

@@ -2,7 +2,7 @@
 
 use super::builder::*;
 use crate::format::model::*;
-use crate::report::{Batch, EventKind, Report, State};
+use crate::report::{Batch, EventKind, Report, WorkState};
 use serde_json::Value;
 
 fn number(event: &Value, key: &str) -> u64 {
@@ -152,8 +152,8 @@ fn a_wait_is_tied_only_to_the_signal_that_ends_it() {
 fn a_signal_is_believed_only_without_a_loss() {
     let mut facts = crash();
     facts.submit(&[], &[]).signalled = Some(ms(150));
-    assert_eq!(batches(&facts)[0].state, State::Unknown);
-    assert_eq!(batches(&facts.without_loss(Trigger::Requested, 0))[0].state, State::Finished);
+    assert_eq!(batches(&facts)[0].state, WorkState::Unknown);
+    assert_eq!(batches(&facts.without_loss(Trigger::Requested, 0))[0].state, WorkState::Finished);
 }
 
 #[test]
@@ -176,7 +176,7 @@ fn of_many_labels_those_where_progress_stopped_are_listed() {
     facts.run((1..=100).flat_map(|n| pass(&n.to_string(), dispatches(1))).collect(), 50, 50);
     let batch = &batches(&facts)[0];
     assert_eq!(paths(batch), ["48", "49", "50", "51", "52", "53", "54", "55"]);
-    assert!(batch.more_label_paths && batch.label_paths[2].state == State::InFlight);
+    assert!(batch.more_label_paths && batch.label_paths[2].state == WorkState::InFlight);
 }
 
 #[test]

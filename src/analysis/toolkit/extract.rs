@@ -1,5 +1,6 @@
 //! What a dump holds of other tools' formats, as files. No file name has text from the dump.
 
+use crate::analysis::reconstruct::objects::stage_name;
 use crate::analysis::vendor::{header, radv};
 use crate::format::model::{CodeObject, Facts, ShaderHash};
 use crate::report::VendorPayload;
@@ -57,7 +58,7 @@ fn vendor_binary(facts: &Facts) -> Vec<Item<'_>> {
 }
 
 fn code_object(CodeObject { pipeline, stage, binary, disassembly }: &CodeObject) -> [Item<'_>; 2] {
-    let stem = format!("pipeline-{}-{}", pipeline.0, crate::analysis::stage_name(*stage).replace(' ', "-"));
+    let stem = format!("pipeline-{}-{}", pipeline.0, stage_name(*stage).replace(' ', "-"));
     let ending = if binary.starts_with(b"\x7fELF") { "elf" } else { "bin" };
     [
         item(format!("{stem}.{ending}"), "the driver's code object", binary),

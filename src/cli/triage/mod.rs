@@ -7,6 +7,8 @@ pub mod groups;
 pub mod outcomes;
 mod pool;
 mod record;
+#[cfg(test)]
+mod tests;
 mod text;
 mod walk;
 mod worker;

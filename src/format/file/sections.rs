@@ -4,6 +4,7 @@ use super::header::SectionType;
 use super::metered::Meter;
 use super::packer::Packer;
 use crate::format::model::bytes::Bytes;
+use crate::format::model::topic;
 use crate::format::model::{Facts, Recording};
 use serde::de::DeserializeOwned;
 use serde::ser::SerializeMap;
@@ -22,7 +23,7 @@ pub struct Known {
 }
 
 macro_rules! sections {
-    ($($tag:literal $version:literal $shape:ident $field:ident $what:literal,)*) => {
+    ($($tag:literal $version:literal $shape:ident $field:ident $what:expr,)*) => {
         /// In the order of the file: the most valuable first.
         pub const KNOWN: &[Known] = &[$(Known {
             section_type: SectionType { tag: *$tag, version: $version },
@@ -69,7 +70,7 @@ sections! {
     b"CHKP" 1 list checkpoints "checkpoints",
     b"HOST" 1 list host_calls "the host's waits and signals",
     b"PROB" 1 list probes "the state of fences, semaphores and events",
-    b"OBJS" 1 list objects "objects, with their names and addresses",
+    b"OBJS" 1 list objects topic::OBJECTS_SECTION,
     b"CTYP" 1 list command_types "the names of commands",
     b"RECS" 1 recordings recordings "recorded commands",
     b"TRAL" 1 single trail "the trail of traced shaders",

@@ -15,6 +15,10 @@ pub struct Loss {
     pub frame: u64,
 }
 
+/// How the simulated driver starts a fault's description. It marks a simulation in a dump that has lost its other
+/// mark, so it never changes.
+pub const SIMULATED_MARK: &str = "Simulated by vkfault";
+
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Fault {
     /// When the layer received it, which may be well after it happened.
@@ -52,11 +56,61 @@ pub mod khr_flag {
     pub const OVERFLOW: u32 = 1 << 5;
 }
 
+/// `VkDeviceFaultAddressTypeKHR`. It is stored as its number.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
+#[serde(from = "i32", into = "i32")]
+pub enum FaultAddressType {
+    #[default]
+    None,
+    ReadInvalid,
+    WriteInvalid,
+    ExecuteInvalid,
+    InstructionPointerUnknown,
+    InstructionPointerInvalid,
+    InstructionPointerFault,
+    /// From a log that does not say whether the address was read or written. Vulkan has no such type.
+    AccessInvalid,
+    /// From a newer Vulkan.
+    Other(i32),
+}
+
+impl From<i32> for FaultAddressType {
+    fn from(number: i32) -> Self {
+        match number {
+            0 => Self::None,
+            1 => Self::ReadInvalid,
+            2 => Self::WriteInvalid,
+            3 => Self::ExecuteInvalid,
+            4 => Self::InstructionPointerUnknown,
+            5 => Self::InstructionPointerInvalid,
+            6 => Self::InstructionPointerFault,
+            i32::MIN => Self::AccessInvalid,
+            _ => Self::Other(number),
+        }
+    }
+}
+
+impl From<FaultAddressType> for i32 {
+    fn from(address_type: FaultAddressType) -> Self {
+        use FaultAddressType::*;
+        match address_type {
+            None => 0,
+            ReadInvalid => 1,
+            WriteInvalid => 2,
+            ExecuteInvalid => 3,
+            InstructionPointerUnknown => 4,
+            InstructionPointerInvalid => 5,
+            InstructionPointerFault => 6,
+            AccessInvalid => i32::MIN,
+            Other(number) => number,
+        }
+    }
+}
+
 /// `VkDeviceFaultAddressInfoKHR`.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
 pub struct FaultAddress {
-    /// `VkDeviceFaultAddressTypeKHR`.
-    pub address_type: i32,
+    pub address_type: FaultAddressType,
     pub address: GpuAddress,
     /// A size. It should be a power of two, but is stored as given.
     pub precision: u64,
@@ -65,7 +119,17 @@ pub struct FaultAddress {
 impl FaultAddress {
     /// It is one of the three `INSTRUCTION_POINTER` types.
     pub fn is_instruction(&self) -> bool {
-        (4..=6).contains(&self.address_type)
+        use FaultAddressType::*;
+        matches!(
+            self.address_type,
+            InstructionPointerUnknown | InstructionPointerInvalid | InstructionPointerFault
+        )
+    }
+
+    /// It is where a read, a write or an instruction fetch failed.
+    pub fn is_access(&self) -> bool {
+        use FaultAddressType::*;
+        matches!(self.address_type, ReadInvalid | WriteInvalid | ExecuteInvalid | AccessInvalid)
     }
 
     /// The lowest and the highest address that it may stand for.
@@ -82,4 +146,22 @@ pub struct VendorFault {
     pub description: String,
     pub code: u64,
     pub data: u64,
+}
+
+#[cfg(test)]
+mod tests {
+    use super::FaultAddressType;
+    use crate::format::codec::{decode, encode};
+
+    #[test]
+    fn an_address_type_is_stored_as_its_number_even_if_unknown() {
+        for number in (-1..9).chain([i32::MIN, i32::MAX]) {
+            let (mut stored, mut again) = (Vec::new(), Vec::new());
+            encode(&number, &mut stored);
+            let (read, _) = decode::<FaultAddressType>(&stored).unwrap();
+            assert_eq!(read, number.into());
+            encode(&read, &mut again);
+            assert_eq!(again, stored);
+        }
+    }
 }

@@ -3,21 +3,25 @@
 //! The order of fields and variants is the wire format (formats/vkfault.md). Vulkan enums and flags are
 //! kept as numbers, so that values from a newer Vulkan survive.
 
+mod address;
 pub mod bytes;
 mod command;
 mod device;
 mod evidence;
 mod fault;
+mod gap;
 mod object;
 mod process;
 mod redaction;
 mod trail;
 mod work;
 
+pub use address::*;
 pub use command::*;
 pub use device::*;
 pub use evidence::*;
 pub use fault::*;
+pub use gap::*;
 pub use object::*;
 pub use process::*;
 pub use redaction::*;
@@ -84,21 +88,3 @@ pub struct Time(pub u64);
 /// with a type and a time. 0 is the null handle.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
 pub struct Handle(pub u64);
-
-/// A GPU virtual address as it was reported, sign extension included.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
-pub struct GpuAddress(pub u64);
-
-/// Something that could not be collected.
-#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
-pub struct Gap {
-    pub what: String,
-    /// The reason and, where there is one, the remedy.
-    pub why: String,
-}
-
-impl Gap {
-    pub fn new(what: impl Into<String>, why: impl Into<String>) -> Self {
-        Self { what: what.into(), why: why.into() }
-    }
-}

@@ -1,6 +1,6 @@
 //! The life of each Vulkan object.
 
-use super::{FaultAddress, GpuAddress, Handle, Time};
+use super::{ADDRESS_MASK, FaultAddress, GpuAddress, Handle, Time};
 use serde::{Deserialize, Serialize};
 
 /// Unique within a dump, unlike a handle.
@@ -83,7 +83,7 @@ pub struct AddressRange {
 impl AddressRange {
     /// Compares 48 bits, since only some sources sign-extend.
     pub fn offset_of(&self, address: GpuAddress) -> Option<u64> {
-        Some(address.0.wrapping_sub(self.base.0) & ((1 << 48) - 1)).filter(|&offset| offset < self.size)
+        Some(address.0.wrapping_sub(self.base.0) & ADDRESS_MASK).filter(|&offset| offset < self.size)
     }
 
     pub fn contains(&self, address: GpuAddress) -> bool {
@@ -93,7 +93,7 @@ impl AddressRange {
     /// Whether it holds any of the addresses that an imprecise one may stand for.
     pub(crate) fn overlaps(&self, found: &FaultAddress) -> bool {
         let (lower, upper) = found.bounds();
-        let to_base = self.base.0.wrapping_sub(lower) & ((1 << 48) - 1);
+        let to_base = self.base.0.wrapping_sub(lower) & ADDRESS_MASK;
         self.contains(GpuAddress(lower)) || (self.size > 0 && to_base <= upper - lower)
     }
 }

@@ -176,13 +176,10 @@ fn read_markers(
 fn note_losses(header: &Header, about: &Records, work: &Records, objects: &Records, facts: &mut Facts) {
     let wrapped = "the journal wrapped; capture with a larger --journal-size to keep more";
     if header.state().is_none() || facts.device.is_none() {
-        facts.gaps.push(Gap::new(
-            "objects and work in part of the journal",
-            "something in the program overwrote it",
-        ));
+        facts.gaps.push(Gap::new(topic::PART_OF_JOURNAL, "something in the program overwrote it"));
     }
     if objects.wrapped {
-        facts.gaps.push(Gap::new("objects destroyed earlier in the run", wrapped));
+        facts.gaps.push(Gap::new(topic::DESTROYED_OBJECTS, wrapped));
     }
     if work.wrapped {
         facts.gaps.push(Gap::new("submissions that finished earlier in the run", wrapped));

@@ -1,7 +1,7 @@
 //! Chooses what to enable besides what the program asked for.
 
 use super::{is_vulkan_sc, physical};
-use crate::format::model::{Gap, MarkerMode};
+use crate::format::model::{Gap, MarkerMode, topic};
 use crate::journal::session::Settings;
 use crate::layer::state::faults::sc;
 use crate::layer::state::instance::Instance;
@@ -175,7 +175,7 @@ impl Additions {
         match instance.listener.start(is_asked) {
             Ok(()) => self
                 .add_with(name, |features: &mut BindingFeatures| features.report_address_binding = vk::TRUE),
-            Err(why) => self.gaps.push(Gap::new("objects' address ranges from the driver", why)),
+            Err(why) => self.gaps.push(Gap::new(topic::DRIVER_RANGES, why)),
         }
     }
 

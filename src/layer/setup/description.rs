@@ -1,7 +1,7 @@
 //! Describes a created device: to the dump, and to the rest of the layer.
 
 use super::additions::{AMD, Additions, BindingFeatures, CoherentFeatures, FaultFeatures, strings};
-use crate::format::model::{self, Gap, MarkerMethod, MarkerMode, Sources};
+use crate::format::model::{self, Gap, MarkerMethod, MarkerMode, Sources, topic};
 use crate::layer::state::description::{Description, UnaskedBinary};
 use crate::layer::state::instance::Instance;
 use crate::os::clock;
@@ -68,10 +68,7 @@ impl Additions {
             && !self.physical.offers(ext::device_fault::NAME)
             && !self.physical.offers(KHR_DEVICE_FAULT)
         {
-            self.gaps.push(Gap::new(
-                "the driver's account of the fault",
-                "this driver offers no device fault extension",
-            ));
+            self.gaps.push(Gap::new(topic::FAULT_ACCOUNT, "this driver offers no device fault extension"));
         }
         let tracing = self.tracing_support();
         let physical = &self.physical;

@@ -10,7 +10,7 @@ use super::session::Session;
 use super::trace::{Occasion, Tracer, TrailMemory};
 use super::work::Work;
 use super::{boxed, contained, lock, loss};
-use crate::format::model::{self, Gap, MarkerMethod, MarkerMode, RecordingId, Sources};
+use crate::format::model::{self, Gap, MarkerMethod, MarkerMode, RecordingId, Sources, topic};
 use crate::journal::layout::{Field, State};
 use crate::journal::log::Risk;
 use crate::journal::write::{Journal, Log, Mapping};
@@ -217,7 +217,7 @@ impl Tracker {
             // What is pending now would otherwise be blamed for a loss that comes much later.
             self.work().abandon();
             let why = "vkfault's layer met an error of its own and stopped recording; please report this";
-            self.facts().gap("objects and work from the end of the run", why);
+            self.facts().gap(topic::END_OF_RUN, why);
         });
     }
 
@@ -247,7 +247,7 @@ impl Tracker {
     pub fn note_overflows(&self) {
         let full = "the journal is full; capture with a larger --journal-size";
         if self.objects().log.overflowed {
-            self.facts().gap("objects that are still alive", full);
+            self.facts().gap(topic::LIVE_OBJECTS, full);
         }
         if self.work().has_overflowed() {
             self.facts().gap("some unfinished submissions", "more were pending than the journal keeps");

@@ -8,7 +8,7 @@ use super::page::{escape, join};
 use super::text::headline;
 use super::timeline::{batch_name, pending_until, suspect_name, wait_name};
 use super::tree::state_name;
-use crate::report::{Batch, BatchKind, Event, EventKind, Report, State, Timeline};
+use crate::report::{Batch, BatchKind, Event, EventKind, Report, Timeline, WorkState};
 use serde::Serialize;
 use std::collections::HashMap;
 
@@ -74,7 +74,7 @@ struct Details {
 struct BatchDetails {
     submission: u64,
     frame: u64,
-    state: State,
+    state: WorkState,
     error: Option<String>,
     seen_complete_host_ms: Option<f64>,
     suspect: Option<String>,

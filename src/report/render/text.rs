@@ -42,7 +42,7 @@ pub fn text(report: &Report, colour: bool) -> String {
     }
     trace::culprit(&mut page, report);
     page.list("Evidence", &report.verdict.evidence);
-    next_steps(&mut page, &report.verdict.next_steps);
+    next_steps(&mut page, &report.verdict);
     trace::open_steps(&mut page, report);
     source::candidates(&mut page, report);
     source::instructions(&mut page, &report.instructions);
@@ -137,13 +137,12 @@ fn first_suspect(page: &mut Page, suspect: &Suspect) {
     source::first_location(page, suspect);
 }
 
-fn next_steps(page: &mut Page, steps: &[String]) {
-    if !steps.is_empty() {
+fn next_steps(page: &mut Page, verdict: &Verdict) {
+    if !verdict.next_steps.is_empty() {
         page.heading("What to try");
     }
-    for step in steps {
-        let command = step.strip_prefix(TRACE_ADVICE);
-        page.line("  - ", if command.is_some() { TRACE_ADVICE } else { step });
+    for (words, command) in verdict.steps_and_commands() {
+        page.line("  - ", words);
         command.iter().for_each(|command| page.unwrapped("    ", command));
     }
 }

@@ -5,7 +5,7 @@ use super::page::{Page, join};
 use super::text::headline;
 use super::tree::state_name;
 use crate::report::units::count;
-use crate::report::{Batch, BatchKind, Event, EventKind, Lane, Report, SemaphoreWait, State, Timeline};
+use crate::report::{Batch, BatchKind, Event, EventKind, Lane, Report, SemaphoreWait, Timeline, WorkState};
 use anstyle::{AnsiColor, Style};
 
 const TIME_WIDTH: usize = 10;
@@ -43,10 +43,10 @@ pub fn wait_name(timeline: &Timeline, wait: &SemaphoreWait) -> String {
 
 /// Until when the host had to count a batch as pending; `None` if nothing would have told it the end.
 pub fn pending_until(batch: &Batch) -> Option<f64> {
-    let never_ran = batch.error.is_some() && batch.state == State::NotStarted;
+    let never_ran = batch.error.is_some() && batch.state == WorkState::NotStarted;
     match batch.seen_complete_host_ms {
         _ if batch.kind == BatchKind::Present || never_ran => None,
-        Some(seen) if batch.state == State::Finished => Some(seen),
+        Some(seen) if batch.state == WorkState::Finished => Some(seen),
         _ => Some(batch.submitted_host_ms.max(0.0)),
     }
 }
@@ -118,12 +118,12 @@ fn legend(page: &mut Page, timeline: &Timeline) {
     page.blank();
 }
 
-fn mark(state: State) -> &'static str {
+fn mark(state: WorkState) -> &'static str {
     match state {
-        State::Finished => "[x]",
-        State::InFlight => "[>]",
-        State::NotStarted => "[ ]",
-        State::Unknown => "[?]",
+        WorkState::Finished => "[x]",
+        WorkState::InFlight => "[>]",
+        WorkState::NotStarted => "[ ]",
+        WorkState::Unknown => "[?]",
     }
 }
 
@@ -180,7 +180,7 @@ impl Chart<'_> {
         let time = time.map_or_else(|| "unknown".into(), time_text);
         match row {
             Row::Call(column, lane, batch) => self.call(&time, column, lane, batch),
-            Row::SeenComplete(column, batch) if batch.state == State::Finished => {
+            Row::SeenComplete(column, batch) if batch.state == WorkState::Finished => {
                 self.pending[column].retain(|&id| id != batch.id);
                 self.line(
                     Style::new(),

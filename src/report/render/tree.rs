@@ -2,7 +2,7 @@
 
 use super::page::{Page, join};
 use crate::report::units::count;
-use crate::report::{Node, NodeKind, Queue, Report, State, Submission, Trigger};
+use crate::report::{Node, NodeKind, Queue, Report, Submission, Trigger, WorkState};
 use anstyle::{AnsiColor, Style};
 
 const MOST_SUBMISSIONS: usize = 6;
@@ -12,17 +12,17 @@ const MOST_FOLDS: usize = 4;
 const LEADING_SUSPECTS: u32 = 5;
 const DEEPEST_INDENT: u32 = 16;
 
-pub fn state_name(state: State) -> &'static str {
+pub fn state_name(state: WorkState) -> &'static str {
     match state {
-        State::Finished => "finished",
-        State::InFlight => "in flight",
-        State::NotStarted => "not started",
-        State::Unknown => "progress unknown",
+        WorkState::Finished => "finished",
+        WorkState::InFlight => "in flight",
+        WorkState::NotStarted => "not started",
+        WorkState::Unknown => "progress unknown",
     }
 }
 
-fn is_open(state: State) -> bool {
-    matches!(state, State::InFlight | State::Unknown)
+fn is_open(state: WorkState) -> bool {
+    matches!(state, WorkState::InFlight | WorkState::Unknown)
 }
 
 fn is_leading(node: &Node) -> bool {
@@ -111,7 +111,9 @@ fn siblings(page: &mut Page, nodes: &[Node], room: &mut usize) {
     let mut rest = nodes;
     // The program's author knows the way by its own checkpoints, so the last one passed is not folded.
     let landmark = nodes.iter().rfind(|node| {
-        node.depth == nodes[0].depth && node.state == State::Finished && node.name == "vkCmdSetCheckpointNV"
+        node.depth == nodes[0].depth
+            && node.state == WorkState::Finished
+            && node.name == "vkCmdSetCheckpointNV"
     });
     while let Some((node, after)) = rest.split_first() {
         let children;
@@ -138,13 +140,13 @@ fn siblings(page: &mut Page, nodes: &[Node], room: &mut usize) {
 fn fold(page: &mut Page, nodes: &[&Node]) {
     let runs = || nodes.chunk_by(|a, b| a.state == b.state);
     if runs().count() > MOST_FOLDS {
-        folded_row(page, nodes, State::Unknown);
+        folded_row(page, nodes, WorkState::Unknown);
     } else {
         runs().for_each(|run| folded_row(page, run, run[0].state));
     }
 }
 
-fn folded_row(page: &mut Page, nodes: &[&Node], state: State) {
+fn folded_row(page: &mut Page, nodes: &[&Node], state: WorkState) {
     let Some(first) = nodes.first() else { return };
     let actions = count(nodes.iter().map(|node| node.actions).sum(), "command");
     let text = match nodes {
@@ -176,12 +178,12 @@ fn describe(node: &Node) -> String {
     )
 }
 
-fn row(page: &mut Page, depth: u32, state: State, first_suspect: bool, text: &str) {
+fn row(page: &mut Page, depth: u32, state: WorkState, first_suspect: bool, text: &str) {
     let (mark, style) = match state {
-        State::Finished => ('x', Style::new().dimmed()),
-        State::InFlight => ('>', Style::new()),
-        State::NotStarted => (' ', Style::new().dimmed()),
-        State::Unknown => ('?', Style::new()),
+        WorkState::Finished => ('x', Style::new().dimmed()),
+        WorkState::InFlight => ('>', Style::new()),
+        WorkState::NotStarted => (' ', Style::new().dimmed()),
+        WorkState::Unknown => ('?', Style::new()),
     };
     let style = if first_suspect { AnsiColor::Red.on_default().bold() } else { style };
     let indent = 2 + 2 * depth.min(DEEPEST_INDENT) as usize;

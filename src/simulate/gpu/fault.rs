@@ -1,6 +1,7 @@
 //! Makes up the fault of a scenario, in terms that no extension owns.
 
 use super::memory::{AddressSpace, Placement};
+use crate::format::model::SIMULATED_MARK;
 use crate::simulate::Scenario;
 use ash::vk;
 use std::ops::Range;
@@ -85,7 +86,7 @@ impl Fault {
     }
 
     pub fn description(&self) -> String {
-        format!("Simulated by vkfault: {}", self.scenario.name())
+        format!("{SIMULATED_MARK}: {}", self.scenario.name())
     }
 }
 

@@ -1,7 +1,7 @@
 //! What becomes of each kind of text in a dump.
 
 use super::text::{self, Numbers, REMOVED, Words};
-use crate::analysis::abort_messages;
+use crate::analysis::reconstruct::abort_messages;
 use crate::report::render::escape;
 use regex_lite::Regex;
 use std::sync::LazyLock;
@@ -59,7 +59,7 @@ impl Censor {
 
     /// Rewrites the messages as formats with no arguments, so that no byte stays unread.
     pub fn abort_data(&mut self, data: &mut Vec<u8>) {
-        for message in abort_messages(&std::mem::take(data)).0 {
+        for message in abort_messages::messages(&std::mem::take(data)).0 {
             let mut message = RAW_BYTES.replace(&message, REMOVED).into_owned();
             self.name(&mut message);
             let format = escape(&message).replace('%', "%%") + "\0";
@@ -79,6 +79,6 @@ mod tests {
         let pair = |payload: &[u8; 24]| [&24_u64.to_le_bytes()[..], payload].concat();
         let mut data = [pair(b"5%% bad in %s\0/hush/a.c\0"), pair(b"\x01hush hush hush hush hus")].concat();
         Censor::new(false).abort_data(&mut data);
-        assert_eq!(abort_messages(&data).0, ["5% bad in <path 1>", REMOVED]);
+        assert_eq!(abort_messages::messages(&data).0, ["5% bad in <path 1>", REMOVED]);
     }
 }

@@ -97,13 +97,21 @@ pub fn system(text: &str) -> String {
 #[cfg(test)]
 mod tests {
     use super::*;
+    use crate::format::model::topic;
 
     #[test]
     fn the_gaps_that_the_analysis_knows_stay_and_a_shaders_name_goes() {
         for what in [
-            "objects' address ranges from the driver",
-            "the driver's account of the fault (vkGetDeviceFaultInfoEXT)",
-            "the kernel's log",
+            topic::OBJECTS_SECTION,
+            topic::LIVE_OBJECTS,
+            topic::DESTROYED_OBJECTS,
+            topic::PART_OF_JOURNAL,
+            topic::END_OF_RUN,
+            topic::DRIVER_RANGES,
+            topic::FAULT_ACCOUNT,
+            topic::EXT_FAULT_ACCOUNT,
+            topic::KHR_FAULT_ACCOUNT,
+            topic::KERNEL_LOG,
             "3 shader(s) of recent work",
         ] {
             assert_eq!(gap_subject(what), what);

@@ -10,17 +10,14 @@ mod known;
 mod pushes;
 mod text;
 
-use crate::analysis::{logged_faults, vendor_binary_kind};
+use crate::analysis::reconstruct::redacted::{logged_faults, vendor_binary_kind};
 use crate::format::model::*;
 use crate::{Dump, Options, analyze};
 use censor::Censor;
 use known::{keep_if, keep_matching};
 
-const GAP: &str = "what `vkfault redact` removed";
 const WHAT_WENT: &str = "this copy was redacted: it has no paths, arguments, user or host names, kernel log, \
                          shader code or vendor binary";
-/// It marks a simulation in a dump that has lost its other mark.
-const SIMULATED: &str = "Simulated by vkfault";
 
 /// `identities` are the user and host names to remove besides those that the dump's paths give away.
 pub fn redact(dump: Dump, hide_names: bool, identities: &[String]) -> Dump {
@@ -34,7 +31,7 @@ pub fn redact(dump: Dump, hide_names: bool, identities: &[String]) -> Dump {
         signature: None,
     });
     let had_names_hidden = facts.gaps.contains(&note(true));
-    facts.gaps.retain(|gap| gap.what != GAP);
+    facts.gaps.retain(|gap| gap.what != topic::REDACTED);
     facts.gaps.extend(container.losses.into_iter().chain(container.skipped));
 
     let mut censor = Censor::new(hide_names);
@@ -57,7 +54,7 @@ pub fn redact(dump: Dump, hide_names: bool, identities: &[String]) -> Dump {
 
 fn note(hides_names: bool) -> Gap {
     let names = if hides_names { ", and its names and labels are numbers" } else { "" };
-    Gap::new(GAP, format!("{WHAT_WENT}{names}"))
+    Gap::new(topic::REDACTED, format!("{WHAT_WENT}{names}"))
 }
 
 /// A program may put its command line into any name. Plain words among the arguments are too common to remove there.
@@ -215,7 +212,7 @@ fn censor_device(device: &mut Device, censor: &mut Censor) {
 fn censor_fault(fault: &mut Fault, censor: &mut Censor) {
     let Fault { origin, description, vendor, time: _, addresses: _ } = fault;
     let mut words =
-        description.split_off(if description.starts_with(SIMULATED) { SIMULATED.len() } else { 0 });
+        description.split_off(if description.starts_with(SIMULATED_MARK) { SIMULATED_MARK.len() } else { 0 });
     censor.prose(&mut words);
     *description += &words;
     for VendorFault { description, code: _, data: _ } in vendor {

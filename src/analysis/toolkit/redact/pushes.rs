@@ -1,12 +1,11 @@
 //! Push constants are the program's data. The analysis needs only the pointers among them.
 
 use crate::Report;
-use crate::format::model::{Command, Facts, Recording};
+use crate::format::model::{ADDRESS_MASK, Command, Facts, Recording};
 use std::collections::BTreeMap;
 
 /// Unlike zeros, it makes no pointer with a word that is kept.
 const FILLER: u8 = 0xaa;
-const ADDRESS_MASK: u64 = (1 << 48) - 1;
 /// More than any device has.
 const PUSH_CONSTANT_BYTES: usize = 4096;
 

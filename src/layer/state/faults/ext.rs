@@ -1,13 +1,11 @@
 //! `VK_EXT_device_fault`.
 
 use super::{address, room, save, save_vendor_binary, vendor};
-use crate::format::model::{Fault, FaultOrigin, VendorFault};
+use crate::format::model::{Fault, FaultOrigin, VendorFault, topic};
 use crate::layer::state::tracker::Tracker;
 use crate::os::clock;
 use crate::vulkan::field_text;
 use ash::vk;
-
-const WHAT: &str = "the driver's account of the fault (vkGetDeviceFaultInfoEXT)";
 
 #[derive(Default)]
 pub struct Answer {
@@ -21,14 +19,15 @@ pub fn collect(tracker: &Tracker) -> Option<Answer> {
     let device = tracker.driver.device;
     let mut counts = vk::DeviceFaultCountsEXT::default();
     // SAFETY: the device is lost, as the query demands, and the feature is enabled.
-    let count_result = tracker.risk(WHAT, || unsafe { query(device, &mut counts, std::ptr::null_mut()) });
+    let count_result = tracker
+        .risk(topic::EXT_FAULT_ACCOUNT, || unsafe { query(device, &mut counts, std::ptr::null_mut()) });
 
     let (Some(mut addresses), Some(mut vendors), Some(mut binary)) = (
         room::<vk::DeviceFaultAddressInfoEXT>(counts.address_info_count.into()),
         room::<vk::DeviceFaultVendorInfoEXT>(counts.vendor_info_count.into()),
         room::<u8>(counts.vendor_binary_size),
     ) else {
-        tracker.facts().gap(WHAT, "the driver asked for more memory than there is");
+        tracker.facts().gap(topic::EXT_FAULT_ACCOUNT, "the driver asked for more memory than there is");
         return None;
     };
     let offered = counts;
@@ -39,7 +38,8 @@ pub fn collect(tracker: &Tracker) -> Option<Answer> {
         ..Default::default()
     };
     // SAFETY: as above, and each array is as long as its count.
-    let fetch_result = tracker.risk(WHAT, || unsafe { query(device, &mut counts, &mut info) });
+    let fetch_result =
+        tracker.risk(topic::EXT_FAULT_ACCOUNT, || unsafe { query(device, &mut counts, &mut info) });
     addresses.truncate(counts.address_info_count.min(offered.address_info_count) as usize);
     vendors.truncate(counts.vendor_info_count.min(offered.vendor_info_count) as usize);
     binary.truncate(counts.vendor_binary_size.min(offered.vendor_binary_size) as usize);

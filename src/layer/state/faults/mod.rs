@@ -9,7 +9,7 @@ pub mod sc;
 use super::contained;
 use super::trace::Occasion;
 use super::tracker::Tracker;
-use crate::format::model::{Fault, FaultAddress, FaultOrigin, GpuAddress, VendorFault};
+use crate::format::model::{Fault, FaultAddress, FaultOrigin, GpuAddress, VendorFault, topic};
 use crate::journal::layout::{Field, State};
 use crate::journal::write::write_new_file;
 use crate::os::clock;
@@ -22,13 +22,11 @@ const ENTRIES_IN_A_RECORD: usize = 128;
 /// Of the faults that come without a loss, this many stay for good. Later ones push each other out.
 const FIRST_FAULTS: u64 = 64;
 
-const KHR_ACCOUNT: &str = "the driver's account of the fault (vkGetDeviceFaultReportsKHR)";
-
 /// Asks about a lost device, and tells the agent when all is in. The queries that are likeliest to crash come last.
 pub fn collect(tracker: &Tracker) {
     contained(|| checkpoints::collect(tracker));
     if tracker.sources.khr_fault {
-        contained(|| tracker.risk(KHR_ACCOUNT, || khr::drain(tracker)));
+        contained(|| tracker.risk(topic::KHR_FAULT_ACCOUNT, || khr::drain(tracker)));
     }
     let answer = contained(|| ext::collect(tracker)).flatten().unwrap_or_default();
     if tracker.sources.khr_fault && !answer.has_address {
@@ -49,10 +47,10 @@ pub fn take_unread(tracker: &Tracker) {
 }
 
 fn await_reports(tracker: &Tracker) {
-    let has_last = tracker.risk(KHR_ACCOUNT, || khr::await_last(tracker));
+    let has_last = tracker.risk(topic::KHR_FAULT_ACCOUNT, || khr::await_last(tracker));
     // RADV flags no report as the loss, but it has answered through the other extension.
     if !has_last && !tracker.sources.ext_fault {
-        tracker.facts().gap(KHR_ACCOUNT, "the driver's report of the loss did not come in time");
+        tracker.facts().gap(topic::KHR_FAULT_ACCOUNT, "the driver's report of the loss did not come in time");
     }
 }
 
@@ -91,7 +89,7 @@ fn save_without_loss(tracker: &Tracker, faults: impl Iterator<Item = Fault>, des
 
 fn address(info: &vk::DeviceFaultAddressInfoEXT) -> FaultAddress {
     FaultAddress {
-        address_type: info.address_type.as_raw(),
+        address_type: info.address_type.as_raw().into(),
         address: GpuAddress(info.reported_address),
         precision: info.address_precision,
     }

@@ -2,7 +2,7 @@
 //!
 //! It is not to scale, since one byte and a gap of gigabytes must both be seen.
 
-use crate::analysis::ADDRESS_MASK;
+use crate::format::model::ADDRESS_MASK;
 use crate::report::render::faults;
 use crate::report::units::bytes;
 use crate::report::{AddressType, Hex, Report, Resource};

@@ -3,13 +3,13 @@
 use crate::report::render::page::join;
 use crate::report::render::{escape, json_line, tree};
 use crate::report::units::count;
-use crate::report::{Node, NodeKind, Report, State};
+use crate::report::{Node, NodeKind, Report, WorkState};
 use serde::Serialize;
 
 /// A row of the tree: its depth, its state (none for a queue), its text, a remark, and its index among the suspects.
 /// It is a tuple since there can be 200,000.
 #[derive(Serialize)]
-struct Row(u32, Option<State>, String, String, Option<u32>);
+struct Row(u32, Option<WorkState>, String, String, Option<u32>);
 
 /// Depth first.
 pub fn tree(report: &Report) -> String {

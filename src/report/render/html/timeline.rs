@@ -39,7 +39,7 @@ enum Look {
     Host,
     Alarm,
     #[serde(untagged)]
-    Work(State),
+    Work(WorkState),
 }
 
 impl Chart {
@@ -97,7 +97,7 @@ impl Item {
         };
         let name = format!("{noun} {}", batch.id);
         let paths = &batch.label_paths;
-        let telling = paths.iter().find(|path| path.state != State::Finished).or(paths.first());
+        let telling = paths.iter().find(|path| path.state != WorkState::Finished).or(paths.first());
         let telling = telling.map(|path| path.labels.join(" / ")).unwrap_or_default();
 
         let suspect = batch.suspect.map(|place| format!("holds suspect {}", place + 1)).unwrap_or_default();
@@ -106,8 +106,11 @@ impl Item {
             format!("called {}", moment(start)),
         ];
         facts.extend(batch.error.iter().map(|error| format!("returned {error}")));
-        let caveat =
-            if batch.state == State::Finished { "" } else { " (a driver also signals work that it resets)" };
+        let caveat = if batch.state == WorkState::Finished {
+            ""
+        } else {
+            " (a driver also signals work that it resets)"
+        };
         facts.extend(
             batch.seen_complete_host_ms.map(|time| format!("seen complete {}{caveat}", moment(time))),
         );

@@ -71,10 +71,6 @@ impl<'a> View<'a> {
         let steps = report.shader_trace.as_ref().map(|trace| &trace.steps);
         let guilty = steps.and_then(|steps| steps.first()).filter(|step| step.guilty);
         let first = report.suspects.first().and_then(|first| first.locations.first());
-        let next_step = |step: &'a String| match step.strip_prefix(TRACE_ADVICE) {
-            Some(command) => (TRACE_ADVICE, Some(command)),
-            None => (step.as_str(), None),
-        };
         let suspect = |facts: &'a Suspect| SuspectView { facts, state: tree::state_name(facts.state) };
         let culprit = guilty.map(|step| {
             let mut place = Place::traced(step);
@@ -91,7 +87,7 @@ impl<'a> View<'a> {
             simulated: report.simulated,
             simulation: report.capture.as_ref().and_then(|capture| capture.simulation.as_deref()),
             verdict: &report.verdict,
-            next_steps: report.verdict.next_steps.iter().map(next_step).collect(),
+            next_steps: report.verdict.steps_and_commands().collect(),
             missing: &report.missing,
             signature: &report.signature,
             origin: origin(report),

@@ -20,7 +20,7 @@ pub struct Breadcrumb {
 
 #[derive(Serialize)]
 struct Data {
-    state: State,
+    state: WorkState,
     queue: String,
     frame: u64,
     submission: u64,
@@ -36,12 +36,12 @@ pub fn breadcrumbs(report: &Report) -> Vec<Breadcrumb> {
     paths.sort_by_key(|(_, batch, _)| batch.id);
     // Work that never started must not crowd out that which led to the failure.
     let started =
-        paths.iter().rposition(|(.., path)| path.state != State::NotStarted).map_or(0, |last| last + 1);
+        paths.iter().rposition(|(.., path)| path.state != WorkState::NotStarted).map_or(0, |last| last + 1);
     let recent = paths.into_iter().skip(started.saturating_sub(MOST_BREADCRUMBS)).take(MOST_BREADCRUMBS);
     let breadcrumb = |(lane, batch, path): (&Lane, &Batch, &LabelPath)| Breadcrumb {
         timestamp: failure.map(|time| (time.as_secs_f64() + batch.submitted_host_ms / 1e3).max(0.0)),
         category: "gpu.label",
-        level: if path.state == State::InFlight { "warning" } else { "info" },
+        level: if path.state == WorkState::InFlight { "warning" } else { "info" },
         message: sentence(&path.labels.join(" / ")),
         data: Data {
             state: path.state,

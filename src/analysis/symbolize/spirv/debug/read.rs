@@ -16,7 +16,7 @@ impl DebugInfo {
             binary,
             info: Self::default(),
             ids: Ids::default(),
-            state: State::default(),
+            cursor: DebugCursor::default(),
             sources: Sources::default(),
         };
         reader.sources.budget = binary.all().map(|instruction| instruction.words.len() * 4).sum();
@@ -45,7 +45,7 @@ struct Ids {
 
 /// What applies to the next instruction. All of it ends with the block.
 #[derive(Default)]
-struct State {
+struct DebugCursor {
     op_line: Option<Position>,
     debug_line: Option<Position>,
     context: Context,
@@ -86,7 +86,7 @@ struct Reader<'a> {
     binary: &'a Binary,
     info: DebugInfo,
     ids: Ids,
-    state: State,
+    cursor: DebugCursor,
     sources: Sources,
 }
 
@@ -97,8 +97,8 @@ impl Reader<'_> {
         } else {
             self.read_core(instruction);
         }
-        let position = self.state.debug_line.or(self.state.op_line);
-        let origin = Origin { position, context: self.state.context };
+        let position = self.cursor.debug_line.or(self.cursor.op_line);
+        let origin = Origin { position, context: self.cursor.context };
         if self.info.origins.last().is_none_or(|(_, last)| *last != origin) {
             self.info.origins.push((instruction.index, origin));
         }
@@ -106,7 +106,7 @@ impl Reader<'_> {
             self.note_clues(instruction, at);
         }
         if instruction.ends_block() || instruction.is(Op::FunctionEnd) {
-            self.state = State::default();
+            self.cursor = DebugCursor::default();
         }
     }
 
@@ -127,11 +127,11 @@ impl Reader<'_> {
             }
             (Op::SourceContinued, _) => self.sources.append(instruction.bytes(0)),
             (Op::Line, &[file, line, column]) => {
-                self.state.op_line = self.position(file, line, column);
+                self.cursor.op_line = self.position(file, line, column);
                 self.line_changed();
             }
             (Op::NoLine, _) => {
-                self.state.op_line = None;
+                self.cursor.op_line = None;
                 self.line_changed();
             }
             _ => {}
@@ -180,21 +180,21 @@ impl Reader<'_> {
                 self.info.calls.push(InlinedCall { line: number(line), caller });
             }
             (DebugOp::DebugScope, &[scope, ref call @ ..]) => {
-                self.state.context = self.context(scope, call);
-                self.state.scope_ended = false;
+                self.cursor.context = self.context(scope, call);
+                self.cursor.scope_ended = false;
             }
             (DebugOp::DebugNoScope, _) => {
-                self.state.scope_ended = true;
-                if self.state.debug_line.or(self.state.op_line).is_none() {
+                self.cursor.scope_ended = true;
+                if self.cursor.debug_line.or(self.cursor.op_line).is_none() {
                     self.line_changed();
                 }
             }
             (DebugOp::DebugLine, &[source, line, _, column, ..]) => {
-                self.state.debug_line = self.position(source, number(line), number(column));
+                self.cursor.debug_line = self.position(source, number(line), number(column));
                 self.line_changed();
             }
             (DebugOp::DebugNoLine, _) => {
-                self.state.debug_line = None;
+                self.cursor.debug_line = None;
                 self.line_changed();
             }
             _ => {}
@@ -203,8 +203,8 @@ impl Reader<'_> {
     }
 
     fn line_changed(&mut self) {
-        if self.state.scope_ended {
-            self.state.context = Context::default();
+        if self.cursor.scope_ended {
+            self.cursor.context = Context::default();
         }
     }
 

@@ -1,0 +1,70 @@
+//! Builds the report from what the earlier stages found. It decides nothing.
+
+mod faults;
+mod missing;
+mod suspects;
+mod system;
+mod timeline;
+mod tree;
+
+use super::blame::Blame;
+use super::locate::Lines;
+use super::reconstruct::Scene;
+use super::vendor::header;
+use super::verdict::{Advice, Conclusion, Judgement};
+use crate::report::{Report, SCHEMA_VERSION, Verdict};
+
+pub fn report<'a>(scene: &Scene<'a>, blame: &Blame<'a>, judgement: Judgement, lines: Lines) -> Report {
+    let Judgement { conclusion, log_advice, blamed, signature } = judgement;
+    let (facts, commands, ranking) = (scene.facts, scene.commands(), &blame.ranking);
+    let (capture, device, binary) = (facts.capture.as_ref(), facts.device.as_ref(), &facts.vendor_binary);
+    let (queues, trees_are_cut) = tree::queues(facts, commands, ranking);
+    let suspects =
+        ranking.accused.iter().zip(lines.of_suspects).enumerate().map(|(place, (accused, locations))| {
+            // That index belongs to the first suspect's site alone.
+            suspects::suspect(commands, accused, blamed.filter(|_| place == 0), locations)
+        });
+    let sources = timeline::Sources {
+        facts,
+        incident: &scene.incident,
+        commands,
+        ranking,
+        sync: &scene.sync,
+        blocks: &scene.blocks,
+        queues: &queues,
+        site: blame.access.as_ref().map(|access| (&*access.site, blamed)),
+    };
+    Report {
+        schema_version: SCHEMA_VERSION,
+        simulated: system::is_simulated(facts),
+        trigger: system::trigger(facts),
+        signature,
+        missing: [missing::list(scene, blame, conclusion.kind, trees_are_cut), lines.missing].concat(),
+        verdict: verdict(conclusion, [lines.advice, log_advice].concat()),
+        suspects: suspects.collect(),
+        more_suspects: ranking.total - ranking.accused.len() as u64,
+        faults: faults::describe(scene, blame, blamed),
+        instructions: lines.instructions,
+        shader_trace: lines.shader_trace,
+        kernel_log: facts.kernel_log.as_ref().map(system::kernel_log),
+        loss: facts.loss.as_ref().map(system::loss),
+        timeline: sources.timeline(),
+        queues,
+        queue_waits: scene.blocks.describe(),
+        host_waits: scene.host_waits.clone(),
+        vendor_binary: (!binary.is_empty()).then(|| header::decode(binary, device)),
+        device: device.map(system::device),
+        application: device.map(|device| system::application(&device.application)),
+        process: capture.map(|capture| system::process(&capture.process)),
+        capture: capture.map(|capture| system::capture(capture, facts)),
+    }
+}
+
+fn verdict(conclusion: Conclusion, later_advice: Vec<Advice>) -> Verdict {
+    let Conclusion { kind, confidence, summary, evidence, next_steps } = conclusion;
+    let advice = [next_steps, later_advice].concat();
+    let next_steps: Vec<_> = advice.iter().map(Advice::words).collect();
+    let command_at = (advice.iter().enumerate())
+        .find_map(|(index, advice)| Some((index, next_steps[index].len() - advice.command()?.len())));
+    Verdict { kind, confidence, summary, evidence, next_steps, command_at }
+}

@@ -1,0 +1,71 @@
+//! Describes a suspect.
+
+use crate::analysis::blame::leads::{Lead, Strength};
+use crate::analysis::blame::suspects::Accused;
+use crate::analysis::reconstruct::commands::{Commands, name, queue_labels, values};
+use crate::analysis::reconstruct::objects::{self, clip};
+use crate::analysis::reconstruct::steps::{Step, Value};
+use crate::format::model::{Object, ObjectType, Stage};
+use crate::report::{Argument, Constant, Hex, Location, Shader, Suspect};
+
+const MOST_CONSTANTS: usize = 64;
+
+/// `blamed` is the candidate at its site that the verdict blames.
+pub fn suspect(
+    commands: Commands,
+    accused: &Accused,
+    blamed: Option<usize>,
+    locations: Vec<Location>,
+) -> Suspect {
+    let step = &commands.work.steps[accused.step];
+    let submission = accused.submission;
+    let recording = commands.work.scope(step.scope).recording;
+    let argument = |value: Value| Argument {
+        name: clip(&value.parameter.name),
+        value: commands.value(&value, step),
+        indirect: value.indirect,
+    };
+    let leads = accused.site.iter().flat_map(|site| {
+        let matters = move |lead: &&Lead| lead.strength(site) != Strength::None || lead.candidate == blamed;
+        accused.leads.iter().filter(matters).map(|lead| lead.describe(site))
+    });
+    Suspect {
+        command: name(step),
+        arguments: values(step).map(argument).collect(),
+        argument_summary: commands.argument_list(step),
+        position: commands.position(accused.step),
+        labels: [queue_labels(submission), commands.labels(step)].concat(),
+        pipeline: commands.pipeline_name(step),
+        pipeline_handle: commands.pipeline_handle(step).map(|handle| Hex(handle.0)),
+        shaders: shaders(commands, step),
+        locations,
+        confidence: accused.confidence,
+        ties: accused.ties,
+        state: step.state,
+        leads: leads.collect(),
+        queue: submission.queue,
+        submission: submission.id.0,
+        frame: submission.frame,
+        command_buffer: recording.map(|recording| commands.command_buffer(recording, submission.time)),
+        secondary: recording.is_some_and(|recording| recording.secondary),
+        action: step.number,
+    }
+}
+
+fn shaders(commands: Commands, step: &Step) -> Vec<Shader> {
+    let describe = |(object, stage): (&Object, &Stage)| Shader {
+        stage: objects::stage_name(stage.stage),
+        name: match object.object_type {
+            ObjectType::SHADER => objects::name(object),
+            _ => (!stage.module_name.is_empty()).then(|| clip(&stage.module_name)),
+        },
+        entry_point: clip(&stage.entry_point),
+        hash: stage.shader.map(|hash| hash.to_string()),
+        specialization: stage.specialization.iter().take(MOST_CONSTANTS).map(constant).collect(),
+    };
+    commands.stages(step).into_iter().map(describe).collect()
+}
+
+fn constant((id, bytes): &(u32, Vec<u8>)) -> Constant {
+    Constant { id: *id, value: Hex(bytes.iter().rev().fold(0, |value, &byte| value << 8 | u64::from(byte))) }
+}

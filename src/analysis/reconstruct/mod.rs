@@ -1,0 +1,83 @@
+//! Works out what was true at the failure. It blames nothing.
+
+pub mod abort_messages;
+pub mod address_space;
+pub mod blocked_waits;
+pub mod commands;
+pub mod enum_names;
+pub mod incident;
+pub mod logged_faults;
+pub mod objects;
+pub mod progress;
+pub mod redacted;
+pub mod steps;
+pub mod sync;
+
+use super::input::dump::Dump;
+use crate::format::model::{Facts, Gap};
+use crate::report::HostWait;
+use address_space::AddressSpace;
+use blocked_waits::Blocks;
+use commands::Commands;
+use incident::{Incident, Occasion};
+use objects::Objects;
+use progress::Caveats;
+use std::rc::Rc;
+use steps::Work;
+use sync::SyncState;
+
+/// The device at the failure.
+pub struct Scene<'a> {
+    pub facts: &'a Facts,
+    /// What the dump's file should have given and did not.
+    pub damage: &'a [Gap],
+    pub incident: Incident,
+    pub objects: Rc<Objects<'a>>,
+    pub space: AddressSpace<'a>,
+    /// The unfinished work, with how far each step came.
+    pub work: Work<'a>,
+    pub caveats: Caveats,
+    pub sync: SyncState<'a>,
+    pub host_waits: Vec<HostWait>,
+    pub blocks: Blocks<'a>,
+}
+
+pub fn scene(dump: &Dump) -> Scene<'_> {
+    let facts = &dump.facts;
+    let objects = Rc::new(Objects::new(&facts.objects));
+    let space = AddressSpace::new(facts, &objects);
+    let incident = Incident::new(facts);
+    let mut work = Work::new(facts, &incident.submissions(facts));
+    let caveats = progress::judge(&mut work, facts, &incident);
+    let sync = SyncState::new(facts, objects.clone(), incident.time);
+    let host_waits = sync.host_waits(facts, &incident);
+    let blocks = match incident.occasion {
+        Occasion::Snapshot | Occasion::Death => Blocks::find(facts, &work, &sync, caveats.reached_only),
+        Occasion::Loss | Occasion::Fault(_) => Blocks::default(),
+    };
+    if !work_is_involved(facts, &incident) {
+        work.acquit();
+    } else if incident.stall.is_some() {
+        blocks.acquit(&mut work);
+    }
+    Scene { facts, damage: &dump.damage, incident, objects, space, work, caveats, sync, host_waits, blocks }
+}
+
+/// Whether pending commands can have a part in the failure, and are not just its context.
+fn work_is_involved(facts: &Facts, incident: &Incident) -> bool {
+    match incident.occasion {
+        Occasion::Loss | Occasion::Fault(_) => !incident::lies_on_the_host(incident),
+        Occasion::Snapshot => incident.stall.is_some(),
+        Occasion::Death => incident.stall.is_some() || incident::work_may_have_killed(facts),
+    }
+}
+
+impl<'a> Scene<'a> {
+    pub fn commands(&self) -> Commands<'a, '_> {
+        Commands { work: &self.work, objects: &self.objects }
+    }
+
+    pub fn gaps(&self) -> impl Iterator<Item = &Gap> {
+        self.damage.iter().chain(&self.facts.gaps)
+    }
+}

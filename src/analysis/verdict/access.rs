@@ -1,0 +1,315 @@
+//! The verdict on a failed memory access.
+
+use super::{Advice, Case, Conclusion};
+use crate::analysis::blame::leads::Lead;
+use crate::analysis::reconstruct::address_space::{Candidate, FaultRange, Fit, Level, Site};
+use crate::analysis::reconstruct::incident::is_import;
+use crate::analysis::reconstruct::objects::{self, title};
+use crate::format::model::{FaultAddress, FaultAddressType};
+use crate::report::units::{bytes, duration};
+use crate::report::{Confidence, Life, Relation, VerdictKind};
+
+/// No driver maps anything this low.
+const NULL_PAGES: u64 = 64 << 10;
+/// A null pointer plus an index can reach this far.
+const NULL_REACH: u64 = 16 << 20;
+
+struct Access<'a, 's> {
+    case: &'s Case<'a, 's>,
+    site: &'s Site<'a>,
+    leads: &'s [Lead<'a>],
+    fault: &'s FaultAddress,
+    /// How the summary starts: `The GPU wrote to`.
+    subject: &'static str,
+}
+
+/// The verdict, and the candidate that it blames.
+pub fn judge<'a>(case: &Case<'a, '_>, fault: &FaultAddress, site: &Site<'a>) -> (Conclusion, Option<usize>) {
+    let (subject, _) = words(fault);
+    let leads = case.ranking.accused.first().map_or(&[][..], |first| &first.leads);
+    let this = Access { case, site, leads, fault, subject };
+    let blamed = this.blamed();
+    let mut verdict = match blamed.map(|index| (index, &site.candidates[index])) {
+        Some((index, candidate)) if candidate.life != Life::Alive => this.use_after_free(index, candidate),
+        _ if fault.address_type == FaultAddressType::ExecuteInvalid => this.not_code(),
+        Some((_, candidate @ Candidate { fit: Fit::Inside | Fit::InsideMemory, .. })) => {
+            this.inside(candidate)
+        }
+        Some((index, candidate)) => this.out_of_bounds(index, candidate),
+        None if site.range.address < NULL_REACH => this.null(),
+        None if is_import(case.facts) => this.unplaced(),
+        None => this.nowhere(),
+    };
+    if let Some(reported) = case.incident.main_access() {
+        add_witness(case, &mut verdict, reported);
+    }
+    (verdict, blamed)
+}
+
+/// How a summary starts, and the access as a noun.
+fn words(fault: &FaultAddress) -> (&'static str, &'static str) {
+    match fault.address_type {
+        FaultAddressType::WriteInvalid => ("The GPU wrote to", "write"),
+        FaultAddressType::ReadInvalid => ("The GPU read from", "read"),
+        FaultAddressType::AccessInvalid => ("The GPU accessed", "access"),
+        _ => ("The GPU tried to run code at", "instruction fetch"),
+    }
+}
+
+/// Says who, other than the trail, reported the access.
+fn add_witness(case: &Case, verdict: &mut Conclusion, fault: &FaultAddress) {
+    let (_, access) = words(fault);
+    let FaultRange { address, lower, upper } = FaultRange::new(fault);
+    let place = match upper - lower {
+        0 => format!("at {address:#x}"),
+        width => format!("in the {} at {lower:#x}", bytes(width.saturating_add(1))),
+    };
+    let account = case.incident.account_of(fault);
+    let witness =
+        account.map_or("The driver reported".into(), |account| format!("{} has", account.witness()));
+    verdict.evidence.insert(0, format!("{witness} an invalid {access} {place}."));
+    if let Some(account) = account {
+        case.weigh_account(verdict, account);
+    }
+}
+
+impl<'a> Access<'a, '_> {
+    /// The best candidate that the first suspect leads to, or else the best that needs no lead.
+    fn blamed(&self) -> Option<usize> {
+        let candidates = &self.site.candidates;
+        if self.site.range.address < NULL_PAGES {
+            return candidates.iter().position(|c| c.relation == Relation::Contains && c.fit <= Fit::Inside);
+        }
+        // What once lay at an address cannot explain a fault there while something else is mapped to it.
+        let occupant =
+            candidates.iter().position(|c| c.fit == Fit::Inside && candidates[0].fit == Fit::Freed);
+        let unaided = occupant.or(candidates.first().filter(|best| best.fit < Fit::InReach).map(|_| 0));
+        let led = self.leads.iter().filter_map(|lead| lead.candidate).min();
+        // Using some buffer far below does not outweigh a freed resource at the very address.
+        let far_fetched =
+            |&led: &usize| candidates[led].fit == Fit::InReach && candidates[0].fit <= Fit::JustPast;
+        led.filter(|led| !far_fetched(led)).or(unaided)
+    }
+
+    /// How sure it is that candidate `index` is to blame, with the reasons.
+    fn weigh(&self, index: usize) -> (Confidence, Vec<String>) {
+        let candidates = &self.site.candidates;
+        let blamed = &candidates[index];
+        let lead =
+            self.leads.iter().filter(|lead| lead.candidate == Some(index)).min_by_key(|l| l.rival.is_some());
+        let disagrees = |other: &&Candidate| {
+            other.fit <= Fit::Inside
+                && other.extent.object.id != blamed.extent.object.id
+                && other.fit != blamed.fit
+        };
+        let rival = candidates.iter().find(disagrees);
+        let mut evidence = Vec::new();
+        let confidence = match (lead, rival) {
+            (Some(lead), _) => {
+                evidence.push(format!("In the first suspect, {}.", lead.describe(self.site)));
+                // Live memory at the address should not have faulted, whatever pointed there.
+                let doubt = lead.rival.map(|index| &candidates[index]);
+                let doubt =
+                    doubt.or(candidates.iter().filter(disagrees).find(|other| other.fit == Fit::Inside));
+                evidence.extend(doubt.map(|other| format!("However, {}.", self.alternative(other))));
+                let distant = blamed.fit == Fit::InReach || (blamed.fit == Fit::Past && rival.is_some());
+                if doubt.is_some() || distant { Confidence::Medium } else { Confidence::High }
+            }
+            (None, Some(other)) => {
+                evidence.push(format!(
+                    "However, {}, and no pointer decides between them.",
+                    self.alternative(other)
+                ));
+                Confidence::Low
+            }
+            (None, None) => {
+                evidence.push(format!(
+                    "No push constant, argument or bound buffer links an unfinished command to {}. Descriptors \
+                     and pointers stored in memory are not recorded.",
+                    title(blamed.extent.object)
+                ));
+                if blamed.fit <= Fit::JustPast { Confidence::Medium } else { Confidence::Low }
+            }
+        };
+        if blamed.extent.since > self.site.moment.submitted {
+            evidence.push("However, it got its address only after the submission.".into());
+            return (confidence.min(Confidence::Medium), evidence);
+        }
+        (confidence, evidence)
+    }
+
+    fn alternative(&self, other: &Candidate) -> String {
+        let name = title(other.extent.object);
+        match other.fit {
+            Fit::Freed => format!("the address also lay in {name}, {}", self.death(other)),
+            Fit::Inside => format!("the address lies in {name}, which was alive"),
+            _ => format!("the address is also past the end of {name}, which was alive"),
+        }
+    }
+
+    /// Such as `destroyed 4 ms before the submission`.
+    fn death(&self, candidate: &Candidate) -> String {
+        let how = match candidate.life {
+            Life::MemoryFreed => "whose memory was freed",
+            Life::Unbound => "unbound",
+            _ if candidate.extent.level == Level::Memory => "freed",
+            _ => "destroyed",
+        };
+        let after = candidate.until.map_or(0.0, |time| self.site.moment.until(time));
+        match self.case.ranking.accused.first() {
+            None => format!("{how} {} before the fault was seen", duration(after)),
+            Some(_) if after <= 0.0 => format!("{how} {} before the submission", duration(after)),
+            Some(_) => {
+                format!("{how} {} after the submission, while that was still pending", duration(after))
+            }
+        }
+    }
+
+    /// Such as `"Pool" +0x3000, a 1 MiB buffer`.
+    fn place(&self, candidate: &Candidate) -> String {
+        let offset = self.site.range.address.saturating_sub(candidate.extent.start);
+        format!("{} +{offset:#x}, {}", title(candidate.extent.object), kind(candidate))
+    }
+
+    fn use_after_free(&self, index: usize, candidate: &Candidate) -> Conclusion {
+        let (mut confidence, mut evidence) = self.weigh(index);
+        if candidate.life == Life::Destroyed && candidate.extent.kept_its_memory(self.site.moment) {
+            evidence.push(
+                "However, its memory was still allocated, and most GPUs fault only once that is freed."
+                    .into(),
+            );
+            confidence = confidence.min(Confidence::Medium);
+        }
+        let name = title(candidate.extent.object);
+        let pending = candidate.until.is_some_and(|time| time > self.site.moment.submitted);
+        let advice = match candidate.life {
+            Life::MemoryFreed => Advice::KeepMemory { name },
+            _ if pending => Advice::WaitBeforeDestroying { name },
+            _ => Advice::UpdateReferences { name },
+        };
+        let summary = format!("{} {} {}.", self.subject, self.place(candidate), self.death(candidate));
+        Conclusion {
+            kind: VerdictKind::UseAfterFree,
+            confidence,
+            summary,
+            evidence,
+            next_steps: vec![advice, Advice::ValidateOnGpu],
+        }
+    }
+
+    fn out_of_bounds(&self, index: usize, candidate: &Candidate) -> Conclusion {
+        let (mut confidence, mut evidence) = self.weigh(index);
+        let (name, kind) = (title(candidate.extent.object), kind(candidate));
+        let summary = match (candidate.relation, candidate.distance) {
+            (Relation::Before, 0) => {
+                format!("{} {}, just past its end.", self.subject, self.place(candidate))
+            }
+            (Relation::Before, gap) => {
+                format!("{} {}, {} past its end.", self.subject, self.place(candidate), bytes(gap))
+            }
+            (Relation::After, _) => {
+                let gap = bytes(candidate.extent.start - self.site.range.address);
+                format!("{} an address {gap} before the start of {name}, {kind}.", self.subject)
+            }
+            (Relation::Contains, _) => {
+                evidence
+                    .push("The driver does not say whether the access was before or after that end.".into());
+                confidence = confidence.min(Confidence::Medium);
+                format!("{} the page that holds the end of {name}, {kind}.", self.subject)
+            }
+        };
+        let advice = Advice::CheckBounds { name, size: candidate.extent.size() };
+        Conclusion {
+            kind: VerdictKind::OutOfBounds,
+            confidence,
+            summary,
+            evidence,
+            next_steps: vec![advice, Advice::ValidateOnGpu],
+        }
+    }
+
+    fn inside(&self, candidate: &Candidate) -> Conclusion {
+        let mut evidence =
+            vec!["Memory that is alive should not fault, so the address does not show the cause.".into()];
+        let freed = self.site.candidates.iter().find(|other| other.fit == Fit::Freed);
+        evidence.extend(freed.map(|other| format!("Before that, {}.", self.alternative(other))));
+        Conclusion {
+            kind: VerdictKind::InvalidAccess,
+            confidence: Confidence::Medium,
+            summary: format!("{} {} that was alive.", self.subject, self.place(candidate)),
+            evidence,
+            next_steps: vec![Advice::CheckBinding, Advice::ValidateOnGpu],
+        }
+    }
+
+    fn null(&self) -> Conclusion {
+        let address = self.site.range.address;
+        let summary = match address {
+            0 if self.site.range.upper == 0 => format!("{} address 0.", self.subject),
+            0 => format!("{} the page at address 0.", self.subject),
+            _ => format!("{} address {address:#x}, {} above null.", self.subject, bytes(address)),
+        };
+        Conclusion {
+            kind: VerdictKind::NullPointer,
+            confidence: match self.site.range.upper {
+                ..NULL_PAGES => Confidence::High,
+                NULL_PAGES..NULL_REACH if self.case.history_is_complete => Confidence::Medium,
+                _ => Confidence::Low,
+            },
+            summary,
+            evidence: vec![
+                "No known resource lies that low, so a pointer or descriptor was probably zero.".into(),
+            ],
+            next_steps: vec![Advice::CheckAddressesAreSet, Advice::ValidateOnGpu],
+        }
+    }
+
+    fn nowhere(&self) -> Conclusion {
+        let complete = self.case.history_is_complete;
+        let mut evidence = vec![String::from(if complete && self.case.trail.access.is_some() {
+            "The dump holds every buffer address that the program was given, and no buffer held this one or ended just below it."
+        } else if complete {
+            "The driver reported every address range, and at the submission none held this address or ended just below it."
+        } else {
+            "The dump does not hold every address range, so a resource may have been there."
+        })];
+        let direct = self.leads.iter().find(|lead| lead.candidate.is_none());
+        evidence.extend(direct.map(|lead| format!("In the first suspect, {}.", lead.describe(self.site))));
+        Conclusion {
+            kind: if complete { VerdictKind::WildPointer } else { VerdictKind::InvalidAccess },
+            confidence: if complete { Confidence::Medium } else { Confidence::Low },
+            summary: format!("{} {:#x}, where no known resource lies.", self.subject, self.fault.address.0),
+            evidence,
+            next_steps: vec![Advice::FindWildPointer, Advice::ValidateOnGpu],
+        }
+    }
+
+    /// With no resources to go by.
+    fn unplaced(&self) -> Conclusion {
+        Conclusion {
+            kind: VerdictKind::InvalidAccess,
+            confidence: Confidence::Medium,
+            summary: format!("{} {:#x}, and that caused a page fault.", self.subject, self.fault.address.0),
+            evidence: Vec::new(),
+            next_steps: vec![Advice::ValidateOnGpu],
+        }
+    }
+
+    fn not_code(&self) -> Conclusion {
+        Conclusion {
+            kind: VerdictKind::InvalidInstruction,
+            confidence: Confidence::Medium,
+            summary: format!("{} {:#x}, which is not executable.", self.subject, self.fault.address.0),
+            evidence: Vec::new(),
+            next_steps: vec![Advice::FindDestroyedCode, Advice::ValidateOnGpu],
+        }
+    }
+}
+
+/// Such as `a 1 MiB buffer`.
+fn kind(candidate: &Candidate) -> String {
+    let size = bytes(candidate.extent.size()).replace(" bytes", "-byte");
+    let number = size.split(|c: char| !c.is_ascii_digit()).next().unwrap_or_default();
+    let article = if number.starts_with('8') || matches!(number, "11" | "18") { "an" } else { "a" };
+    format!("{article} {size} {}", objects::noun(candidate.extent.object))
+}

@@ -1,0 +1,178 @@
+//! What to try next. It stays an enum until the report is built, so that no decision depends on its words.
+
+#[derive(Clone, PartialEq)]
+pub enum Advice {
+    CheckAttachments,
+    CheckImages,
+    CheckQueries,
+    FindLoop,
+    FindWait,
+    CheckSizes,
+    MarkCommands,
+    Validate,
+    ReadKernelLog,
+    FindAbortCondition,
+    SplitRenderPass,
+    ValidateSuspectsShaders,
+    AskScVendor,
+    ValidateSc,
+    ReserveCommandMemory,
+    Capture,
+    ValidateShaders,
+    UseLessMemory,
+    CheckBinding,
+    CheckAddressesAreSet,
+    FindWildPointer,
+    FindDestroyedCode,
+    ValidateOnGpu,
+    SignalFirst,
+    CheckAddresses,
+    FindSender,
+    FindAssertion,
+    GetBacktrace,
+    CaptureWaves,
+    KeepMemory { name: String },
+    WaitBeforeDestroying { name: String },
+    UpdateReferences { name: String },
+    CheckBounds { name: String, size: u64 },
+    FindSignaller { name: String },
+    CopyCoreDump { path: String },
+    TraceShaders { command: String },
+    AddPreviousBootsLog { boot_id: Option<String> },
+}
+
+impl Advice {
+    /// Whether it speaks of the first suspect, and so means nothing without one.
+    pub fn needs_a_suspect(&self) -> bool {
+        use Advice::*;
+        matches!(
+            self,
+            CheckAttachments
+                | CheckImages
+                | CheckQueries
+                | FindLoop
+                | FindWait
+                | CheckSizes
+                | FindAbortCondition
+                | ValidateSuspectsShaders
+                | CheckAddressesAreSet
+                | FindWildPointer
+                | CheckAddresses
+                | CheckBounds { .. }
+        )
+    }
+
+    /// The command to paste, with which its words end.
+    pub fn command(&self) -> Option<&str> {
+        match self {
+            Self::TraceShaders { command } => Some(command),
+            _ => None,
+        }
+    }
+
+    pub fn words(&self) -> String {
+        use Advice::*;
+        let words = match self {
+            CheckAttachments => {
+                "Check the attachments of the first suspect's pass: their memory, layouts and sizes, and the \
+                 render area. If they are sound, look at the draws in the pass."
+            }
+            CheckImages => {
+                "Check the first suspect's images: their memory, and that each was in the barrier's old \
+                 layout. If they are sound, look at what it waits for."
+            }
+            CheckQueries => "Check the first suspect's query pool or buffer, and the range in it.",
+            FindLoop => {
+                "Look in the first suspect's shaders for a loop that may never end, and check its counts: \
+                 work that merely takes seconds is reset too."
+            }
+            FindWait => {
+                "The first suspect only waits. Look at the work before it, and for an event that is never \
+                 set."
+            }
+            CheckSizes => "Check the sizes and counts that the first suspect was given.",
+            MarkCommands => "Capture again with --markers commands to single out the command.",
+            Validate => "Run with the Khronos validation layer, synchronization validation included.",
+            ReadKernelLog => "Read the kernel's log (journalctl -k) for the GPU driver's own account.",
+            FindAbortCondition => "Find the condition under which the first suspect's shaders abort.",
+            SplitRenderPass => {
+                "Use less memory. On a tiling GPU, split the render pass that has the most geometry."
+            }
+            ValidateSuspectsShaders => {
+                "Check the first suspect's shaders with spirv-val. If they pass, suspect the driver."
+            }
+            AskScVendor => "Ask the driver's vendor: Vulkan SC gives no more than a fault's level and type.",
+            ValidateSc => "Run with the Vulkan SC validation layer.",
+            ReserveCommandMemory => {
+                "Raise commandPoolReservedSize. vkGetCommandPoolMemoryConsumption tells how much is used."
+            }
+            Capture => "Run the program under `vkfault capture` to learn the command and the resource.",
+            ValidateShaders => "Check the shaders with spirv-val. If they pass, suspect the driver.",
+            UseLessMemory => "Use less memory.",
+            CheckBinding => {
+                "Check that this part is bound if the resource is sparse, and that its usage flags allow the \
+                 access."
+            }
+            CheckAddressesAreSet => {
+                "Check that every buffer address and descriptor that the first suspect uses was set."
+            }
+            FindWildPointer => {
+                "Look for an uninitialised pointer or descriptor, or a huge index, in the first suspect."
+            }
+            FindDestroyedCode => "Look for a destroyed pipeline or a bad shader binding table.",
+            ValidateOnGpu => {
+                "Run with the Khronos validation layer's GPU-assisted validation, which checks addresses and \
+                 descriptors."
+            }
+            SignalFirst => "Submit the signal ahead of the wait, or on a queue that does not depend on it.",
+            CheckAddresses => {
+                "Check the buffer addresses, descriptors and indices that the first suspect uses."
+            }
+            FindSender => {
+                "Find who sent the signal. The kernel's log (journalctl -k) tells if memory ran out."
+            }
+            FindAssertion => {
+                "Read the program's last output for a failed assertion, and get a backtrace from a core \
+                 dump."
+            }
+            GetBacktrace => "Get the process's backtrace from a debugger or a core dump.",
+            CaptureWaves => {
+                "Capture again with --driver-diagnostics, so that RADV tells where its waves stood. RADV \
+                 needs AMD's umr tool for that, installed and allowed to read the GPU."
+            }
+            KeepMemory { name } => {
+                &format!("Keep the memory of {name} allocated for as long as it is in use.")
+            }
+            WaitBeforeDestroying { name } => {
+                &format!("Wait for the submission's fence or semaphore before destroying {name}.")
+            }
+            UpdateReferences { name } => &format!(
+                "Find the pointer or descriptor that still refers to {name} and update it, or destroy {name} \
+                 later."
+            ),
+            CheckBounds { name, size } => &format!(
+                "Check the counts and indices that the first suspect uses against the size of {name}, {size} \
+                 bytes."
+            ),
+            FindSignaller { name } => {
+                &format!("Find the code that should signal {name}, and why it did not.")
+            }
+            CopyCoreDump { path } => &format!(
+                "As root, copy the kernel's own dump from {path}. It is deleted within minutes of the \
+                 fault."
+            ),
+            TraceShaders { command } => {
+                &format!("If the failure can be repeated, trace the shaders to find the line: {command}")
+            }
+            AddPreviousBootsLog { boot_id } => &format!(
+                "Run `journalctl -k -b -1 | vkfault analyze DUMP --kernel-log -` to add the previous boot's \
+                 kernel log. If the machine was not restarted, leave out -b -1.{}",
+                boot_id
+                    .as_ref()
+                    .map(|id| format!(" After several restarts, use -b {id}."))
+                    .unwrap_or_default()
+            ),
+        };
+        words.into()
+    }
+}
