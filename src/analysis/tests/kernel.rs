@@ -78,3 +78,12 @@ fn an_added_log_does_not_repeat_the_captured_one() {
     crate::analysis::input::add_kernel_log(&mut facts, page_fault(OWN_PID).as_bytes()).unwrap();
     assert_eq!(facts.report().faults.iter().map(|fault| fault.count).collect::<Vec<_>>(), [1, 1]);
 }
+
+#[test]
+fn a_fault_cut_off_before_its_address_does_not_repeat_the_summary() {
+    let whole = page_fault(OWN_PID);
+    let log = format!("{whole}{}\n", whole.lines().next().unwrap());
+    let report = crate::analyze(&crate::Dump::read(log.as_bytes()).unwrap(), &Default::default());
+    assert_eq!((report.verdict.kind, report.faults.len()), (InvalidAccess, 2));
+    assert!(!report.verdict.evidence.concat().contains("also says"), "{report}");
+}

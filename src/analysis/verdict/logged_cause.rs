@@ -5,7 +5,7 @@ use crate::analysis::reconstruct::incident::{Occasion, is_import};
 use crate::analysis::reconstruct::logged_faults::{Account, Whose};
 use crate::analysis::reconstruct::objects::clip;
 use crate::analysis::reconstruct::redacted::vendor_binary_kind;
-use crate::analysis::vendor::kernel::Kind;
+use crate::analysis::vendor::kernel::{Kind, PAGE_FAULT};
 use crate::format::model::RemovedBinary;
 use crate::report::units::count;
 use crate::report::{Confidence, FaultSource, VerdictKind};
@@ -80,7 +80,11 @@ impl Case<'_, '_> {
         if own.clone().any(|account| account.twin.is_some()) {
             evidence.push("The kernel's log has a fault in the same page.".into());
         }
-        let said = quoted.map_or("", |account| &account.meaning);
+        let said = match quoted {
+            Some(account) => &account.meaning,
+            None if is_import(self.facts) && *kind == VerdictKind::InvalidAccess => PAGE_FAULT,
+            None => "",
+        };
         let unsaid = own.filter(|account| account.address.is_none() && !said.contains(&account.meaning));
         if let Some(account) = unsaid.min_by_key(|account| account.kind == Kind::Reset) {
             let also = if *kind == VerdictKind::Unknown { "" } else { "also " };
