@@ -8,7 +8,7 @@ use crate::report::render::escape;
 use serde::Serialize;
 use std::io::{self, Write};
 
-/// Its keys are promised: see docs/toolkit.md.
+/// Its keys are promised: see docs/sharing-dumps.md.
 #[derive(Serialize)]
 struct Inspection<'a> {
     sections: Vec<Row>,

@@ -1,5 +1,5 @@
 //! The hash that is the same for the same bug. Crash servers group by it, so a change to what it is made of
-//! splits every group in two. docs/reading-a-report.md lists the parts.
+//! splits every group in two. docs/sharing-dumps.md lists the parts.
 
 use super::Case;
 use crate::analysis::blame::FailedAccess;

@@ -7,7 +7,7 @@ use serde::{Deserialize, Serialize};
 use std::fmt;
 use std::path::Path;
 
-/// A line of `--format ndjson`; docs/crash-servers.md describes the columns. What a dump lacks is empty or 0
+/// A line of `--format ndjson`; docs/sharing-dumps.md describes the columns. What a dump lacks is empty or 0
 /// and not null, so that a reader infers the same types from every shard. Only `time` has no such value.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Record {
