@@ -20,8 +20,8 @@
 //! With `default-features = false`, neither building nor running it needs Vulkan. A dump may come from anyone:
 //! reading it is bounded, and the analysis opens no file but those under [`Options::symbols`].
 
-// The parts share modules, and only a build with all of them uses every item.
-#![cfg_attr(not(all(feature = "cli", feature = "layer")), allow(dead_code, unused_imports, unused_macros))]
+// tests/layout.rs says what each folder may import. A module that a build without some feature uses only in part
+// allows dead code in that build alone, so the build with all features shows what is really unused.
 
 #[cfg(feature = "cli")]
 mod agent;

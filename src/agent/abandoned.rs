@@ -3,7 +3,7 @@
 use super::watch::{Provisional, Reason, STALL_AT_END};
 use super::{collect, tell};
 use crate::format::model::{Exit, Process};
-use crate::journal::layout::{Field, State};
+use crate::journal::layout::{DeviceState, Field};
 use crate::journal::read::{self, Header};
 use crate::journal::session::{Entry, Folder, Greeting};
 use crate::os::files::{self, Patience, check_private, is_held};
@@ -165,19 +165,19 @@ impl Orphan {
         let stalled_for = Duration::from_nanos(header.get(Field::StalledFor));
         let is_stalled = header.get(Field::StalledSubmission) != 0 && stalled_for >= STALL_AT_END;
         let reason = match header.state() {
-            Some(State::Lost | State::Asking) => Some(Reason::Loss),
-            Some(State::Live) if has_ended && header.get(Field::Exiting) == 0 => Some(Reason::Crash),
-            Some(State::Live) if has_ended && is_stalled => Some(Reason::EndWhileStalled),
-            Some(State::Live | State::Closed) if is_stalled => {
+            Some(DeviceState::Lost | DeviceState::Asking) => Some(Reason::Loss),
+            Some(DeviceState::Live) if has_ended && header.get(Field::Exiting) == 0 => Some(Reason::Crash),
+            Some(DeviceState::Live) if has_ended && is_stalled => Some(Reason::EndWhileStalled),
+            Some(DeviceState::Live | DeviceState::Closed) if is_stalled => {
                 Some(Reason::Stall(Duration::from_secs(stalled_for.as_secs())))
             }
-            Some(State::Live | State::Closed) => {
+            Some(DeviceState::Live | DeviceState::Closed) => {
                 (header.get(Field::RecoveredFaults) > 0).then_some(Reason::RecoveredFault)
             }
             // The header says nothing, so the records decide.
-            None | Some(State::Starting) => read::has_loss(&file).then_some(Reason::Loss),
+            None | Some(DeviceState::Starting) => read::has_loss(&file).then_some(Reason::Loss),
         };
-        let is_open = is_locked && header.state() != Some(State::Lost);
+        let is_open = is_locked && header.state() != Some(DeviceState::Lost);
         let has_moved_on = header.state().is_some() && header.get(Field::StalledSubmission) == 0;
         Ok(Self { path, file, process, reason, is_open, has_moved_on })
     }

@@ -5,9 +5,12 @@
 
 #![cfg_attr(not(test), deny(unsafe_code))]
 
+#[cfg_attr(not(feature = "cli"), allow(dead_code))]
 pub mod codec;
 #[cfg(not(vkfault_layer_only))]
+#[cfg_attr(not(feature = "cli"), allow(dead_code, unused_imports))]
 mod file;
+#[cfg_attr(not(all(feature = "cli", feature = "layer")), allow(dead_code))]
 pub mod model;
 
 #[cfg(not(vkfault_layer_only))]

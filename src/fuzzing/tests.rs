@@ -6,7 +6,7 @@ use crate::analysis::symbolize::spirv::tests::BUILDS;
 use crate::analysis::symbolize::spirv::tests::compilers::{filter, glslang, source};
 use crate::analysis::vendor::radv;
 use crate::format::codec;
-use crate::journal::layout::{Field, MAGIC, State};
+use crate::journal::layout::{DeviceState, Field, MAGIC};
 use crate::journal::log::Logged;
 use crate::journal::stream::{Head, Summary, Tag, piece_key, split};
 use crate::report::{VendorPayload, VerdictKind};
@@ -133,7 +133,7 @@ fn piece(facts: &Facts, recording: &Recording) -> Vec<u8> {
 }
 
 fn journal_of(facts: &Facts) -> Vec<u8> {
-    let mut header = [MAGIC, State::Live as u64, 0, 0];
+    let mut header = [MAGIC, DeviceState::Live as u64, 0, 0];
     header[Field::MarkersImported as usize] = 1;
     let parts = [
         vec![[b"H", header.map(u64::to_le_bytes).as_flattened()].concat(), b"S\x01".into()],

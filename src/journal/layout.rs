@@ -17,7 +17,7 @@ pub const BLOCK_WORDS: usize = 16;
 #[derive(Clone, Copy)]
 pub enum Field {
     Magic,
-    /// A [`State`].
+    /// A [`DeviceState`].
     State,
     /// Not 0 once the process has begun an orderly exit.
     Exiting,
@@ -42,7 +42,7 @@ impl From<Field> for usize {
 pub const FIELD_COUNT: usize = Field::RecoveredFaults as usize + 1;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum State {
+pub enum DeviceState {
     Starting,
     Live,
     /// The device is lost, all that the layer knew is saved, and it is asking the driver.
@@ -53,7 +53,7 @@ pub enum State {
     Closed,
 }
 
-impl State {
+impl DeviceState {
     pub fn from_field(value: u64) -> Option<Self> {
         [Self::Starting, Self::Live, Self::Asking, Self::Lost, Self::Closed]
             .into_iter()

@@ -8,6 +8,7 @@
 
 mod fault;
 mod kernel;
+#[cfg_attr(not(feature = "cli"), allow(unused_imports))]
 pub(crate) mod render;
 mod source;
 mod system;

@@ -6,11 +6,14 @@
 #![cfg_attr(not(test), deny(unsafe_code))]
 
 mod access;
+#[cfg_attr(not(all(feature = "cli", feature = "layer")), allow(dead_code))]
 mod binary;
+#[cfg_attr(not(feature = "layer"), allow(dead_code))]
 mod entry;
 #[cfg(any(feature = "cli", feature = "layer", fuzzing))]
 pub mod trace;
 
 pub use access::{Access, accesses};
 pub use binary::*;
+#[cfg(any(feature = "layer", fuzzing, all(test, feature = "cli")))]
 pub use entry::Entry;

@@ -7,7 +7,7 @@ use crate::Dump;
 use crate::agent::output::Written;
 use crate::agent::{collect, tell};
 use crate::format::model::{Facts, Process, Time};
-use crate::journal::layout::{Field, State};
+use crate::journal::layout::{DeviceState, Field};
 use crate::journal::read::{self, Header};
 use crate::os::{clock, files};
 use std::fs::File;
@@ -110,7 +110,7 @@ impl Device {
     /// Whether the lock went although the device was not destroyed, as only an exec or a death does it.
     pub fn was_left_open(&self) -> bool {
         let state = || Header::read(&self.file).ok()?.state();
-        !self.is_in_use() && matches!(state(), Some(State::Live | State::Asking))
+        !self.is_in_use() && matches!(state(), Some(DeviceState::Live | DeviceState::Asking))
     }
 
     /// 0 if the header has been overwritten.
@@ -143,37 +143,39 @@ impl Device {
         let left = self.hold == Hold::Released || (run.last_chance && !ended);
         let state = self.header.state();
         match state {
-            Some(State::Lost) => return self.save_loss(process, run),
-            Some(State::Asking) if ended || left => return self.save_loss(process, run),
-            Some(State::Asking) => {
+            Some(DeviceState::Lost) => return self.save_loss(process, run),
+            Some(DeviceState::Asking) if ended || left => return self.save_loss(process, run),
+            Some(DeviceState::Asking) => {
                 self.await_answer(process, run);
                 return Next::Watch;
             }
-            Some(State::Live | State::Closed) => {
+            Some(DeviceState::Live | DeviceState::Closed) => {
                 let stalled = self.field(Field::StalledSubmission);
                 if self.stall.as_ref().is_some_and(|stall| stall.submission != stalled) {
                     self.retract_stall(run);
                 }
                 self.review_provisional();
                 // The two fields do not change at once, so a new id may come with the old one's time.
-                let settled = stalled == stalled_before || left || state == Some(State::Closed);
-                if settled && (!ended || state == Some(State::Closed)) {
+                let settled = stalled == stalled_before || left || state == Some(DeviceState::Closed);
+                if settled && (!ended || state == Some(DeviceState::Closed)) {
                     self.watch_stall(process, run);
                 }
             }
             // The layer has set the state since the header was overwritten.
-            None if self.header.get(Field::State) == State::Lost as u64 && read::has_loss(&self.file) => {
+            None if self.header.get(Field::State) == DeviceState::Lost as u64
+                && read::has_loss(&self.file) =>
+            {
                 return self.save_loss(process, run);
             }
             // The header says nothing, so the records decide.
-            None | Some(State::Starting) if ended || left => match read::facts(&self.file) {
+            None | Some(DeviceState::Starting) if ended || left => match read::facts(&self.file) {
                 Ok((facts, _)) if facts.loss.is_some() => return self.save_loss(process, run),
                 Ok((facts, _)) if state.is_none() || facts.device.is_some() => {}
                 _ => return self.close(process, run),
             },
-            None | Some(State::Starting) => {}
+            None | Some(DeviceState::Starting) => {}
         }
-        if left || state == Some(State::Closed) {
+        if left || state == Some(DeviceState::Closed) {
             return self.close(process, run);
         }
         if !ended {

@@ -5,7 +5,7 @@ use super::*;
 use crate::Dump;
 use crate::agent::session::Session;
 use crate::format::model::{MarkerMode, Trigger};
-use crate::journal::layout::{Field, MAGIC, SMALLEST, State};
+use crate::journal::layout::{DeviceState, Field, MAGIC, SMALLEST};
 use crate::os::identity;
 use rustix::fs::{FlockOperation, flock};
 use std::fs::File;
@@ -23,7 +23,7 @@ struct Scene {
 }
 
 impl Scene {
-    fn new(state: State) -> Self {
+    fn new(state: DeviceState) -> Self {
         let settings =
             Settings { markers: Some(MarkerMode::Off), journal_size: SMALLEST, ..Settings::default() };
         let session = Session::create(&settings).unwrap();
@@ -58,7 +58,7 @@ impl Scene {
         self.pass(Duration::ZERO);
     }
 
-    fn enter(&mut self, state: State) {
+    fn enter(&mut self, state: DeviceState) {
         self.set(Field::State, state as u64);
     }
 
@@ -100,27 +100,27 @@ impl Scene {
 
 #[test]
 fn a_slow_driver_gets_an_early_dump_that_its_answer_replaces() {
-    let mut scene = Scene::new(State::Asking);
+    let mut scene = Scene::new(DeviceState::Asking);
     assert_eq!(scene.triggers(), []);
     scene.pass(2 * ASKING_PATIENCE);
     assert_eq!(scene.only_dump().facts.vendor_binary, b"");
 
     fs::write(&scene.session.folder().vendor_binary(&scene.path)[1], "answer").unwrap();
-    scene.enter(State::Lost);
+    scene.enter(DeviceState::Lost);
     assert_eq!(scene.only_dump().facts.vendor_binary, b"answer");
     assert!(!scene.path.exists());
 }
 
 #[test]
 fn a_death_inside_the_fault_query_gets_a_dump_with_the_signal() {
-    let mut scene = Scene::new(State::Asking);
+    let mut scene = Scene::new(DeviceState::Asking);
     scene.die(Exit::Signal(11));
     assert_eq!(scene.only_dump().facts.capture.unwrap().process.exit, Some(Exit::Signal(11)));
 }
 
 #[test]
 fn an_exit_with_a_healthy_device_frees_the_journal() {
-    let mut scene = Scene::new(State::Live);
+    let mut scene = Scene::new(DeviceState::Live);
     assert!(scene.watcher.has_devices());
     scene.die(Exit::Code(0));
     assert!(!scene.watcher.has_devices() && !scene.path.exists());
@@ -129,7 +129,7 @@ fn an_exit_with_a_healthy_device_frees_the_journal() {
 
 #[test]
 fn an_overwritten_header_is_no_loss() {
-    let mut scene = Scene::new(State::Live);
+    let mut scene = Scene::new(DeviceState::Live);
     scene.journal.write_all_at(&[0xa5; 4096], 0).unwrap();
     scene.die(Exit::Code(0));
     let summary = scene.watcher.finish();
@@ -138,15 +138,15 @@ fn an_overwritten_header_is_no_loss() {
 
 #[test]
 fn destroying_a_lost_device_is_not_taken_for_an_exit() {
-    let mut scene = Scene::new(State::Live);
+    let mut scene = Scene::new(DeviceState::Live);
     scene.unlock();
-    scene.enter(State::Lost);
+    scene.enter(DeviceState::Lost);
     assert_eq!(scene.only_dump().facts.capture.unwrap().process.exit, None);
 }
 
 #[test]
 fn each_stall_gets_one_dump_until_its_work_finishes() {
-    let mut scene = Scene::new(State::Live);
+    let mut scene = Scene::new(DeviceState::Live);
     for submission in [7, 9] {
         scene.stall(submission, WATCHDOG / 2);
         assert_eq!(scene.triggers(), []);
@@ -161,12 +161,12 @@ fn each_stall_gets_one_dump_until_its_work_finishes() {
 
 #[test]
 fn a_loss_replaces_the_dumps_that_announced_it() {
-    let mut scene = Scene::new(State::Live);
+    let mut scene = Scene::new(DeviceState::Live);
     scene.set(Field::RecoveredFaults, 1);
     scene.pass(FAULT_GRACE);
     scene.stall(7, WATCHDOG);
     assert_eq!(scene.triggers(), [Trigger::RecoveredFault, Trigger::Watchdog]);
-    scene.enter(State::Lost);
+    scene.enter(DeviceState::Lost);
     scene.die(Exit::Signal(libc::SIGABRT));
     assert_eq!(scene.triggers(), [Trigger::DeviceLost]);
 }
@@ -175,19 +175,19 @@ fn a_loss_replaces_the_dumps_that_announced_it() {
 fn a_loss_claims_only_a_recent_fault() {
     let (fault, loss) = (Trigger::RecoveredFault, Trigger::DeviceLost);
     for (delay, expected) in [(FAULT_CLAIM, &[loss][..]), (2 * FAULT_CLAIM, &[fault, loss])] {
-        let mut scene = Scene::new(State::Live);
+        let mut scene = Scene::new(DeviceState::Live);
         scene.set(Field::RecoveredFaults, 1);
         assert_eq!(scene.triggers(), []);
         scene.pass(FAULT_GRACE);
         scene.pass(delay);
-        scene.enter(State::Lost);
+        scene.enter(DeviceState::Lost);
         assert_eq!(scene.triggers(), expected);
     }
 }
 
 #[test]
 fn a_storm_gets_a_few_dumps_ever_further_apart() {
-    let mut scene = Scene::new(State::Live);
+    let mut scene = Scene::new(DeviceState::Live);
     let mut seconds = Vec::new();
     for second in 0..120 {
         scene.set(Field::RecoveredFaults, second + 1);
@@ -195,28 +195,28 @@ fn a_storm_gets_a_few_dumps_ever_further_apart() {
         seconds.resize(scene.dumps().len(), second);
     }
     assert_eq!(seconds, [0, 1, 5, 21, 85]);
-    scene.enter(State::Closed);
+    scene.enter(DeviceState::Closed);
     assert_eq!(scene.triggers(), [Trigger::RecoveredFault; ration::MOST_DUMPS as usize]);
 }
 
 #[test]
 fn a_destroyed_device_keeps_its_stall_and_gets_its_fault() {
-    let mut scene = Scene::new(State::Live);
+    let mut scene = Scene::new(DeviceState::Live);
     scene.stall(7, WATCHDOG);
     scene.set(Field::RecoveredFaults, 1);
-    scene.enter(State::Closed);
+    scene.enter(DeviceState::Closed);
     assert_eq!(scene.triggers(), [Trigger::Watchdog, Trigger::RecoveredFault]);
     assert!(!scene.path.exists());
 }
 
 #[test]
 fn a_journal_that_someone_deletes_still_gives_its_dumps() {
-    let mut scene = Scene::new(State::Live);
+    let mut scene = Scene::new(DeviceState::Live);
     scene.stall(7, WATCHDOG);
     fs::remove_file(&scene.path).unwrap();
     scene.pass(WATCHDOG);
     assert_eq!(scene.triggers(), [Trigger::Watchdog]);
-    scene.enter(State::Lost);
+    scene.enter(DeviceState::Lost);
     assert_eq!(scene.triggers(), [Trigger::DeviceLost]);
 }
 
@@ -225,7 +225,7 @@ fn an_unknown_end_is_a_death_unless_an_exit_had_begun_or_was_asked_for() {
     for (exiting, stopping, expected) in
         [(0, false, &[Trigger::ProcessDied][..]), (1, false, &[]), (0, true, &[])]
     {
-        let mut scene = Scene::new(State::Live);
+        let mut scene = Scene::new(DeviceState::Live);
         scene.set(Field::Exiting, exiting);
         scene.unlock();
         scene.watcher.poll(scene.now, &[(std::process::id(), Exit::Unknown)], stopping);
@@ -235,7 +235,7 @@ fn an_unknown_end_is_a_death_unless_an_exit_had_begun_or_was_asked_for() {
 
 #[test]
 fn a_death_before_the_journal_has_a_size_gets_a_dump() {
-    let mut scene = Scene::new(State::Starting);
+    let mut scene = Scene::new(DeviceState::Starting);
     scene.journal.set_len(0).unwrap();
     scene.die(Exit::Signal(libc::SIGKILL));
     assert_eq!(scene.triggers(), [Trigger::ProcessDied]);
@@ -249,20 +249,20 @@ fn a_provisional_dump_lasts_from_a_second_of_stall_until_there_is_more_to_say() 
         (|scene| scene.stall(0, Duration::ZERO), &[]),
         // A marker has moved, within the same submission.
         (|scene| scene.stall(7, Duration::ZERO), &[]),
-        (|scene| scene.enter(State::Closed), &[]),
+        (|scene| scene.enter(DeviceState::Closed), &[]),
         (|scene| scene.stall(7, WATCHDOG), &[Trigger::Watchdog]),
-        (|scene| scene.enter(State::Lost), &[Trigger::DeviceLost]),
+        (|scene| scene.enter(DeviceState::Lost), &[Trigger::DeviceLost]),
         (|scene| scene.die(Exit::Signal(libc::SIGTERM)), &[Trigger::ProcessDied]),
         (
             |scene| {
-                scene.enter(State::Asking);
+                scene.enter(DeviceState::Asking);
                 scene.pass(2 * ASKING_PATIENCE);
             },
             &[Trigger::DeviceLost],
         ),
     ];
     for (end, expected) in ends {
-        let mut scene = Scene::new(State::Live);
+        let mut scene = Scene::new(DeviceState::Live);
         scene.stall(7, Provisional::DUE / 2);
         assert!(!scene.provisional().exists());
         scene.stall(7, Provisional::DUE);
@@ -279,7 +279,7 @@ fn a_provisional_dump_lasts_from_a_second_of_stall_until_there_is_more_to_say() 
 fn the_analysis_calls_a_death_a_crash_exactly_if_the_agent_does() {
     use crate::report::Confidence;
     for signal in 1..=64 {
-        let mut scene = Scene::new(State::Live);
+        let mut scene = Scene::new(DeviceState::Live);
         scene.die(Exit::Signal(signal));
         let process = Process { exit: Some(Exit::Signal(signal)), ..Process::default() };
         let capture = collect::capture(&Settings::default(), Trigger::ProcessDied, process);

@@ -1,5 +1,6 @@
 //! Reads any input into a [`Dump`]: vkfault's own file, a format in [`IMPORTERS`], or a radv_dumps folder.
 
+#[cfg_attr(not(feature = "cli"), allow(dead_code))]
 pub mod dump;
 mod kernel_log;
 mod radv_dumps;

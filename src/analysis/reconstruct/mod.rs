@@ -9,6 +9,7 @@ pub mod incident;
 pub mod logged_faults;
 pub mod objects;
 pub mod progress;
+#[cfg_attr(not(feature = "cli"), allow(dead_code))]
 pub mod redacted;
 pub mod steps;
 pub mod sync;

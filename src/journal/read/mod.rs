@@ -10,7 +10,7 @@ mod submissions;
 
 pub use programs::shaders_in_use;
 
-use super::layout::{BLOCK_WORDS, FIELD_COUNT, Field, Layout, MAGIC, State};
+use super::layout::{BLOCK_WORDS, DeviceState, FIELD_COUNT, Field, Layout, MAGIC};
 use super::log::Risk;
 use super::session::Greeting;
 use super::stream::{BOTTOM_WORD, TOP_WORD};
@@ -57,10 +57,10 @@ impl Header {
     }
 
     /// `None` if something has overwritten the header.
-    pub fn state(&self) -> Option<State> {
+    pub fn state(&self) -> Option<DeviceState> {
         match self.get(Field::Magic) {
-            0 if self.0 == [0; FIELD_COUNT] => Some(State::Starting),
-            MAGIC => State::from_field(self.get(Field::State)),
+            0 if self.0 == [0; FIELD_COUNT] => Some(DeviceState::Starting),
+            MAGIC => DeviceState::from_field(self.get(Field::State)),
             _ => None,
         }
     }

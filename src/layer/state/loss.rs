@@ -4,7 +4,7 @@ use super::trace::Occasion;
 use super::tracker::Tracker;
 use super::{contained, faults, lock};
 use crate::format::model::Loss;
-use crate::journal::layout::State;
+use crate::journal::layout::DeviceState;
 use crate::os::{clock, threads};
 use ash::vk;
 use std::ptr::null;
@@ -101,6 +101,6 @@ fn save(tracker: &Tracker, call: &str, result: vk::Result) {
     });
     tracker.save_trail(Occasion::Loss);
     // The driver comes last, since the process may not survive the question.
-    tracker.set_state(State::Asking);
+    tracker.set_state(DeviceState::Asking);
     faults::collect(tracker);
 }

@@ -11,7 +11,7 @@ use super::trace::{Occasion, Tracer, TrailMemory};
 use super::work::Work;
 use super::{boxed, contained, lock, loss};
 use crate::format::model::{self, Gap, MarkerMethod, MarkerMode, RecordingId, Sources, topic};
-use crate::journal::layout::{Field, State};
+use crate::journal::layout::{DeviceState, Field};
 use crate::journal::log::Risk;
 use crate::journal::write::{Journal, Log, Mapping};
 use ash::vk;
@@ -160,7 +160,7 @@ impl Tracker {
         facts.save_device();
         gaps.iter().for_each(|gap| facts.gap(&gap.what, &gap.why));
         drop(facts);
-        tracker.set_state(State::Live);
+        tracker.set_state(DeviceState::Live);
         tracker.sc_faults.iter().for_each(|faults| faults.attach(&tracker));
         tracker
     }
@@ -189,7 +189,7 @@ impl Tracker {
         self.probing.read().unwrap_or_else(PoisonError::into_inner)
     }
 
-    pub fn set_state(&self, state: State) {
+    pub fn set_state(&self, state: DeviceState) {
         self.mapping.set(Field::State, state as u64);
     }
 
@@ -276,7 +276,7 @@ impl Tracker {
         let is_stalled = self.while_recording(Self::catch_up) == Some(true);
         self.stop_recording();
         if !self.loss.has_opened() {
-            self.set_state(State::Closed);
+            self.set_state(DeviceState::Closed);
             // Otherwise the agent may still owe a dump.
             if !is_stalled && self.facts().recovered_faults == 0 {
                 self.mapping.remove_file();

@@ -10,7 +10,7 @@ use super::contained;
 use super::trace::Occasion;
 use super::tracker::Tracker;
 use crate::format::model::{Fault, FaultAddress, FaultOrigin, GpuAddress, VendorFault, topic};
-use crate::journal::layout::{Field, State};
+use crate::journal::layout::{DeviceState, Field};
 use crate::journal::write::write_new_file;
 use crate::os::clock;
 use crate::vulkan::field_text;
@@ -37,7 +37,7 @@ pub fn collect(tracker: &Tracker) {
     if contained(|| tracker.sc_faults.as_ref().is_some_and(|faults| faults.await_store(tracker)))
         != Some(true)
     {
-        tracker.set_state(State::Lost);
+        tracker.set_state(DeviceState::Lost);
     }
 }
 

@@ -5,7 +5,7 @@
 //! the process ends.
 
 use crate::format::model::{Fault, FaultOrigin};
-use crate::journal::layout::State;
+use crate::journal::layout::DeviceState;
 use crate::layer::state::tracker::Tracker;
 use crate::layer::state::{contained, lock};
 use crate::vulkan::array;
@@ -138,7 +138,7 @@ impl Faults {
         seen.called_back.clear();
         if std::mem::take(&mut seen.is_awaited) {
             tracker.facts().close_gap(UNREAD);
-            tracker.set_state(State::Lost);
+            tracker.set_state(DeviceState::Lost);
         }
     }
 

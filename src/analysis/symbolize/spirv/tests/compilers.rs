@@ -39,6 +39,7 @@ fn in_rig(name: &str) -> Command {
 }
 
 /// Panics with spirv-val's message if the module is not valid in an environment such as `vulkan1.2`.
+#[cfg(any(feature = "cli", feature = "layer"))]
 pub fn validate(code: &[u8], environment: &str) {
     let file = tempfile::NamedTempFile::new().unwrap();
     fs::write(file.path(), code).unwrap();
