@@ -28,17 +28,26 @@ def take_turns(variants: dict[str, list[str]]) -> list[dict[str, list[float]]]:
 
 
 def recording(scratch: Path, peers: Sequence[list[str]]) -> None:
-    for workload in ["", "draws", "threads=2", "draws threads=2"]:
-        program = testapp("radv", f"frames {workload}")
+    compare(scratch, peers, ["frames", "frames draws", "frames threads=2", "frames draws threads=2"])
+
+
+def descriptors(scratch: Path, peers: Sequence[list[str]]) -> None:
+    compare(scratch, peers, ["sets"])
+
+
+def compare(scratch: Path, peers: Sequence[list[str]], workloads: Sequence[str]) -> None:
+    for workload in workloads:
+        program = testapp("radv", workload)
+        own_markers = {"the driver's markers alone": [*program, "own-markers"]} if "frames" in workload else {}
         variants = {
             "no layer": program,
-            "the driver's markers alone": [*program, "own-markers"],
+            **own_markers,
             "vkfault": capture(scratch) + program,
             "vkfault --markers labels": capture(scratch, "--markers", "labels") + program,
         } | {name: peer + program for name, peer in numbered(peers).items()}
         turns = [turn for _ in range(PROCESSES) for turn in take_turns(variants)]
         pair = statistics.median(turn["no layer"][0] for turn in turns)
-        print(f"{f'frames {workload}: {pair:.0f} ns a pair':40}{'recording':24}with the submission")
+        print(f"{f'{workload}: {pair:.0f} ns each':40}{'recording':24}with the submission")
         for name in list(variants)[1:]:
             ratios = [spread([turn[name][part] / turn["no layer"][part] for turn in turns]) for part in (0, 1)]
             print(f"  {name:38}{ratios[0]:24}{ratios[1]}")
@@ -81,9 +90,17 @@ def resident(pid: int, kind: str) -> float:
 
 
 def memory(scratch: Path, _: Sequence[list[str]]) -> None:
-    for title, arguments in [("500,000 submissions", "count=100000"), ("50,000 shaders", "shaders count=10000")]:
+    follow_memory(scratch, {"500,000 submissions": "churn count=100000", "50,000 shaders": "churn shaders count=10000"})
+
+
+def descriptor_memory(scratch: Path, _: Sequence[list[str]]) -> None:
+    follow_memory(scratch, {"100 million descriptor writes": "writes count=20000000"})
+
+
+def follow_memory(scratch: Path, workloads: dict[str, str]) -> None:
+    for title, arguments in workloads.items():
         # With the driver's disk cache, the first program would compile for the second.
-        program = ["env", "MESA_SHADER_CACHE_DISABLE=true", *testapp("radv", f"churn {arguments}")]
+        program = ["env", "MESA_SHADER_CACHE_DISABLE=true", *testapp("radv", arguments)]
         rows: dict[str, list[float]] = {"heap added to the program": [], "the journal": [], "the agent's heap": []}
         with worker(program) as plain, worker(capture(scratch) + program) as captured:
             for _fifth in range(5):

@@ -10,9 +10,11 @@ import capturing
 
 CASES = {
     "recording": capturing.recording,
+    "descriptors": capturing.descriptors,
     "vkcube": capturing.vkcube,
     "start-up": capturing.start_up,
     "memory": capturing.memory,
+    "descriptor-memory": capturing.descriptor_memory,
     "tracing": capturing.tracing,
     "sample": analysing.sample,
     "huge": analysing.huge,

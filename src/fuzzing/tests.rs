@@ -6,9 +6,10 @@ use crate::analysis::symbolize::spirv::tests::BUILDS;
 use crate::analysis::symbolize::spirv::tests::compilers::{filter, glslang, source};
 use crate::analysis::vendor::radv;
 use crate::format::codec;
+use crate::journal::descriptors::Contents;
 use crate::journal::layout::{DeviceState, Field, MAGIC};
 use crate::journal::log::Logged;
-use crate::journal::stream::{Head, Summary, Tag, piece_key, split};
+use crate::journal::stream::{Head, SetRecord, Summary, Tag, piece_key, split};
 use crate::report::{VendorPayload, VerdictKind};
 use crate::vulkan::generated::commands::COMMANDS;
 use std::fs;
@@ -107,6 +108,11 @@ fn stream_record(facts: &Facts, command: &Command) -> Vec<u32> {
         Command::Execute(secondaries) => (Tag::Execute, 0, secondaries.iter().map(|id| id.0).collect()),
         Command::BeginLabel(text) => (Tag::BeginLabel, text.len(), words(text.as_bytes())),
         Command::InsertLabel(text) => (Tag::InsertLabel, text.len(), words(text.as_bytes())),
+        Command::BindSet(set) => {
+            let &SetBinding { bind_point, number, layout, .. } = &**set;
+            let record = SetRecord { bind_point, number, layout, set_layout: layout, key: set.contents.0 };
+            (Tag::BindSet, Contents::Table as usize, record.encode().to_vec())
+        }
         Command::EndLabel => (Tag::EndLabel, 0, Vec::new()),
         Command::BindPipeline { bind_point, pipeline } => {
             (Tag::BindPipeline, 0, [&[*bind_point as u32][..], &split(pipeline.0)].concat())

@@ -59,6 +59,7 @@ impl Part {
 }
 
 kinds!(Risk = 10, super::session::Greeting = 11, Part = 12);
+kinds!(SetLayout = 13, PipelineLayout = 14, ProgramLayout = 15, super::descriptors::Page = 16, HostData = 17);
 
 pub fn checksum(sequence: u64, key: u64, value: &[u8]) -> u32 {
     let mut hasher = crc32fast::Hasher::new_with_initial(sequence as u32);

@@ -5,6 +5,7 @@
 //! stray. The agent reads the file as untrusted and possibly torn.
 
 #[cfg_attr(not(feature = "cli"), allow(dead_code))]
+pub mod descriptors;
 pub mod layout;
 #[cfg_attr(not(feature = "layer"), allow(dead_code))]
 pub mod log;

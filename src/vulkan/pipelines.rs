@@ -23,6 +23,9 @@ unsafe impl vk::TaggedStructure for BinaryInfo {
 pub trait PipelineInfo<'a>: Copy {
     fn chain(&self) -> *const c_void;
 
+    /// It may be anything where the pipeline has no shaders.
+    fn pipeline_layout(&self) -> vk::PipelineLayout;
+
     /// The chain, and the flags that count unless it has wider ones.
     fn header_mut(&mut self) -> (&mut *const c_void, &mut vk::PipelineCreateFlags);
 
@@ -69,6 +72,10 @@ macro_rules! header {
     () => {
         fn chain(&self) -> *const c_void {
             self.p_next
+        }
+
+        fn pipeline_layout(&self) -> vk::PipelineLayout {
+            self.layout
         }
 
         fn header_mut(&mut self) -> (&mut *const c_void, &mut vk::PipelineCreateFlags) {

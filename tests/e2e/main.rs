@@ -11,6 +11,7 @@ mod code_objects;
 mod conventions;
 mod death;
 mod demo;
+mod descriptors;
 mod faults;
 mod html;
 mod kernel;

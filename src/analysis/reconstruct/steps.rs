@@ -294,6 +294,7 @@ impl<'a> Walker<'a> {
                     self.bind_pipeline(&mut bound, *bind_point, *pipeline)
                 }
                 Command::BindShader { stage, shader } => self.bind_shader(&mut bound, *stage, *shader),
+                Command::BindSet(_) => {}
                 Command::PushConstants { offset, data } => {
                     self.step(Event::Push { offset: *offset, data }, scope, number, false);
                 }

@@ -72,10 +72,15 @@ sections! {
     b"PROB" 1 list probes "the state of fences, semaphores and events",
     b"OBJS" 1 list objects topic::OBJECTS_SECTION,
     b"CTYP" 1 list command_types "the names of commands",
-    b"RECS" 1 recordings recordings "recorded commands",
+    b"RECS" 2 recordings recordings "recorded commands",
+    b"SLAY" 1 list set_layouts "the layouts of descriptor sets",
+    b"PLAY" 1 list pipeline_layouts "pipeline layouts",
+    b"GLAY" 1 list program_layouts "which layout each pipeline has",
+    b"DATA" 1 list host_data "the contents of small buffers",
     b"TRAL" 1 single trail "the trail of traced shaders",
     b"KLOG" 1 single kernel_log "the kernel's log",
     b"SHDR" 1 list shaders "shader code",
+    b"DESC" 1 list descriptor_pages "descriptors",
     b"CODE" 1 list code_objects "the driver's compiled shaders",
     b"VBIN" 1 bytes vendor_binary "the vendor binary",
 }
@@ -90,8 +95,12 @@ pub fn is_quoted(section_type: SectionType) -> bool {
     matches!(&section_type.tag, b"CAPT" | b"DEVI" | b"LOSS" | b"FALT" | b"GAPS" | b"RDCT" | b"KLOG")
 }
 
+/// So far each later version of a section only adds variants, so one reader serves for all up to its own.
 pub fn known(section_type: SectionType) -> Option<&'static Known> {
-    KNOWN.iter().find(|known| known.section_type == section_type)
+    let SectionType { tag, version } = section_type;
+    KNOWN
+        .iter()
+        .find(|known| known.section_type.tag == tag && (1..=known.section_type.version).contains(&version))
 }
 
 /// A record of the table of contents.

@@ -3,7 +3,7 @@
 //! A recording's actions are numbered from 1. Marker `k` sits just before action `k`, and the marker
 //! after the last of `n` actions is `n + 1`. Not every action has one: see [`Command::Call`].
 
-use super::{Handle, ObjectType, Time};
+use super::{Handle, ObjectType, SetBinding, Time};
 use serde::{Deserialize, Serialize};
 use smallvec::SmallVec;
 
@@ -77,6 +77,7 @@ pub enum Command {
         #[serde(serialize_with = "super::bytes::plain")]
         data: SmallVec<[u8; 32]>,
     },
+    BindSet(Box<SetBinding>),
 }
 
 /// Describes a command, so that a reader needs no copy of the Vulkan registry.

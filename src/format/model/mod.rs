@@ -6,6 +6,7 @@
 mod address;
 pub mod bytes;
 mod command;
+mod descriptor;
 mod device;
 mod evidence;
 mod fault;
@@ -18,6 +19,7 @@ mod work;
 
 pub use address::*;
 pub use command::*;
+pub use descriptor::*;
 pub use device::*;
 pub use evidence::*;
 pub use fault::*;
@@ -51,6 +53,12 @@ pub struct Facts {
     pub command_types: Vec<CommandType>,
     pub recordings: Vec<Recording>,
     pub objects: Vec<Object>,
+    /// Those that the recordings and the programs name.
+    pub set_layouts: Vec<SetLayout>,
+    pub pipeline_layouts: Vec<PipelineLayout>,
+    pub program_layouts: Vec<ProgramLayout>,
+    pub descriptor_pages: Vec<DescriptorPage>,
+    pub host_data: Vec<HostData>,
     /// `None` unless shaders were traced.
     pub trail: Option<Trail>,
     pub kernel_log: Option<KernelLog>,

@@ -21,6 +21,7 @@ impl ObjectType {
     pub const BUFFER: Self = Self(9);
     pub const IMAGE: Self = Self(10);
     pub const EVENT: Self = Self(11);
+    pub const BUFFER_VIEW: Self = Self(13);
     pub const IMAGE_VIEW: Self = Self(14);
     pub const SHADER_MODULE: Self = Self(15);
     pub const PIPELINE: Self = Self(19);

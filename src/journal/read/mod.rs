@@ -1,6 +1,7 @@
 //! The agent's side of a journal. It reads the file and never maps it, so nothing that the program
 //! does to it can fault the agent.
 
+mod descriptors;
 #[cfg(feature = "cli")]
 mod file;
 mod log;
@@ -16,6 +17,7 @@ use super::session::Greeting;
 use super::stream::{BOTTOM_WORD, TOP_WORD};
 use crate::format::model::*;
 use crate::os::clock;
+use descriptors::Descriptors;
 use log::Records;
 use recordings::{Blocks, Recordings};
 use std::collections::HashSet;
@@ -74,7 +76,7 @@ pub fn facts(source: &(impl Source + ?Sized)) -> io::Result<(Facts, Progress)> {
     let header = Header::read(source)?;
     // Work first: whatever it names was logged before it, and so is there to be read after it.
     let work = Records::read(source, layout.work.clone())?;
-    let mut recordings = Recordings::new(Records::read(source, layout.recordings.clone())?);
+    let pieces = Records::read(source, layout.recordings.clone())?;
     let objects = Records::read(source, layout.objects.clone())?;
     let about = Records::salvage(source, layout.facts.clone())?;
     let mut facts = Facts {
@@ -87,10 +89,11 @@ pub fn facts(source: &(impl Source + ?Sized)) -> io::Result<(Facts, Progress)> {
     facts.loss = about.all().pop();
     facts.faults = about.all();
     facts.checkpoints = about.all();
+    let mut recordings = Recordings::new(pieces, Descriptors::new(&facts.objects, &objects));
     let mut submissions = submissions::read(&work);
     submissions::reopen(&mut submissions, &facts.checkpoints, &mut recordings);
     facts.submissions = recent(submissions, is_unfinished);
-    let blocks = recordings.add_to(&mut facts);
+    let blocks = recordings.add_to(&mut facts, &objects);
     facts.gaps.extend(about.all::<Gap>());
     facts.gaps.extend(about.all::<Risk>().into_iter().filter_map(|risk| risk.0));
 

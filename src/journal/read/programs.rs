@@ -1,4 +1,4 @@
-//! Chooses the pipelines and shaders that go into a dump. A game has tens of thousands.
+//! Chooses the pipelines, shaders and layouts that go into a dump. A game has tens of thousands.
 
 use super::is_unfinished;
 use crate::format::model::*;
@@ -72,6 +72,16 @@ pub fn drop_unused(facts: &mut Facts) {
     facts
         .objects
         .retain(|object| !matches!(object.detail, ObjectDetail::Program { .. }) || used.contains(&object.id));
+    facts.program_layouts.retain(|link| used.contains(&link.program));
+    let mut layouts: HashSet<_> = facts.program_layouts.iter().map(|link| link.layout).collect();
+    for command in facts.recordings.iter().flat_map(|recording| &recording.commands) {
+        if let Command::BindSet(binding) = command {
+            layouts.insert(binding.layout);
+        }
+    }
+    facts.pipeline_layouts.retain(|layout| layouts.contains(&layout.id));
+    let sets: HashSet<_> = facts.pipeline_layouts.iter().flat_map(|layout| &layout.sets).collect();
+    facts.set_layouts.retain(|layout| sets.contains(&layout.id));
 }
 
 /// Each once, the most telling first.

@@ -1,9 +1,11 @@
 //! Gathers and decodes the recordings that a dump's submissions name.
 
+use super::descriptors::{Descriptors, Slots};
 use super::is_unfinished;
 use super::log::Records;
 use crate::format::model::*;
-use crate::journal::stream::{Head, Summary, Tag, join, piece_key};
+use crate::journal::descriptors::Contents;
+use crate::journal::stream::{self, SetRecord, Summary, Tag, call, join, piece_key};
 use crate::vulkan::commands::command_type;
 use crate::vulkan::generated::commands::COMMANDS;
 use std::collections::{BTreeMap, BTreeSet, HashMap};
@@ -17,6 +19,7 @@ pub type Blocks = HashMap<RecordingId, Vec<u32>>;
 /// Decodes each recording when it is first wanted.
 pub struct Recordings {
     pieces: Records,
+    descriptors: Descriptors,
     decoded: HashMap<RecordingId, Recording>,
     blocks: Blocks,
     gathered: BTreeMap<RecordingId, Recording>,
@@ -29,12 +32,18 @@ struct Gathered {
 }
 
 impl Recordings {
-    pub fn new(pieces: Records) -> Self {
-        Self { pieces, decoded: HashMap::new(), blocks: Blocks::new(), gathered: BTreeMap::new() }
+    pub fn new(pieces: Records, descriptors: Descriptors) -> Self {
+        Self {
+            pieces,
+            descriptors,
+            decoded: HashMap::new(),
+            blocks: Blocks::new(),
+            gathered: BTreeMap::new(),
+        }
     }
 
-    /// Fills in the recordings that the submissions name, and their command types.
-    pub fn add_to(mut self, facts: &mut Facts) -> Blocks {
+    /// Fills in the recordings that the submissions name, their command types and their descriptors.
+    pub fn add_to(mut self, facts: &mut Facts, objects: &Records) -> Blocks {
         let (unfinished, finished): (Vec<_>, Vec<_>) =
             facts.submissions.iter().partition(|work| is_unfinished(work));
         let pending = unfinished.iter().flat_map(|submission| &submission.recordings);
@@ -61,6 +70,7 @@ impl Recordings {
             })
             .collect();
         facts.command_types = used.into_iter().filter_map(command_type).collect();
+        self.descriptors.add_to(facts, &self.pieces, objects);
         self.blocks
     }
 
@@ -105,7 +115,7 @@ impl Recordings {
         let (summary, records) = words.split_first_chunk()?;
         let summary = Summary::decode(summary);
         let mut commands = Vec::new();
-        decode(records, &mut commands, self.blocks.entry(id).or_default());
+        decode(records, &mut commands, self.blocks.entry(id).or_default(), &mut self.descriptors);
         Some(Recording {
             id,
             command_buffer: Handle(summary.command_buffer),
@@ -121,11 +131,15 @@ impl Recordings {
 }
 
 /// Stops with `None` at a record that is cut short or makes no sense.
-fn decode(mut words: &[u32], commands: &mut Vec<Command>, blocks: &mut Vec<u32>) -> Option<()> {
-    while !words.is_empty() {
-        let head = Head::decode(words[0])?;
-        let (body, rest) = words[1..].split_at_checked(head.length)?;
-        words = rest;
+fn decode(
+    words: &[u32],
+    commands: &mut Vec<Command>,
+    blocks: &mut Vec<u32>,
+    descriptors: &mut Descriptors,
+) -> Option<()> {
+    let mut slots = Slots::new();
+    descriptors.begin_recording();
+    for (head, body) in stream::records(words) {
         let bytes = |words: &[u32]| -> Vec<u8> {
             words.iter().flat_map(|word| word.to_le_bytes()).take(head.value.into()).collect()
         };
@@ -153,6 +167,16 @@ fn decode(mut words: &[u32], commands: &mut Vec<Command>, blocks: &mut Vec<u32>)
             (Tag::PushConstants, [offset, data @ ..]) => {
                 Command::PushConstants { offset: *offset, data: bytes(data).into() }
             }
+            (Tag::Descriptors, _) => {
+                slots.extend(stream::entries(body));
+                continue;
+            }
+            (Tag::BindSet, _) => {
+                let (contents, (set, offsets)) = (Contents::decode(head.value)?, SetRecord::decode(body)?);
+                Command::BindSet(
+                    descriptors.binding(contents, set, offsets, std::mem::take(&mut slots)).into(),
+                )
+            }
             (Tag::MarkerBlock, &[block]) => {
                 blocks.push(block);
                 continue;
@@ -162,16 +186,4 @@ fn decode(mut words: &[u32], commands: &mut Vec<Command>, blocks: &mut Vec<u32>)
         commands.push(command);
     }
     Some(())
-}
-
-fn call(head: Head, body: &[u32]) -> Option<Command> {
-    let info = COMMANDS.get(usize::from(head.value))?;
-    let mut words = body.iter();
-    let mut argument = |&wide: &bool| Some(join(*words.next()?, if wide { *words.next()? } else { 0 }));
-    let arguments = info.wide_arguments.iter().map(&mut argument).collect::<Option<_>>()?;
-    let detail = |&[parameter, low, high]: &[u32; 3]| {
-        ((parameter as usize) < info.parameters.len()).then_some((parameter as u16, join(low, high)))
-    };
-    let details = words.as_slice().as_chunks().0.iter().map(detail).collect::<Option<_>>()?;
-    Some(Command::Call { command_type: head.value, marked: head.tag == Tag::MarkedCall, arguments, details })
 }

@@ -107,6 +107,14 @@ impl Log {
         place.is_pinned
     }
 
+    /// The value of a record that is pinned, or was and has not been overwritten.
+    pub(super) fn value(&self, key: u64) -> Option<Vec<u8>> {
+        let place = &self.places.get(&key)?.bytes;
+        let mut value = vec![0; place.len() - RECORD_HEADER];
+        self.mapping.read(place.start + RECORD_HEADER, &mut value);
+        Some(value)
+    }
+
     /// With a quarter always free, the cost of moving pinned records stays in proportion.
     pub(super) fn most_pinned(&self) -> usize {
         (self.capacity - 1) * SEGMENT * 3 / 4

@@ -7,7 +7,7 @@ mod submissions;
 
 pub use crate::os::mapping::{Mapping, write_new_file};
 pub use log::Log;
-pub use recordings::Recordings;
+pub use recordings::{Recordings, StoredPage};
 pub use stream::Stream;
 
 use super::layout::{Field, Layout, MAGIC, SEGMENT};

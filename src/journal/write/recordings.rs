@@ -1,7 +1,9 @@
-//! Keeps the recordings of pending work in the journal. Finished ones stay as history until their room is needed.
+//! Keeps the recordings and descriptors of pending work in the journal. Finished ones stay as history until their room is needed.
 
 use super::Log;
 use crate::format::model::RecordingId;
+use crate::journal::descriptors::Page;
+use crate::journal::log::Logged;
 use crate::journal::stream::{PIECE_WORDS, piece_key};
 
 pub struct Recordings {
@@ -9,11 +11,23 @@ pub struct Recordings {
     /// How many more bytes may go into the part of the log that cannot be pinned. They last only until the ring
     /// comes round, so more than a few would just overwrite each other.
     unpinned_allowance: usize,
+    last_record: u64,
+    /// What the pages of tables take.
+    page_bytes: usize,
 }
+
+/// A version of a table's page, which is pinned until it is released.
+pub struct StoredPage {
+    key: u64,
+    length: usize,
+}
+
+/// A generous guess at what a page's record has besides its entries.
+const PAGE_OVERHEAD: usize = 48;
 
 impl Recordings {
     pub fn new(log: Log) -> Self {
-        Self { log, unpinned_allowance: 0 }
+        Self { log, unpinned_allowance: 0, last_record: 0, page_bytes: 0 }
     }
 
     /// The most words of one recording that there can be room for.
@@ -40,6 +54,42 @@ impl Recordings {
             }
             self.log.put(key, bytes, true);
         }
+    }
+
+    /// What the log has of a recording.
+    pub fn words(&self, id: RecordingId) -> Vec<u32> {
+        let mut words = Vec::new();
+        for piece in (0..).map_while(|index| self.log.value(piece_key(id, index))) {
+            words.extend(piece.as_chunks().0.iter().map(|&word| u32::from_le_bytes(word)));
+        }
+        words
+    }
+
+    /// Pins a new record, and gives its key.
+    pub fn hold_record<T: Logged>(&mut self, value: &T) -> u64 {
+        self.last_record += 1;
+        self.log.pin(self.last_record, value);
+        T::key(self.last_record)
+    }
+
+    pub fn release_record(&mut self, key: u64) {
+        self.log.unpin(key);
+    }
+
+    /// Tables stay for as long as they live, so they must leave room for the commands.
+    pub fn has_room_for_page(&self, length: usize) -> bool {
+        self.page_bytes + length <= self.log.most_pinned() / 4 * 3 && self.log.may_pin(length + PAGE_OVERHEAD)
+    }
+
+    pub fn hold_page(&mut self, page: &Page) -> StoredPage {
+        let length = page.entries.len() + PAGE_OVERHEAD;
+        self.page_bytes += length;
+        StoredPage { key: self.hold_record(page), length }
+    }
+
+    pub fn release_page(&mut self, page: StoredPage) {
+        self.page_bytes -= page.length;
+        self.log.unpin(page.key);
     }
 
     /// Turns a recording of this many words into history.

@@ -48,6 +48,31 @@ impl Stream {
         }
     }
 
+    /// Writes `prefix` and then each of `items`.
+    #[inline(always)]
+    pub fn parts<const N: usize, const M: usize>(
+        &mut self,
+        tag: Tag,
+        value: u16,
+        prefix: [u32; N],
+        mut items: impl ExactSizeIterator<Item = [u32; M]>,
+    ) {
+        let count = items.len();
+        if let Some(body) = self.begin(Head { tag, length: N + count * M, value }) {
+            // SAFETY: `begin` made room for all of them.
+            unsafe {
+                body.cast::<[u32; N]>().write(prefix);
+                (0..count).for_each(|index| {
+                    body.add(N).cast::<[u32; M]>().add(index).write(items.next().unwrap_or([0; M]))
+                });
+            }
+        }
+    }
+
+    pub fn is_cut(&self) -> bool {
+        self.limit == 0
+    }
+
     /// Writes a record's head, and gives the place for its body, all of which the caller must write.
     #[inline(always)]
     fn begin(&mut self, head: Head) -> Option<*mut u32> {

@@ -76,6 +76,9 @@ unsafe fn call<const ID: usize>(recorder: &mut Recorder, effect: Effect, scalars
     unsafe {
         if const { matches!(COMMANDS[ID].class, CommandClass::Binding) } {
             write(&mut recorder.stream, false);
+            if effect == Effect::BindDescriptorBuffers {
+                recorder.bind_descriptor_buffers(arguments);
+            }
         } else if effect == Effect::None {
             let marked = recorder.action();
             write(&mut recorder.stream, marked);

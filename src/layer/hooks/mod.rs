@@ -7,12 +7,15 @@
 //! arguments, and keeps the external synchronization, that the Vulkan specification demands.
 
 mod actions;
+mod binding;
 mod command_buffers;
 mod command_state;
+mod descriptors;
 mod device;
 mod dispatch;
 mod faults;
 mod instance;
+mod mapping;
 mod names;
 mod programs;
 mod queues;
@@ -80,6 +83,35 @@ written_hooks! {
     vkCmdPushConstants2 | vkCmdPushConstants2KHR => command_state::push_constants2,
     vkCmdPushDataEXT => command_state::push_data,
 
+    vkCmdBindDescriptorSets => binding::bind_sets,
+    vkCmdBindDescriptorSets2 | vkCmdBindDescriptorSets2KHR => binding::bind_sets2,
+    vkCmdPushDescriptorSet | vkCmdPushDescriptorSetKHR => binding::push,
+    vkCmdPushDescriptorSet2 | vkCmdPushDescriptorSet2KHR => binding::push2,
+    vkCmdPushDescriptorSetWithTemplate | vkCmdPushDescriptorSetWithTemplateKHR => binding::push_with_template,
+    vkCmdPushDescriptorSetWithTemplate2 | vkCmdPushDescriptorSetWithTemplate2KHR => binding::push_with_template2,
+    vkCmdSetDescriptorBufferOffsetsEXT => binding::set_buffer_offsets,
+    vkCmdSetDescriptorBufferOffsets2EXT => binding::set_buffer_offsets2,
+
+    vkCreateDescriptorSetLayout => descriptors::create_set_layout,
+    vkDestroyDescriptorSetLayout => descriptors::destroy_set_layout,
+    vkCreatePipelineLayout => descriptors::create_pipeline_layout,
+    vkDestroyPipelineLayout => descriptors::destroy_pipeline_layout,
+    vkCreateDescriptorUpdateTemplate | vkCreateDescriptorUpdateTemplateKHR => descriptors::create_template,
+    vkDestroyDescriptorUpdateTemplate | vkDestroyDescriptorUpdateTemplateKHR => descriptors::destroy_template,
+    vkCreateDescriptorPool => descriptors::create_pool,
+    vkDestroyDescriptorPool => descriptors::destroy_pool,
+    vkResetDescriptorPool => descriptors::reset_pool,
+    vkAllocateDescriptorSets => descriptors::allocate,
+    vkFreeDescriptorSets => descriptors::free,
+    vkUpdateDescriptorSets => descriptors::update,
+    vkUpdateDescriptorSetWithTemplate | vkUpdateDescriptorSetWithTemplateKHR => descriptors::update_with_template,
+    vkGetDescriptorEXT => descriptors::get,
+
+    vkMapMemory => mapping::map,
+    vkMapMemory2 | vkMapMemory2KHR => mapping::map2,
+    vkUnmapMemory => mapping::unmap,
+    vkUnmapMemory2 | vkUnmapMemory2KHR => mapping::unmap2,
+
     vkGetDeviceQueue => queues::get_queue,
     vkGetDeviceQueue2 => queues::get_queue2,
     vkQueueBeginDebugUtilsLabelEXT => queues::begin_queue_label,
@@ -115,6 +147,7 @@ written_hooks! {
 
     vkAllocateMemory => resources::allocate_memory,
     vkCreateBuffer => resources::create_buffer,
+    vkCreateBufferView => resources::create_buffer_view,
     vkCreateImage => resources::create_image,
     vkCreateImageView => resources::create_image_view,
     vkCreateFramebuffer => resources::create_framebuffer,
@@ -127,7 +160,7 @@ written_hooks! {
     vkBindAccelerationStructureMemoryNV => resources::bind_acceleration_structures_nv,
     vkGetBufferDeviceAddress | vkGetBufferDeviceAddressKHR | vkGetBufferDeviceAddressEXT => resources::get_buffer_address,
     vkGetAccelerationStructureDeviceAddressKHR => resources::get_acceleration_structure_address,
-    vkFreeMemory | vkDestroyBuffer | vkDestroyImage | vkDestroyImageView | vkDestroyFramebuffer
+    vkFreeMemory | vkDestroyBuffer | vkDestroyBufferView | vkDestroyImage | vkDestroyImageView | vkDestroyFramebuffer
         | vkDestroyAccelerationStructureKHR | vkDestroyAccelerationStructureNV
         | vkDestroyShaderModule | vkDestroyPipeline | vkDestroyShaderEXT => resources::destroy,
 

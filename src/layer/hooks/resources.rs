@@ -76,6 +76,10 @@ creation_hooks! {
         let usage = wider.map_or(info.usage.as_raw(), |wider| wider.usage.as_raw() as u32);
         Object { size: info.size, detail: ObjectDetail::Buffer { flags: info.flags.as_raw(), usage }, ..buffer }
     };
+    create_buffer_view(info: BufferViewCreateInfo) -> BufferView |_, objects, view| {
+        let size = if info.range == vk::WHOLE_SIZE { 0 } else { info.range };
+        Object { size, parents: Vec::from_iter(objects.parent(key(info.buffer), info.offset)), ..view }
+    };
     create_image(info: ImageCreateInfo) -> Image |_, _, image| {
         let detail = ObjectDetail::Image {
             flags: info.flags.as_raw(),
@@ -175,6 +179,7 @@ const fn destroyed_type(command: &str) -> ObjectType {
     match command.as_bytes() {
         b"vkFreeMemory" => ObjectType::MEMORY,
         b"vkDestroyBuffer" => ObjectType::BUFFER,
+        b"vkDestroyBufferView" => ObjectType::BUFFER_VIEW,
         b"vkDestroyImage" => ObjectType::IMAGE,
         b"vkDestroyImageView" => ObjectType::IMAGE_VIEW,
         b"vkDestroyFramebuffer" => ObjectType::FRAMEBUFFER,
@@ -196,12 +201,18 @@ pub unsafe extern "system" fn destroy<const SLOT: usize>(
     let object_type = const { destroyed_type(name_of(SLOT)) };
     // SAFETY: valid use.
     let device = unsafe { Device::of(owner) };
-    // The layer asks about pipelines after a loss, when nothing else is recorded any more.
-    let asked_about = device.own_tracker().filter(|_| object_type == ObjectType::PIPELINE);
+    // The layer asks about pipelines and reads memory after a loss, when nothing else is recorded any more.
+    let asked_about =
+        device.own_tracker().filter(|_| matches!(object_type, ObjectType::PIPELINE | ObjectType::MEMORY));
     let _shared = asked_about.map(Tracker::keep_from_probing);
     // First, because another thread may be given the same handle as soon as the driver has it back.
     device.track(|tracker| tracker.objects().destroy(object_type, Handle(object)));
-    asked_about.inspect(|tracker| tracker.objects().forget_pipeline(Handle(object)));
+    if let Some(tracker) = asked_about {
+        tracker.objects().forget((object_type, Handle(object)));
+        if object_type == ObjectType::MEMORY {
+            tracker.mappings.set(Handle(object), None);
+        }
+    }
     // SAFETY: valid use, and every such command has this signature.
     let ((), bindings) = bindings::collect(|| unsafe {
         trace::forget(device, object_type, Handle(object), allocator);

@@ -4,8 +4,10 @@ use super::name_of;
 use crate::format::model::SyncValue;
 use crate::layer::state::device::Device;
 use crate::layer::state::faults::khr;
+use crate::layer::state::host_data;
 use crate::layer::state::objects::key;
 use crate::layer::state::tracker::Tracker;
+use crate::layer::state::work::Suspicion;
 use crate::vulkan::array;
 use ash::vk;
 
@@ -46,6 +48,9 @@ unsafe fn follow<Next: Copy>(
     let is_reached = result == vk::Result::SUCCESS && wait.is_for_all;
     if is_reached || logged.is_some() {
         device.track(|tracker| tracker.work().end_wait(logged, result, wait.targets.filter(|_| is_reached)));
+    }
+    if is_reached {
+        device.track(|tracker| host_data::save(tracker, Suspicion::Signalled));
     }
     if is_reached && wait.may_block && device.hears_masked_faults {
         // The program may be about to end in a way that runs no exit handler.
@@ -122,7 +127,10 @@ pub unsafe extern "system" fn get_semaphore_value<const SLOT: usize>(
         let device = Device::of(owner);
         let result = device.next::<vk::PFN_vkGetSemaphoreCounterValue>(SLOT)(owner, semaphore, value);
         if result == vk::Result::SUCCESS {
-            device.track(|tracker| tracker.work().reached(target(semaphore, *value)));
+            device.track(|tracker| {
+                tracker.work().reached(target(semaphore, *value));
+                host_data::save(tracker, Suspicion::Signalled);
+            });
         }
         device.noticed(name_of(SLOT), result)
     }

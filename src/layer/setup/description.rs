@@ -70,6 +70,12 @@ impl Additions {
         {
             self.gaps.push(Gap::new(topic::FAULT_ACCOUNT, "this driver offers no device fault extension"));
         }
+        for route in [c"VK_EXT_descriptor_heap", c"VK_VALVE_descriptor_set_host_mapping"] {
+            if self.has(route) {
+                let what = format!("descriptors that the program wrote through {}", route.to_string_lossy());
+                self.gaps.push(Gap::new(what, "vkfault cannot follow that route"));
+            }
+        }
         let tracing = self.tracing_support();
         let physical = &self.physical;
         let names_itself =

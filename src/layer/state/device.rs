@@ -10,7 +10,7 @@ use std::ffi::CStr;
 use std::sync::Arc;
 
 /// How many hooks there is room for. `hooks` checks at compile time that it has no more.
-pub const SLOTS: usize = 640;
+pub const SLOTS: usize = 704;
 
 pub static DEVICES: Table<Device, 16> = Table::new();
 

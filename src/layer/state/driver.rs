@@ -41,6 +41,7 @@ driver! {
     checkpoint_data: unsafe extern "system" fn(vk::Queue, *mut u32, *mut vk::CheckpointDataNV<'static>) = c"vkGetQueueCheckpointDataNV",
     checkpoint_data2: unsafe extern "system" fn(vk::Queue, *mut u32, *mut vk::CheckpointData2NV<'static>) = c"vkGetQueueCheckpointData2NV",
     buffer_address: vk::PFN_vkGetBufferDeviceAddress = c"vkGetBufferDeviceAddressKHR" | c"vkGetBufferDeviceAddress",
+    binding_offset: vk::PFN_vkGetDescriptorSetLayoutBindingOffsetEXT = c"vkGetDescriptorSetLayoutBindingOffsetEXT",
     destroy_shader: vk::PFN_vkDestroyShaderEXT = c"vkDestroyShaderEXT",
     semaphore_value: vk::PFN_vkGetSemaphoreCounterValue = c"vkGetSemaphoreCounterValueKHR" | c"vkGetSemaphoreCounterValue",
 }

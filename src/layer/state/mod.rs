@@ -1,14 +1,17 @@
 //! What the layer keeps for each device, and how that is saved at a loss.
 //!
 //! A [`device::Device`] leads to the next layer and to its [`tracker::Tracker`], which owns the rest. `record` follows
-//! command buffers, `work` the queues and `objects` the resources. `loss` saves it all when the device goes, and
+//! command buffers, `work` the queues, `objects` the resources and `descriptors` the sets.
+//! `loss` saves it all when the device goes, and
 //! `faults` asks the driver why. Only `trace` changes what the driver is given, and only on request.
 
 pub mod description;
+pub mod descriptors;
 pub mod device;
 pub mod driver;
 pub mod faults;
 mod host_buffer;
+pub mod host_data;
 pub mod instance;
 mod loss;
 mod markers;

@@ -1,7 +1,9 @@
 //! A thread for each device, which keeps the journal current while the program is blocked or busy.
 
 use super::faults::{self, khr};
+use super::host_data;
 use super::tracker::Tracker;
+use super::work::Suspicion;
 use super::work::probe;
 use super::{contained, lock};
 use crate::journal::layout::Field;
@@ -77,6 +79,9 @@ fn tick(tracker: &Tracker, elapsed: Duration) {
     tracker.work().pass_time(elapsed);
     probe::probe(tracker);
     let is_stalled = tracker.refresh_work();
+    if is_stalled {
+        host_data::save(tracker, Suspicion::Stalled);
+    }
     tracker.trail().inspect(|trail| trail.follow_stall(tracker, is_stalled));
     khr::poll(tracker);
     tracker.note_overflows();

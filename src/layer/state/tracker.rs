@@ -1,8 +1,10 @@
 //! All that the layer keeps about one device, and the journal that it goes to.
 
 use super::description::{Description, UnaskedBinary};
+use super::descriptors::Descriptors;
 use super::driver::Driver;
 use super::faults::{self, code, khr, sc};
+use super::host_data::mappings::Mappings;
 use super::markers::MarkerMemory;
 use super::objects::{Objects, bindings};
 use super::physical::Physical;
@@ -36,6 +38,8 @@ pub struct Tracker {
     pub mapping: Arc<Mapping>,
     /// In words.
     pub longest_recording: usize,
+    pub descriptors: Box<Descriptors>,
+    pub mappings: Mappings,
     pub loss: loss::Gate,
     pub reports: khr::Reports,
     pub code: Mutex<code::Wanted>,
@@ -44,7 +48,8 @@ pub struct Tracker {
     pub unasked_binary: UnaskedBinary,
     pub has_shader_abort: bool,
     pub has_synchronization2: bool,
-    /// Held exclusively while the layer asks about the program's fences, semaphores, events or pipelines.
+    /// Held exclusively while the layer asks about the program's fences, semaphores, events or pipelines, or
+    /// reads its memory.
     pub probing: RwLock<()>,
     recordings: AtomicU32,
     facts: Box<Mutex<Facts>>,
@@ -124,6 +129,8 @@ impl Tracker {
         );
 
         let Journal { facts, work, objects, recordings, .. } = journal;
+        let latest_object = Arc::default();
+        let descriptors = boxed(|| Descriptors::new(Arc::clone(&latest_object)));
         let tracker = Arc::new(Self {
             recording: true.into(),
             inherited: false.into(),
@@ -138,6 +145,7 @@ impl Tracker {
             tracer,
             mapping: journal.mapping,
             longest_recording: recordings.longest(),
+            mappings: Mappings::default(),
             loss: loss::Gate::default(),
             code: Mutex::default(),
             reports: khr::Reports::default(),
@@ -148,8 +156,9 @@ impl Tracker {
             has_synchronization2: description.has_synchronization2,
             probing: RwLock::default(),
             recordings: 0.into(),
-            work: boxed(|| Work::new(*work, *recordings, &device).into()),
-            objects: boxed(|| Objects::new(*objects).into()),
+            work: boxed(|| Work::new(*work, *recordings, descriptors.freed_pages.clone(), &device).into()),
+            descriptors,
+            objects: boxed(|| Objects::new(*objects, latest_object).into()),
             facts: boxed(|| {
                 Facts { log: *facts, device, recovered_faults: 0, gaps: HashMap::new(), next_id: 0 }.into()
             }),
@@ -248,6 +257,10 @@ impl Tracker {
         let full = "the journal is full; capture with a larger --journal-size";
         if self.objects().log.overflowed {
             self.facts().gap(topic::LIVE_OBJECTS, full);
+        }
+        if self.objects().has_too_many_layouts() {
+            self.facts()
+                .gap("the descriptors of some sets", "the program has made too many different layouts");
         }
         if self.work().has_overflowed() {
             self.facts().gap("some unfinished submissions", "more were pending than the journal keeps");

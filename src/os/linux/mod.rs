@@ -16,6 +16,8 @@ pub mod libraries;
 #[cfg(feature = "layer")]
 pub mod mapping;
 #[cfg(feature = "layer")]
+pub mod memory;
+#[cfg(feature = "layer")]
 pub mod threads;
 
 // In the command.

@@ -16,15 +16,15 @@ const PAIRS: u32 = 5000;
 const PAIRS_IN_A_LABEL: u32 = 100;
 const FRAMES_IN_A_TURN: usize = 25;
 
-fn number(args: &mut Args, key: &str, default: u32) -> u32 {
+pub fn number(args: &mut Args, key: &str, default: u32) -> u32 {
     args.value(key).map_or(default, |value| value.parse().unwrap())
 }
 
-fn turns() -> impl Iterator {
+pub fn turns() -> impl Iterator {
     io::stdin().lines().map_while(Result::ok)
 }
 
-fn median(mut values: Vec<f64>) -> f64 {
+pub fn median(mut values: Vec<f64>) -> f64 {
     values.sort_by(f64::total_cmp);
     values[values.len() / 2]
 }

@@ -6,6 +6,7 @@ mod bulk;
 mod caching;
 mod concurrency;
 mod crowd;
+mod descriptors;
 mod fault;
 mod features;
 mod labels;
@@ -31,6 +32,7 @@ pub fn all() -> impl Iterator<Item = &'static (&'static str, Scenario)> {
         BASIC,
         bench::ALL,
         bulk::ALL,
+        descriptors::ALL,
         mischief::ALL,
         usage::ALL,
         caching::ALL,

@@ -91,12 +91,17 @@ fn censor_facts(facts: &mut Facts, censor: &mut Censor) {
         loss,
         host_calls,
         command_types,
+        host_data,
         // Numbers.
+        set_layouts: _,
+        pipeline_layouts: _,
+        program_layouts: _,
+        descriptor_pages: _,
         checkpoints: _,
         probes: _,
         trail: _,
     } = facts;
-    (*kernel_log, *shaders, *code_objects, *vendor_binary) = Default::default();
+    (*kernel_log, *shaders, *code_objects, *vendor_binary, *host_data) = Default::default();
 
     if let Some(Provisional { boot_id }) = provisional {
         boot_id.clear();
@@ -122,6 +127,7 @@ fn censor_facts(facts: &mut Facts, censor: &mut Censor) {
             Command::BeginLabel(label) | Command::InsertLabel(label) => censor.name(label),
             // Push constants are done already.
             Command::PushConstants { offset: _, data: _ }
+            | Command::BindSet(_)
             | Command::Call { command_type: _, marked: _, arguments: _, details: _ }
             | Command::BindPipeline { bind_point: _, pipeline: _ }
             | Command::BindShader { stage: _, shader: _ }

@@ -21,11 +21,12 @@ fn decode(value: u64) -> Option<(RecordingId, u32)> {
         .then_some((RecordingId((value >> MARKER_BITS) as u32), value as u32 & ((1 << MARKER_BITS) - 1)))
 }
 
-/// Saves every queue's checkpoints. The device must be lost.
-pub fn collect(tracker: &Tracker) {
+/// Saves every queue's checkpoints, and gives the layer's own. The device must be lost.
+pub fn collect(tracker: &Tracker) -> Vec<(RecordingId, u32)> {
     let driver = &tracker.driver;
     let newer = driver.checkpoint_data2.filter(|_| tracker.has_synchronization2);
-    let Some(older) = driver.checkpoint_data else { return };
+    let Some(older) = driver.checkpoint_data else { return Vec::new() };
+    let mut markers = Vec::new();
     let queues = tracker.facts().device.queues.clone();
     for (index, queue) in queues.iter().enumerate().filter(|(_, queue)| queue.handle.0 != 0) {
         let queue = vk::Queue::from_raw(queue.handle.0);
@@ -47,11 +48,13 @@ pub fn collect(tracker: &Tracker) {
         for (stage, value) in found.into_iter().filter(|&(stage, _)| stage != 0) {
             let marker = decode(value).filter(|_| tracker.marker_method == MarkerMethod::Checkpoint);
             let program_value = marker.is_none().then_some(value);
+            markers.extend(marker);
             let mut facts = tracker.facts();
             let id = facts.next_id();
             facts.log.pin(id, &Checkpoint { queue: index as u32, stage, marker, program_value });
         }
     }
+    markers
 }
 
 #[test]

@@ -7,8 +7,10 @@ pub mod khr;
 pub mod sc;
 
 use super::contained;
+use super::host_data;
 use super::trace::Occasion;
 use super::tracker::Tracker;
+use super::work::Suspicion;
 use crate::format::model::{Fault, FaultAddress, FaultOrigin, GpuAddress, VendorFault, topic};
 use crate::journal::layout::{DeviceState, Field};
 use crate::journal::write::write_new_file;
@@ -24,7 +26,7 @@ const FIRST_FAULTS: u64 = 64;
 
 /// Asks about a lost device, and tells the agent when all is in. The queries that are likeliest to crash come last.
 pub fn collect(tracker: &Tracker) {
-    contained(|| checkpoints::collect(tracker));
+    let checkpoints = contained(|| checkpoints::collect(tracker)).unwrap_or_default();
     if tracker.sources.khr_fault {
         contained(|| tracker.risk(topic::KHR_FAULT_ACCOUNT, || khr::drain(tracker)));
     }
@@ -34,6 +36,7 @@ pub fn collect(tracker: &Tracker) {
     }
     contained(|| khr::collect_debug_info(tracker, tracker.sources.vendor_binary && !answer.has_binary));
     contained(|| code::collect(tracker));
+    contained(|| host_data::save(tracker, Suspicion::Lost(&checkpoints)));
     if contained(|| tracker.sc_faults.as_ref().is_some_and(|faults| faults.await_store(tracker)))
         != Some(true)
     {

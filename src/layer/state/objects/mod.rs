@@ -7,14 +7,18 @@ mod resources;
 mod spool;
 
 use crate::format::model::*;
+use crate::journal::log::Logged;
 use crate::journal::write::Log;
 use crate::os::clock;
 use ash::vk;
 use bindings::Binding;
-use std::collections::HashMap;
+use std::collections::{HashMap, HashSet};
+use std::sync::Arc;
+use std::sync::atomic::{AtomicU32, Ordering::Relaxed};
 
 /// A sparse resource can be bound in any number of pieces. It keeps the latest.
 const MOST_RANGES: usize = 64;
+const MOST_LAYOUTS: usize = 32768;
 
 pub type Key = (ObjectType, Handle);
 
@@ -25,15 +29,28 @@ pub struct Objects {
     reported: HashMap<(Key, GpuAddress), Object>,
     programs: programs::Programs,
     last_id: u64,
+    /// Its low half, for the threads that write descriptors.
+    latest: Arc<AtomicU32>,
+    /// The layouts in the log. They stay, since programs make the same few over and over.
+    layouts: HashSet<LayoutId>,
 }
 
 impl Objects {
-    pub fn new(log: Log) -> Self {
-        Self { log, live: HashMap::new(), reported: HashMap::new(), programs: Default::default(), last_id: 0 }
+    pub fn new(log: Log, latest: Arc<AtomicU32>) -> Self {
+        Self {
+            log,
+            live: HashMap::new(),
+            reported: HashMap::new(),
+            programs: Default::default(),
+            last_id: 0,
+            latest,
+            layouts: HashSet::new(),
+        }
     }
 
     fn born(&mut self, object: Object) -> Object {
         self.last_id += 1;
+        self.latest.store(self.last_id as u32, Relaxed);
         let object = Object { id: ObjectId(self.last_id), created: clock::now(), ..object };
         self.log.pin(object.id.0, &object);
         object
@@ -41,6 +58,9 @@ impl Objects {
 
     fn bury(&mut self, object: Option<Object>) {
         if let Some(object) = object {
+            if matches!(object.detail, ObjectDetail::Program { .. }) {
+                self.log.unpin(ProgramLayout::key(object.id.0));
+            }
             self.log.add(object.id.0, &Object { destroyed: Some(clock::now()), ..object });
         }
     }
@@ -57,6 +77,34 @@ impl Objects {
         self.programs.forget((object_type, handle));
         let object = self.live.remove(&(object_type, handle));
         self.bury(object);
+    }
+
+    /// Keeps the layer from asking about an object that is destroyed after recording has stopped.
+    pub fn forget(&mut self, key: Key) {
+        self.live.remove(&key);
+    }
+
+    pub fn live(&self) -> impl Iterator<Item = &Object> {
+        self.live.values()
+    }
+
+    /// Says whether it is in the log.
+    pub fn keep_layout(&mut self, id: LayoutId, layout: &impl Logged) -> bool {
+        if !self.has_too_many_layouts() && self.layouts.insert(id) {
+            self.log.pin(id.0, layout);
+        }
+        self.layouts.contains(&id)
+    }
+
+    pub fn has_too_many_layouts(&self) -> bool {
+        self.layouts.len() == MOST_LAYOUTS
+    }
+
+    pub fn descriptor_buffer_bytes(&self) -> u64 {
+        let holds = vk::BufferUsageFlags::RESOURCE_DESCRIPTOR_BUFFER_EXT
+            | vk::BufferUsageFlags::SAMPLER_DESCRIPTOR_BUFFER_EXT;
+        let is_one = |object: &&Object| matches!(object.detail, ObjectDetail::Buffer { usage, .. } if usage & holds.as_raw() != 0);
+        self.live().filter(is_one).map(|buffer| buffer.size).sum()
     }
 
     /// Edits a live object. `change` says whether it changed anything.

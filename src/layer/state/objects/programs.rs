@@ -3,8 +3,10 @@
 use super::spool::{Hold, Spool};
 use super::{Key, Objects, blank, key};
 use crate::format::model::{
-    FaultAddress, Handle, Object, ObjectDetail, ObjectId, ObjectType, ShaderHash, Stage,
+    FaultAddress, Handle, LayoutId, Object, ObjectDetail, ObjectId, ObjectType, ProgramLayout, ShaderHash,
+    Stage,
 };
+use crate::layer::state::descriptors::layouts::PipelineLayout;
 use crate::layer::state::tracker::Tracker;
 use crate::layer::state::{handle, text};
 use crate::vulkan::pipelines::PipelineInfo;
@@ -57,6 +59,7 @@ pub struct Program {
     stages: Vec<Stage>,
     holds: Vec<Arc<Hold>>,
     libraries: Vec<vk::Pipeline>,
+    layout: Option<LayoutId>,
 }
 
 /// Spools a module, once for each content, since the program may free it long before a crash.
@@ -152,7 +155,11 @@ impl Program {
                 "they have more stages, libraries or constants than are kept",
             );
         }
-        Self { stages, holds, libraries: libraries.iter().take(MOST_LIBRARIES).copied().collect() }
+        // SAFETY: the program keeps a layout that a pipeline with shaders names.
+        let layout = (!infos.is_empty() || !libraries.is_empty())
+            .then(|| unsafe { tracker.descriptors.pipeline_layouts.get(pipeline.pipeline_layout()) });
+        let layout = layout.flatten().map(|layout| layout.id);
+        Self { stages, holds, layout, libraries: libraries.iter().take(MOST_LIBRARIES).copied().collect() }
     }
 
     /// # Safety
@@ -168,7 +175,10 @@ impl Program {
             };
             let holds = Vec::from_iter(module.hold.clone());
             let stages = vec![stage(info.stage, module, info.p_name, info.p_specialization_info)];
-            Self { stages, holds, libraries: Vec::new() }
+            let ranges = array(info.p_push_constant_ranges, info.push_constant_range_count);
+            let layout =
+                PipelineLayout::new(tracker, array(info.p_set_layouts, info.set_layout_count), ranges, false);
+            Self { stages, holds, libraries: Vec::new(), layout: Some(layout.id) }
         }
     }
 }
@@ -186,11 +196,6 @@ impl Objects {
         let mut stages = BTreeSet::new();
         stages.extend(found.stages().iter().map(|stage| stage.stage));
         Some((found.id, found.handle, stages))
-    }
-
-    /// Keeps `pipeline_at` from giving a pipeline that is destroyed after recording has stopped.
-    pub fn forget_pipeline(&mut self, pipeline: Handle) {
-        self.live.remove(&(ObjectType::PIPELINE, pipeline));
     }
 
     /// Keeps pipelines until the driver has written their handles to `created`.
@@ -220,7 +225,7 @@ impl Objects {
         programs: Vec<Program>,
     ) -> Vec<Key> {
         let made = handles.iter().zip(programs).filter(|(handle, _)| !handle.is_null());
-        made.map(|(&handle, Program { mut stages, mut holds, libraries })| {
+        made.map(|(&handle, Program { mut stages, mut holds, libraries, layout })| {
             // A library may be destroyed, and gone from the log, long before the pipeline fails.
             for library in libraries.iter().filter_map(|&library| self.live.get(&key(library))) {
                 if stages.len() + library.stages().len() <= MOST_STAGES
@@ -238,6 +243,9 @@ impl Objects {
             );
             let parents = libraries.into_iter().filter_map(|library| self.parent(key(library), 0)).collect();
             self.create(Object { parents, detail: ObjectDetail::Program { stages }, ..blank(handle) });
+            if let Some(layout) = layout {
+                self.log.pin(self.last_id, &ProgramLayout { program: ObjectId(self.last_id), layout });
+            }
             self.programs.holds.insert(key(handle), holds);
             key(handle)
         })

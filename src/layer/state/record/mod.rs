@@ -6,6 +6,7 @@ pub mod pools;
 mod recorder;
 mod scope;
 mod sealed;
+pub mod sets;
 
 pub use recorder::Recorder;
 pub use scope::Effect;
@@ -74,8 +75,32 @@ impl CommandBuffer {
 pub unsafe fn record(handle: vk::CommandBuffer, work: impl FnOnce(&mut Recorder)) -> &'static Device {
     // SAFETY: the caller's promise.
     unsafe {
+        record_with(
+            handle,
+            #[inline(always)]
+            |_, recorder| work(recorder),
+        )
+    }
+}
+
+/// # Safety
+/// As for [`record`].
+#[inline(always)]
+pub unsafe fn record_with(
+    handle: vk::CommandBuffer,
+    work: impl FnOnce(&Tracker, &mut Recorder),
+) -> &'static Device {
+    // SAFETY: the caller's promise.
+    unsafe {
         let Some(buffer) = CommandBuffer::of(handle) else { return Device::of(handle) };
-        buffer.tracker.while_recording(|_| (*buffer.recorder.get()).as_mut().map(work));
+        buffer.tracker.while_recording(
+            #[inline(always)]
+            |tracker| {
+                if let Some(recorder) = &mut *buffer.recorder.get() {
+                    work(tracker, recorder);
+                }
+            },
+        );
         buffer.device
     }
 }

@@ -4,6 +4,7 @@ use super::CommandBuffer;
 use super::marking::Marking;
 use super::scope::{self, Effect, Scope};
 use super::sealed::{Effects, Sealed};
+use super::sets::Sets;
 use crate::format::model::{MarkerMode, RecordingId};
 use crate::journal::stream::{LONGEST_RECORD, Summary, Tag};
 use crate::journal::write::Stream;
@@ -16,6 +17,7 @@ const DEEPEST_LABEL: usize = 64;
 
 pub struct Recorder {
     pub stream: Stream,
+    pub sets: Sets,
     marking: Option<Marking>,
     /// The scope allows a marker now.
     may_mark: bool,
@@ -55,6 +57,7 @@ impl Recorder {
         let spare = std::mem::take(unsafe { &mut *buffer.spare.get() });
         let mut recorder = Self {
             stream: Stream::new(spare, tracker.longest_recording),
+            sets: Sets::default(),
             marking: buffer.takes_markers.then(|| Marking::new(tracker, handle, id)).flatten(),
             may_mark: false,
             wants_mark: true,
@@ -173,6 +176,15 @@ impl Recorder {
         self.wants_mark |= self.marks_at_stalls;
     }
 
+    /// # Safety
+    /// `arguments` are those of a valid `vkCmdBindDescriptorBuffersEXT`.
+    pub unsafe fn bind_descriptor_buffers(&mut self, arguments: &[u64]) {
+        // SAFETY: the caller's promise.
+        let infos = unsafe { scope::listed::<vk::DescriptorBufferBindingInfoEXT>(arguments) };
+        self.sets.buffers.clear();
+        self.sets.buffers.extend(infos.iter().map(|info| info.address));
+    }
+
     pub fn begin_label(&mut self, name: &[u8]) {
         let name = &name[..name.len().min(LONGEST_TEXT)];
         self.stream.bytes(Tag::BeginLabel, [], name);
@@ -224,6 +236,7 @@ impl Recorder {
             was_submitted: false.into(),
             effects: Effects { opened_labels, suspends: self.scope.is_suspended(), ..self.effects },
             blocks: self.marking.and_then(|marking| marking.blocks),
+            tables: self.sets.tables,
             holders: 0.into(),
             length: words.len(),
             words: words.into(),

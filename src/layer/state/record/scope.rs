@@ -21,12 +21,13 @@ pub enum Effect {
     EndQuery,
     Execute,
     WaitEvents,
+    BindDescriptorBuffers,
 }
 
 impl Effect {
     pub const fn of(command: &str) -> Self {
         // The first match counts, and a prefix covers a command's aliases.
-        const PREFIXES: [(&str, Effect); 13] = [
+        const PREFIXES: [(&str, Effect); 14] = [
             ("vkCmdBeginRenderPass2", Effect::EnterSubpass2(1)),
             ("vkCmdBeginRenderPass", Effect::EnterSubpass(1)),
             ("vkCmdNextSubpass2", Effect::EnterSubpass2(0)),
@@ -40,6 +41,7 @@ impl Effect {
             ("vkCmdEndQuery", Effect::EndQuery),
             ("vkCmdExecuteCommands", Effect::Execute),
             ("vkCmdWaitEvents", Effect::WaitEvents),
+            ("vkCmdBindDescriptorBuffers", Effect::BindDescriptorBuffers),
         ];
         let mut index = 0;
         while index < PREFIXES.len() {
@@ -140,7 +142,7 @@ impl Scope {
             Effect::BeginVideo | Effect::EndVideo => self.in_video = effect == Effect::BeginVideo,
             Effect::BeginQuery => self.queries += 1,
             Effect::EndQuery => self.queries = self.queries.saturating_sub(1),
-            Effect::None | Effect::Execute | Effect::WaitEvents => {}
+            Effect::None | Effect::Execute | Effect::WaitEvents | Effect::BindDescriptorBuffers => {}
         }
     }
 }

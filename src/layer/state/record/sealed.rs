@@ -3,6 +3,7 @@
 use crate::format::model::{Handle, MarkerMethod, RecordingId};
 use crate::journal::stream::{BOTTOM_WORD, TOP_WORD};
 use crate::journal::write::Recordings;
+use crate::layer::state::descriptors::tables::DescriptorTable;
 use crate::layer::state::lock;
 use crate::layer::state::markers::Blocks;
 use std::sync::atomic::Ordering::Relaxed;
@@ -17,6 +18,8 @@ pub struct Sealed {
     /// It may be pending more than once at a time.
     pub is_simultaneous: bool,
     pub effects: Effects,
+    /// The tables that it binds.
+    pub tables: Vec<Arc<DescriptorTable>>,
     pub(super) was_submitted: AtomicBool,
     pub(super) blocks: Option<Blocks>,
     /// How many pending submissions run it. Only the holder of the work's lock changes this.

@@ -4,12 +4,16 @@
 //! keeps its recordings until its last marker says that it finished. Where markers cannot tell, it is finished
 //! once it was signalled and the driver accepted more work afterwards.
 
+mod failed;
 mod host;
 mod pending;
 pub mod probe;
 mod queue;
 mod stall;
 
+pub use failed::{Failed, Stopped, Suspicion};
+
+use super::descriptors::tables::{Freed, Replaced};
 use super::record::Sealed;
 use crate::format::model::*;
 use crate::journal::layout::Field;
@@ -35,6 +39,8 @@ const MOST_SEMAPHORES: usize = 256;
 pub struct Work {
     log: Log,
     recordings: Recordings,
+    replaced_pages: Replaced,
+    freed_pages: Arc<Freed>,
     method: MarkerMethod,
     queues: Vec<QueueState>,
     /// The live timeline semaphores, and the events that the host may read.
@@ -67,10 +73,12 @@ pub struct Ticket {
 }
 
 impl Work {
-    pub fn new(log: Log, recordings: Recordings, device: &Device) -> Self {
+    pub fn new(log: Log, recordings: Recordings, freed_pages: Arc<Freed>, device: &Device) -> Self {
         Self {
             log,
             recordings,
+            replaced_pages: Replaced::default(),
+            freed_pages,
             method: device.marker_method,
             queues: device.queues.iter().map(|_| QueueState::default()).collect(),
             readable: HashSet::new(),
@@ -104,6 +112,12 @@ impl Work {
         let (time, thread, first) = (clock::now(), threads::thread_id(), self.last_submission + 1);
         self.retire(queue, time, Reading::Glance);
         self.recordings.begin_call();
+        let oldest = self.queues.iter().filter_map(|queue| Some(queue.pending.front()?.record.id)).min();
+        self.replaced_pages.release(
+            oldest.unwrap_or(SubmissionId(first)),
+            &self.freed_pages,
+            &mut self.recordings,
+        );
         // Time spent behind work that may be long complete says nothing about this work.
         if self.queues[queue].still_for > Duration::ZERO
             && !self.queues[queue].unsignalled().any(|batch| self.is_known_incomplete(batch))
@@ -142,7 +156,7 @@ impl Work {
 
             let mut pending = Pending::new(record, recordings);
             self.take_over_markers(&mut pending, time);
-            pending.hold_recordings(&mut self.recordings);
+            pending.hold_recordings(&mut self.recordings, &mut self.replaced_pages);
             pending.save(&mut self.log);
             self.queues[queue].pending.push_back(pending);
         }

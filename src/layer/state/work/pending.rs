@@ -2,6 +2,7 @@
 
 use crate::format::model::{Handle, MarkerMethod, MarkerReading, RecordingId, Submission, Time};
 use crate::journal::write::{Log, Recordings};
+use crate::layer::state::descriptors::tables::Replaced;
 use crate::layer::state::record::Sealed;
 use std::collections::{HashMap, HashSet};
 use std::ops::Range;
@@ -10,6 +11,7 @@ use std::sync::Arc;
 /// Reading a marker can be slow, and work runs in order. So a glance stops after this many recordings in a row
 /// that have not started.
 const LOOK_AHEAD: usize = 64;
+const FILLS_AHEAD: u32 = 16;
 
 pub struct Pending {
     pub record: Submission,
@@ -25,6 +27,10 @@ pub struct Pending {
     has_successor: bool,
     /// The readings that the log does not have yet.
     unsaved: Range<usize>,
+    /// `host_data` has read what it points to, and its markers have not moved since.
+    pub is_looked_into: bool,
+    /// The keys of the records that hold that data.
+    pub kept: Vec<u64>,
     /// The fence's state still tells whether this is complete.
     owns_fence: bool,
     /// The driver accepted more work after it signalled this.
@@ -89,17 +95,46 @@ impl Pending {
             sources,
             last,
             has_successor: false,
+            is_looked_into: false,
+            kept: Vec::new(),
             is_vouched_for: false,
         }
     }
 
-    pub fn hold_recordings(&self, journal: &mut Recordings) {
+    pub fn hold_recordings(&self, journal: &mut Recordings, replaced: &mut Replaced) {
         self.members.iter().for_each(|member| member.hold(journal));
+        for table in self.members.iter().flat_map(|member| &member.tables) {
+            table.save(self.record.id, journal, replaced);
+        }
+    }
+
+    /// The recordings that are not known to have finished, each with its bottom and its top marker.
+    pub fn unfinished(
+        &self,
+        method: MarkerMethod,
+        checkpoints: &[(RecordingId, u32)],
+    ) -> impl Iterator<Item = (Arc<Sealed>, u32, u32)> {
+        let mut readings = self.record.markers.iter().peekable();
+        let has_checkpoint = |member: &Arc<Sealed>| checkpoints.iter().any(|point| point.0 == member.id);
+        let first = self.members.iter().position(has_checkpoint).unwrap_or(0);
+        self.members[first..].iter().filter_map(move |member| {
+            let points = checkpoints.iter().filter(|point| point.0 == member.id).map(|point| point.1);
+            let (bottom, top) = match readings.next_if(|reading| reading.recording == member.id) {
+                // A fill does not wait for the work before it.
+                Some(reading) if method == MarkerMethod::Transfer => {
+                    (reading.top.saturating_sub(FILLS_AHEAD), reading.top)
+                }
+                Some(reading) => (reading.bottom, reading.top),
+                None => (points.clone().min().unwrap_or(0), points.max().unwrap_or(0)),
+            };
+            (bottom <= member.action_count).then(|| (member.clone(), bottom, top))
+        })
     }
 
     /// Ends the submission's hold on the journal.
     pub fn into_record(self, journal: &mut Recordings) -> Submission {
         self.members.iter().for_each(|member| member.release(journal));
+        self.kept.iter().for_each(|&key| journal.release_record(key));
         self.record
     }
 
@@ -187,7 +222,7 @@ impl Pending {
             if now != (reading.top, reading.bottom) {
                 (reading.top, reading.bottom) = now;
                 self.note_unsaved(index);
-                moved = true;
+                (moved, self.is_looked_into) = (true, false);
             }
             unstarted = if now == (0, 0) { unstarted + 1 } else { 0 };
             if unstarted == LOOK_AHEAD && how_much == Reading::Glance {

@@ -12,7 +12,7 @@ use std::collections::{BTreeSet, HashMap};
 use std::time::Duration;
 
 /// Healthy work moves sooner than this, so the layer makes no call of its own for it.
-const NOTICEABLE: Duration = Duration::from_millis(200);
+pub(super) const NOTICEABLE: Duration = Duration::from_millis(200);
 const MOST_PROBES: usize = 256;
 
 pub type SyncObject = (ObjectType, Handle);

@@ -1,0 +1,3 @@
+//! Crashes in resources that are bound through descriptors.
+
+mod facts;
