@@ -8,6 +8,7 @@
 mod access;
 #[cfg_attr(not(all(feature = "cli", feature = "layer")), allow(dead_code))]
 mod binary;
+mod bindings;
 #[cfg_attr(not(feature = "layer"), allow(dead_code))]
 mod entry;
 #[cfg(any(feature = "cli", feature = "layer", fuzzing))]
@@ -15,5 +16,6 @@ pub mod trace;
 
 pub use access::{Access, accesses};
 pub use binary::*;
+pub use bindings::*;
 #[cfg(any(feature = "layer", fuzzing, all(test, feature = "cli")))]
 pub use entry::Entry;
