@@ -1,5 +1,5 @@
 #!/usr/bin/env python3
-"""Writes src/vulkan/generated/ from the Vulkan registry.
+"""Writes src/vulkan/generated/ and the analysis's table of names from the Vulkan registry.
 
 usage: scripts/generate_tables.py PATH/TO/vk.xml
 
@@ -8,11 +8,15 @@ Layouts are those of a 64-bit little-endian machine, the only kind that the laye
 
 import re
 import sys
+import textwrap
 import xml.etree.ElementTree as ET
 from dataclasses import dataclass, field
 from pathlib import Path
 
 OUTPUT = Path(__file__).resolve().parent.parent / "src/vulkan/generated"
+# The analysis is also built without src/vulkan/.
+NAMES_OUTPUT = OUTPUT.parent.parent / "analysis/reconstruct/generated_names.rs"
+NAMED_TYPES = ["VkFormat", "VkBufferUsageFlagBits", "VkImageUsageFlagBits", "VkPipelineStageFlagBits"]
 C_SIZES = {
     **dict.fromkeys(["char", "uint8_t", "int8_t"], 1),
     **dict.fromkeys(["uint16_t", "int16_t"], 2),
@@ -105,6 +109,17 @@ class Registry:
                     self.values[node.attrib["name"]] = value
                 elif node.get("value", "").isdigit():
                     self.values[node.attrib["name"]] = int(node.attrib["value"])
+        self.vendors = [node.attrib["name"] for node in root.findall("tags/tag")]
+        # Each enum's and each flag type's names, by value or by bit.
+        self.names: dict[str, dict[int, str]] = {}
+        supported = [node for node in root.findall("extensions/extension") if node.get("supported") != "disabled"]
+        for parent in [*root.findall("enums"), *root.findall("feature"), *supported]:
+            for node in parent.iter("enum"):
+                owner = parent.get("name") if parent.tag == "enums" else node.get("extends")
+                name = node.attrib["name"]
+                number = int(node.attrib["bitpos"]) if "bitpos" in node.attrib else self.values.get(name)
+                if owner and number is not None and ("bitpos" in node.attrib) == ("FlagBits" in owner):
+                    self.names.setdefault(owner, {}).setdefault(number, name)
         nodes = [node for node in root.findall("commands/command") if for_vulkan(node)]
         self.commands = {text(node.find("proto/name")): node for node in nodes if "alias" not in node.attrib}
         self.commands |= {
@@ -353,6 +368,36 @@ def extensions(registry: Registry) -> str:
     )
 
 
+def constant_name(registry: Registry, type_name: str) -> str:
+    """`IMAGE_LAYOUT` for VkImageLayout."""
+    bare = re.sub(f"({'|'.join(registry.vendors)})$", "", type_name.removeprefix("Vk"))
+    return re.sub(r"(?<=[a-z])(?=[A-Z])", "_", bare).upper()
+
+
+def short_names(registry: Registry, type_name: str) -> dict[int, str]:
+    """Without the type's prefix and the vendor's suffix. Flags have the bits of their 64-bit successor too."""
+    prefix = "VK_" + re.sub(r"_FLAG_BITS\d?", "", constant_name(registry, type_name))
+    pattern = f"^({prefix}|VK)_(2_)?|(_BIT)?(_({'|'.join(registry.vendors)}))?$"
+    names = registry.names.get(type_name + "2", {}) | registry.names.get(type_name, {})
+    return {number: re.sub(pattern, "", name) for number, name in sorted(names.items())}
+
+
+def name_table(registry: Registry, type_name: str) -> str:
+    names = short_names(registry, type_name)
+    if "FlagBits" in type_name:
+        row_type, rows = "&str", [f'"{names.get(bit, "").lower()}",' for bit in range(max(names) + 1)]
+    else:
+        row_type, rows = "(i32, &str)", [f'({number}, "{name}"),' for number, name in names.items()]
+    lines = textwrap.wrap(" ".join(row.replace(" ", "~") for row in rows), 116)
+    body = indent([line.replace("~", " ") for line in lines], 1)
+    return f"pub const {constant_name(registry, type_name)}: &[{row_type}] = &[\n{body}];\n"
+
+
+def name_tables(registry: Registry) -> str:
+    intro = "// Flags are named by bit, from bit 0, and an unknown one is empty. Enums are sorted by value.\n\n"
+    return intro + "\n".join(name_table(registry, name) for name in NAMED_TYPES)
+
+
 def indent(rows: list[str], depth: int) -> str:
     return "".join("    " * depth + row + "\n" for row in rows)
 
@@ -380,6 +425,7 @@ def main() -> None:
     OUTPUT.mkdir(exist_ok=True)
     for name, source in files.items():
         (OUTPUT / f"{name}.rs").write_text(header + source)
+    NAMES_OUTPUT.write_text(header + name_tables(registry))
 
 
 if __name__ == "__main__":

@@ -1,6 +1,6 @@
 //! What the driver reported, and what lay at the addresses that it named.
 
-use super::{FaultProcess, Hex};
+use super::{FaultProcess, Hex, ResourceDetails};
 use serde::Serialize;
 
 /// The first call that showed the device lost. It is rarely the one that caused the loss.
@@ -139,6 +139,9 @@ pub struct Resource {
     /// Its type in words, such as `buffer`, `image` or `allocation`.
     #[serde(rename = "type")]
     pub resource_type: String,
+    /// What it is.
+    #[serde(flatten)]
+    pub details: ResourceDetails,
     /// Its handle as the program saw it.
     pub handle: Hex,
     /// Where it lies, seen from the faulting range.

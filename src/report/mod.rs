@@ -10,6 +10,7 @@ mod fault;
 mod kernel;
 #[cfg_attr(not(feature = "cli"), allow(unused_imports))]
 pub(crate) mod render;
+mod resource;
 mod source;
 mod system;
 mod timeline;
@@ -21,6 +22,7 @@ mod work;
 
 pub use fault::*;
 pub use kernel::*;
+pub use resource::*;
 pub use source::*;
 pub use system::*;
 pub use timeline::*;

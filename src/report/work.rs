@@ -1,6 +1,6 @@
 //! The work that the GPU had not finished, and the suspects in it.
 
-use super::{Confidence, Hex, Location};
+use super::{Attachment, Binding, Confidence, Frame, Hex, Location};
 use serde::Serialize;
 
 /// How far a piece of work came.
@@ -40,6 +40,12 @@ pub struct Suspect {
     pub shaders: Vec<Shader>,
     /// Where in its shaders the failure lies, most likely first.
     pub locations: Vec<Location>,
+    /// The descriptors that it had bound, as they were when its submission ran.
+    pub bindings: Vec<Binding>,
+    /// The images of the render pass that it is in.
+    pub attachments: Vec<Attachment>,
+    /// The program's call stack when it was recorded, innermost first. Empty without `--call-stacks commands`.
+    pub recorded_at: Vec<Frame>,
     /// How well the evidence singles it out.
     pub confidence: Confidence,
     /// How many suspects, itself included, the evidence cannot tell apart. Above 1, their order is only that

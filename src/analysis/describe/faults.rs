@@ -4,6 +4,7 @@ use crate::analysis::blame::Blame;
 use crate::analysis::reconstruct::address_space::{FaultRange, Moment};
 use crate::analysis::reconstruct::incident::{self, Record};
 use crate::analysis::reconstruct::logged_faults::{Account, Whose};
+use crate::analysis::reconstruct::resources::at_site;
 use crate::analysis::reconstruct::{Scene, abort_messages, enum_names};
 use crate::analysis::vendor::codes;
 use crate::analysis::vendor::kernel::Owner;
@@ -23,11 +24,11 @@ pub fn describe(scene: &Scene, blame: &Blame, blamed: Option<usize>) -> Vec<repo
             _ if !belongs => Vec::new(),
             Some(main) if main.address == *address => {
                 repeats += 1;
-                if repeats > MOST_LOCATED { Vec::new() } else { main.site.resources(blamed) }
+                if repeats > MOST_LOCATED { Vec::new() } else { at_site(scene, &main.site, blamed) }
             }
             _ if located < MOST_LOCATED && address.address_type != FaultAddressType::None => {
                 located += 1;
-                space.locate(address, blame.moment).resources(None)
+                at_site(scene, &space.locate(address, blame.moment), None)
             }
             _ => Vec::new(),
         };

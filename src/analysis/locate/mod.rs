@@ -9,6 +9,7 @@ use super::blame::Blame;
 use super::blame::trail::as_fault;
 use super::reconstruct::Scene;
 use super::reconstruct::objects::{clip, stage_name};
+use super::reconstruct::resources::at_site;
 use super::symbolize::Place;
 use super::symbolize::spirv::Suspicion;
 use super::verdict::{Advice, Judgement};
@@ -52,8 +53,10 @@ pub fn lines<'a>(scene: &Scene<'a>, blame: &Blame<'a>, judgement: &Judgement, sy
     let traced = Traced::new(facts, trail, kind);
     let library = Library::open(facts, wanted.chain(traced.shaders()), pointers.pipelines(), symbols);
     let trace = traced.describe(&library, |index| match access {
-        Some(access) if index == 0 && trail.access.is_some() => access.site.resources(judgement.blamed),
-        _ => scene.space.locate(&as_fault(&trail.spots[index].step), *moment).resources(None),
+        Some(access) if index == 0 && trail.access.is_some() => {
+            at_site(scene, &access.site, judgement.blamed)
+        }
+        _ => at_site(scene, &scene.space.locate(&as_fault(&trail.spots[index].step), *moment), None),
     });
 
     let sites = addresses::resolve(pointers, &library, &stages);

@@ -1,9 +1,9 @@
 //! Finds the resources in and beside a faulting range, as they stood at one submission.
 
 use super::incident::failure_time;
-use super::objects::{self, Objects};
+use super::objects::Objects;
 use crate::format::model::*;
-use crate::report::{self, Hex, Life, Relation};
+use crate::report::{Life, Relation};
 use std::cmp::Reverse;
 use std::collections::HashSet;
 
@@ -82,7 +82,7 @@ pub enum Level {
 pub struct Extent<'a> {
     pub object: &'a Object,
     pub level: Level,
-    base: GpuAddress,
+    pub base: GpuAddress,
     pub start: u64,
     pub end: u64,
     pub since: Time,
@@ -107,18 +107,40 @@ impl Extent<'_> {
 
     /// Whether it was usable throughout `moment` and, if not, why and since when.
     fn life(&self, moment: Moment) -> (Life, Option<Time>) {
-        let causes = || self.ends.into_iter().zip([Life::Destroyed, Life::MemoryFreed, Life::Unbound]);
-        let before = |limit: Time| causes().find(|(time, _)| time.is_some_and(|time| time < limit));
-        match before(moment.submitted.min(moment.released)).or_else(|| before(moment.released)) {
-            Some((time, life)) => (life, time),
-            None => (Life::Alive, self.ends.into_iter().flatten().min()),
-        }
+        life_from(self.ends, moment)
     }
 
     /// Whether the memory beneath it is known to have stayed allocated throughout `moment`.
     pub fn kept_its_memory(&self, moment: Moment) -> bool {
         self.has_memory && self.ends[1].is_none_or(|freed| freed >= moment.released)
     }
+}
+
+fn life_from(ends: [Option<Time>; 3], moment: Moment) -> (Life, Option<Time>) {
+    let causes = || ends.into_iter().zip([Life::Destroyed, Life::MemoryFreed, Life::Unbound]);
+    let before = |limit: Time| causes().find(|(time, _)| time.is_some_and(|time| time < limit));
+    match before(moment.submitted.min(moment.released)).or_else(|| before(moment.released)) {
+        Some((time, life)) => (life, time),
+        None => (Life::Alive, ends.into_iter().flatten().min()),
+    }
+}
+
+/// Whether a resource was usable throughout `moment` and, if not, why and since when. It need have no address.
+pub fn life(objects: &Objects, object: &Object, moment: Moment) -> (Life, Option<Time>) {
+    let freed =
+        beneath(objects, object).into_iter().flatten().filter_map(|(parent, _)| parent.destroyed).min();
+    life_from([object.destroyed, freed, None], moment)
+}
+
+/// What a resource cannot outlive: its memory, or its buffer and that buffer's memory.
+fn beneath<'a>(objects: &Objects<'a>, object: &Object) -> [Option<(&'a Object, Parent)>; 2] {
+    // A sparse resource outlives the memory that is bound to it.
+    let sole_parent = |object: &Object| match object.parents[..] {
+        [parent] if !is_sparse(object) => Some((objects.get(parent.id)?, parent)),
+        _ => None,
+    };
+    let parent = sole_parent(object);
+    [parent, parent.and_then(|(parent, _)| sole_parent(parent))]
 }
 
 /// How a resource would explain a fault, most convincing first.
@@ -162,9 +184,9 @@ pub struct Site<'a> {
     pub candidates: Vec<Candidate<'a>>,
 }
 
-impl Site<'_> {
+impl<'a> Site<'a> {
     /// The blamed candidate, then those that overlap the range, and the nearest on each side.
-    pub fn resources(&self, blamed: Option<usize>) -> Vec<report::Resource> {
+    pub fn notable(&self, blamed: Option<usize>) -> Vec<&Candidate<'a>> {
         let indices = || 0..self.candidates.len();
         let of = |relation| indices().filter(move |&index| self.candidates[index].relation == relation);
         let nearest = |relation| of(relation).min_by_key(|&index| self.candidates[index].distance);
@@ -177,7 +199,7 @@ impl Site<'_> {
         }));
         listed.sort_by_key(|&index| (Some(index) != blamed, index));
         listed.dedup();
-        listed.into_iter().map(|index| self.candidates[index].describe(self)).collect()
+        listed.into_iter().map(|index| &self.candidates[index]).collect()
     }
 }
 
@@ -216,15 +238,8 @@ impl<'a> AddressSpace<'a> {
                 ObjectType::MEMORY => Level::Memory,
                 _ => Level::Driver,
             };
-            // A sparse resource outlives the memory that is bound to it.
-            let sole_parent = |object: &Object| match object.parents[..] {
-                [parent] if level == Level::Resource && !is_sparse(object) => {
-                    Some((objects.get(parent.id)?, parent))
-                }
-                _ => None,
-            };
-            let parent = sole_parent(object);
-            let beneath = [parent, parent.and_then(|(parent, _)| sole_parent(parent))];
+            let beneath = if level == Level::Resource { beneath(objects, object) } else { [None; 2] };
+            let parent = beneath[0];
             let freed = beneath.into_iter().flatten().filter_map(|(parent, _)| parent.destroyed).min();
             let has_memory =
                 beneath.into_iter().flatten().any(|(parent, _)| parent.object_type == ObjectType::MEMORY);
@@ -384,24 +399,5 @@ impl<'a> Candidate<'a> {
         // Of those that held an address in turn, the last is likeliest to be remembered by a pointer.
         let freed = self.until.filter(|_| self.life != Life::Alive);
         (self.fit, level, self.distance, Reverse(freed), object.name.is_empty(), Reverse(end))
-    }
-
-    fn describe(&self, site: &Site) -> report::Resource {
-        let Extent { object, base, start, .. } = self.extent;
-        let offset = site.range.address.checked_sub(start);
-        report::Resource {
-            name: objects::name(object),
-            resource_type: objects::noun(object).into(),
-            handle: Hex(object.handle.0),
-            relation: self.relation,
-            destroyed: self.life != Life::Alive,
-            life: self.life,
-            address: Hex(base.0),
-            size: Hex(self.extent.size()),
-            offset: offset.map(Hex),
-            distance: Hex(self.distance),
-            created_ms: site.moment.until(object.created),
-            destroyed_ms: self.until.map(|time| site.moment.until(time)),
-        }
     }
 }

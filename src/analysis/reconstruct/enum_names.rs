@@ -1,5 +1,7 @@
 //! The names of Vulkan's flags and enums, without prefix or suffix and in lower case, and of signals.
+//! Formats and layouts keep their capitals, by which people know them.
 
+use super::generated_names as registry;
 use crate::format::model::FaultAddressType;
 use crate::report::AddressType;
 
@@ -59,50 +61,26 @@ pub fn fault_type(fault_type: i32) -> String {
 
 /// `VkPipelineStageFlags2`.
 pub fn pipeline_stages(mask: u64) -> Vec<String> {
-    const NAMES: [&str; 41] = [
-        "top_of_pipe",
-        "draw_indirect",
-        "vertex_input",
-        "vertex_shader",
-        "tessellation_control_shader",
-        "tessellation_evaluation_shader",
-        "geometry_shader",
-        "fragment_shader",
-        "early_fragment_tests",
-        "late_fragment_tests",
-        "color_attachment_output",
-        "compute_shader",
-        "transfer",
-        "bottom_of_pipe",
-        "host",
-        "all_graphics",
-        "all_commands",
-        "command_preprocess",
-        "conditional_rendering",
-        "task_shader",
-        "mesh_shader",
-        "ray_tracing_shader",
-        "fragment_shading_rate_attachment",
-        "fragment_density_process",
-        "transform_feedback",
-        "acceleration_structure_build",
-        "video_decode",
-        "video_encode",
-        "acceleration_structure_copy",
-        "optical_flow",
-        "micromap_build",
-        "",
-        "copy",
-        "resolve",
-        "blit",
-        "clear",
-        "index_input",
-        "vertex_attribute_input",
-        "pre_rasterization_shaders",
-        "subpass_shader",
-        "invocation_mask",
-    ];
-    if mask == 0 { vec!["none".into()] } else { bits(mask, &NAMES) }
+    if mask == 0 { vec!["none".into()] } else { bits(mask, registry::PIPELINE_STAGE_FLAG_BITS) }
+}
+
+/// `VkBufferUsageFlags`.
+pub fn buffer_usage(usage: u32) -> Vec<String> {
+    bits(usage.into(), registry::BUFFER_USAGE_FLAG_BITS)
+}
+
+/// `VkImageUsageFlags`.
+pub fn image_usage(usage: u32) -> Vec<String> {
+    bits(usage.into(), registry::IMAGE_USAGE_FLAG_BITS)
+}
+
+/// `VkFormat`.
+pub fn format(format: i32) -> String {
+    enumerant(format, registry::FORMAT).map_or_else(|| format!("format {format}"), Into::into)
+}
+
+fn enumerant(value: i32, names: &[(i32, &'static str)]) -> Option<&'static str> {
+    Some(names[names.binary_search_by_key(&value, |name| name.0).ok()?].1)
 }
 
 /// A signal as Linux numbers it, whichever system reads the dump.

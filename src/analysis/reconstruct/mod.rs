@@ -4,13 +4,17 @@ pub mod abort_messages;
 pub mod address_space;
 pub mod blocked_waits;
 pub mod commands;
+pub mod descriptions;
 pub mod enum_names;
+#[rustfmt::skip]
+mod generated_names;
 pub mod incident;
 pub mod logged_faults;
 pub mod objects;
 pub mod progress;
 #[cfg_attr(not(feature = "cli"), allow(dead_code))]
 pub mod redacted;
+pub mod resources;
 pub mod steps;
 pub mod sync;
 

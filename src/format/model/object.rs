@@ -26,6 +26,7 @@ impl ObjectType {
     pub const SHADER_MODULE: Self = Self(15);
     pub const PIPELINE: Self = Self(19);
     pub const FRAMEBUFFER: Self = Self(24);
+    pub const SWAPCHAIN: Self = Self(1_000_001_000);
     pub const ACCELERATION_STRUCTURE: Self = Self(1_000_150_000);
     pub const ACCELERATION_STRUCTURE_NV: Self = Self(1_000_165_000);
     pub const SHADER: Self = Self(1_000_482_000);
