@@ -39,6 +39,13 @@ CLASSES = [
     ("Query", r"\w*(Query|Timestamp|Marker|Checkpoint|ConditionalRendering|TransformFeedback|Gpa|Instrumentation)"),
     ("Other", r""),
 ]
+# What is recorded of an array's first element alone, by the end of the element's type. It makes the command readable.
+FIRST_ELEMENT = [
+    (r"MemoryBarrier2?$", ("srcStageMask", "dstStageMask", "oldLayout", "newLayout")),
+    (r"MultiDraw\w*InfoEXT$", ("firstVertex", "vertexCount", "firstIndex", "indexCount")),
+]
+# The structs of a pNext chain that are followed, by the struct that they extend.
+CHAINED = {"VkRenderPassBeginInfo": "VkRenderPassAttachmentBeginInfo"}
 # Newer than ash, or Vulkan SC: src/vulkan/newer.rs declares them by hand and checks them against these.
 HAND_WRITTEN = [
     "VkDeviceFaultInfoKHR",
@@ -51,6 +58,9 @@ HAND_WRITTEN = [
     "VkPhysicalDeviceVulkanSC10Properties",
     "VkPushDataInfoEXT",
 ]
+
+# For each parameter's path and each command that has it, the type that names its values.
+NamedTypes = dict[str, dict[str, str | None]]
 
 
 def text(node: ET.Element | None) -> str:
@@ -202,6 +212,13 @@ class Registry:
             return "Signed"
         return "Unsigned" if name in ("uint32_t", "uint64_t", "VkDeviceSize", "VkBool32") else None
 
+    def named_type(self, member: Member) -> str | None:
+        """The enum or the flag bits that name its values."""
+        name = self.resolve(member.type)
+        if self.category(name) == "bitmask":
+            name = self.types[name].get("requires") or self.types[name].get("bitvalues", "")
+        return name.removesuffix("2") if name in self.names else None
+
 
 @dataclass
 class Walk:
@@ -209,6 +226,11 @@ class Walk:
 
     registry: Registry
     parameters: list[tuple[str, str]] = field(default_factory=list)
+    named_types: dict[str, str | None] = field(default_factory=dict)
+
+    def add(self, member: Member, path: str, kind: str) -> None:
+        self.parameters.append((path, kind))
+        self.named_types[path] = self.registry.named_type(member)
 
     def value(self, member: Member, path: str, offset: int, in_array: bool, owner: str) -> list[str]:
         registry = self.registry
@@ -222,7 +244,7 @@ class Walk:
         extent = member.type == "VkDeviceSize" and "Barrier" not in owner
         if kind is None or (in_array and not extent and not kind.startswith(("Handle", "Address"))):
             return []
-        self.parameters.append((path, kind))
+        self.add(member, path, kind)
         wide = registry.size_and_alignment(member.type)[0] == 8
         return [f"Value {{ at: {offset}, wide: {str(wide).lower()}, parameter: {len(self.parameters) - 1} }}"]
 
@@ -244,6 +266,30 @@ class Walk:
         follow = f"Follow {{ at: {base + member.offset}, count_at: {count_at}, stride: {stride}"
         return [f"{follow}, steps: &[{', '.join(steps)}] }}"] if steps else []
 
+    def first_elements(self, members: list[Member], prefix: str, base: int) -> list[str]:
+        """These steps come last, so that they crowd nothing that leads to memory out of a record."""
+        steps = []
+        for member in members:
+            count = next((other for other in members if other.name == member.node.get("len")), None)
+            element = self.registry.resolve(member.type)
+            wanted = next((names for pattern, names in FIRST_ELEMENT if re.search(pattern, element)), None)
+            if not count or not wanted:
+                continue
+            inner = [
+                step
+                for part in self.registry.layout(element)[0]
+                if part.name in wanted
+                for step in self.value(part, f"{prefix}{member.name}.{part.name}", part.offset, False, element)
+            ]
+            place = f"at: {base + member.offset}, count_at: {base + count.offset}"
+            steps += [f"First {{ {place}, steps: &[{', '.join(inner)}] }}"] if inner else []
+        return steps
+
+    def chained(self, path: str, offset: int, extension: str) -> list[str]:
+        inner = self.members(self.registry.layout(extension)[0], f"{path}.", 0, True, extension)
+        test = f"at: {offset}, structure_type: {self.registry.structure_type(extension)}"
+        return [f"Chained {{ {test}, steps: &[{', '.join(inner)}] }}"]
+
     def members(self, members: list[Member], prefix: str, base: int, in_array: bool, owner: str) -> list[str]:
         steps: list[str] = []
         if self.registry.category(owner) == "union":
@@ -251,7 +297,9 @@ class Walk:
         for member in members:
             path, offset = prefix + member.name, base + member.offset
             selector = next((other for other in members if other.name == member.node.get("selector")), None)
-            if member.pointers:
+            if member.name == "pNext" and owner in CHAINED:
+                steps += self.chained(path, offset, CHAINED[owner])
+            elif member.pointers:
                 steps += self.pointer(member, members, path, base, in_array)
             elif selector:
                 for arm in self.registry.layout(member.type)[0]:
@@ -262,7 +310,7 @@ class Walk:
                         steps.append(f"When {{ {test}, steps: &[{', '.join(inner)}] }}")
             else:
                 steps += self.value(member, path, offset, in_array, owner)
-        return steps
+        return steps if in_array else steps + self.first_elements(members, prefix, base)
 
 
 def signature(registry: Registry, command: str) -> str:
@@ -270,7 +318,8 @@ def signature(registry: Registry, command: str) -> str:
     return ", ".join(f"a{index}: {registry.abi_type(parameter)}" for index, parameter in enumerate(rest))
 
 
-def recorded_commands(registry: Registry) -> str:
+def recorded_commands(registry: Registry, named_types: NamedTypes) -> str:
+    """Also fills `named_types`."""
     table: list[str] = []
     hooks: list[str] = []
     for name, node in registry.commands.items():
@@ -286,7 +335,7 @@ def recorded_commands(registry: Registry) -> str:
             member.offset = index * 8
             value_type = registry.value_type(member)
             if value_type and (not member.pointers or member.name == "pCheckpointMarker"):
-                walk.parameters.append((member.name, value_type))
+                walk.add(member, member.name, value_type)
                 scalars.append((f"a{index}", registry.abi_type(member) != "u32"))
         steps = [
             step
@@ -294,6 +343,9 @@ def recorded_commands(registry: Registry) -> str:
             if member.pointers
             for step in walk.pointer(member, members, member.name, 0, False)
         ]
+        steps += walk.first_elements(members, "", 0)
+        for path, named_type in walk.named_types.items():
+            named_types.setdefault(path, {})[name] = named_type
         parameters = ", ".join(f'("{path}", {value_type})' for path, value_type in walk.parameters)
         wide = ", ".join(str(wide).lower() for _, wide in scalars)
         result = "()" if text(node.find("proto/type")) == "void" else "i32"
@@ -393,9 +445,21 @@ def name_table(registry: Registry, type_name: str) -> str:
     return f"pub const {constant_name(registry, type_name)}: &[{row_type}] = &[\n{body}];\n"
 
 
-def name_tables(registry: Registry) -> str:
-    intro = "// Flags are named by bit, from bit 0, and an unknown one is empty. Enums are sorted by value.\n\n"
-    return intro + "\n".join(name_table(registry, name) for name in NAMED_TYPES)
+def name_tables(registry: Registry, named_types: NamedTypes) -> str:
+    types, rows = set(NAMED_TYPES), []
+    for path, commands in sorted(named_types.items()):
+        distinct = set(commands.values())
+        for command, name in [("", distinct.pop())] if len(distinct) == 1 else commands.items():
+            if name:
+                types.add(name)
+                kind = "Flags" if "FlagBits" in name else "Enum"
+                rows.append(f'("{path}", "{command}", {kind}({constant_name(registry, name)})),')
+    return (
+        "// Flags are named by bit, from bit 0, and an unknown one is empty. Enums are sorted by value.\n\n"
+        "use super::enum_names::Names::{self, *};\n\n"
+        "/// A parameter, its command, and the names of its values, sorted. The command is empty where all agree.\n"
+        f"pub const PARAMETERS: &[(&str, &str, Names)] = &[\n{indent(rows, 1)}];\n\n"
+    ) + "\n".join(name_table(registry, name) for name in sorted(types))
 
 
 def indent(rows: list[str], depth: int) -> str:
@@ -415,8 +479,9 @@ def main() -> None:
         sys.exit(__doc__)
     registry = Registry(sys.argv[1])
     header = f"// Generated by scripts/generate_tables.py from vk.xml, header version {registry.version}.\n\n"
+    named_types: NamedTypes = {}
     files = {
-        "commands": recorded_commands(registry),
+        "commands": recorded_commands(registry, named_types),
         "extensions": extensions(registry),
         "losing": losing_commands(registry),
         "structs": structs(registry),
@@ -425,7 +490,7 @@ def main() -> None:
     OUTPUT.mkdir(exist_ok=True)
     for name, source in files.items():
         (OUTPUT / f"{name}.rs").write_text(header + source)
-    NAMES_OUTPUT.write_text(header + name_tables(registry))
+    NAMES_OUTPUT.write_text(header + name_tables(registry, named_types))
 
 
 if __name__ == "__main__":

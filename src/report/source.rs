@@ -20,6 +20,8 @@ pub struct Location {
     pub method: LocationMethod,
     /// What happened there or, for a candidate, why it is one.
     pub reason: String,
+    /// What the instruction does to which binding, such as `writes to decals (set 0, binding 2)`.
+    pub description: Option<String>,
     /// The shader's stage in words.
     pub stage: Option<String>,
     /// The hash of the shader's SPIR-V.

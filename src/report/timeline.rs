@@ -131,7 +131,7 @@ impl fmt::Display for Semaphore {
     }
 }
 
-/// A batch's wait, with the signal that ends it. The dump may show none: an acquired image's is not recorded.
+/// A batch's wait, with the signal that ends it. The dump may show none.
 #[derive(Clone, Debug, PartialEq, Serialize)]
 #[cfg_attr(test, derive(schemars::JsonSchema))]
 #[non_exhaustive]
@@ -142,6 +142,8 @@ pub struct SemaphoreWait {
     pub signaller: Option<u64>,
     /// The index in `events` of the host call that signalled it.
     pub host_signal: Option<u32>,
+    /// That call acquired an image of a swapchain, which signals it once the image is free.
+    pub acquired: bool,
 }
 
 /// Something that happened outside the queues.
@@ -173,7 +175,7 @@ pub enum EventKind {
     Destroyed,
     /// A host thread waited for the device.
     HostWait,
-    /// The host signalled a semaphore, or set or reset an event.
+    /// The host signalled a semaphore or acquired an image with one, or set or reset an event.
     HostSignal,
     /// The driver reported a fault, and the device went on working.
     RecoveredFault,

@@ -34,6 +34,8 @@ pub struct Suspect {
     pub labels: Vec<String>,
     /// The debug name of its pipeline, or those of its shader objects joined by ` + `.
     pub pipeline: Option<String>,
+    /// Its pipeline or shader objects, named by their shaders, such as `sky.vert + sky.frag`.
+    pub pipeline_description: Option<String>,
     /// The handle of its pipeline; null if it uses none.
     pub pipeline_handle: Option<Hex>,
     /// The stages of its pipeline, or its shader objects.
@@ -71,6 +73,13 @@ pub struct Suspect {
     pub action: u32,
 }
 
+impl Suspect {
+    /// Its pipeline's debug name, or else its description.
+    pub(crate) fn pipeline_title(&self) -> Option<&str> {
+        self.pipeline.as_deref().or(self.pipeline_description.as_deref())
+    }
+}
+
 /// How finely markers place work.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
 #[cfg_attr(test, derive(schemars::JsonSchema))]
@@ -96,6 +105,8 @@ pub struct Argument {
     pub name: String,
     /// A number, or an object's debug name in quotes.
     pub value: String,
+    /// What the value stands for: the name of an enum or of flags, or what a resource is.
+    pub description: Option<String>,
     /// It lay behind a pointer.
     pub indirect: bool,
 }
@@ -109,6 +120,8 @@ pub struct Shader {
     pub stage: String,
     /// The debug name of its module or shader object.
     pub name: Option<String>,
+    /// What its code calls it: its file, the name that a translator left, or its entry function's name in the source.
+    pub source_name: Option<String>,
     /// Its entry point.
     pub entry_point: String,
     /// The XXH3-128 hash of its SPIR-V; null if the program gave none.
@@ -203,15 +216,25 @@ pub struct Node {
     pub state: WorkState,
     /// How many actions it is or contains.
     pub actions: u64,
-    /// A command's own arguments, separated by commas. A barrier has its stages and objects instead.
+    /// A command's arguments in short, separated by commas. A barrier has its stages and objects, and a pass its images.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub arguments: Option<String>,
     /// A command's pipeline, named as in a suspect.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub pipeline: Option<String>,
+    /// For a pipeline with no debug name, its description as in a suspect.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub pipeline_description: Option<String>,
     /// A command's index in `suspects`.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub suspect: Option<u32>,
+}
+
+impl Node {
+    /// Its pipeline's debug name, or else its description. Empty if it uses none.
+    pub(crate) fn pipeline_title(&self) -> &str {
+        self.pipeline.as_deref().or(self.pipeline_description.as_deref()).unwrap_or_default()
+    }
 }
 
 /// What a node of a command tree stands for.

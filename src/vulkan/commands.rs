@@ -28,6 +28,18 @@ pub enum Step {
         stride: usize,
         steps: &'static [Step],
     },
+    /// The first struct of such an array, if it has one.
+    First {
+        at: usize,
+        count_at: usize,
+        steps: &'static [Step],
+    },
+    /// The struct of this type in the `pNext` chain that starts at `at`.
+    Chained {
+        at: usize,
+        structure_type: u32,
+        steps: &'static [Step],
+    },
     /// One arm of a union.
     When {
         at: usize,
@@ -44,6 +56,8 @@ pub enum Step {
 pub unsafe fn walk(steps: &[Step], base: *const u8, found: &mut impl FnMut(u16, u64) -> bool) -> bool {
     // SAFETY: each offset is that of a member, by the caller's promise.
     let word = |at| unsafe { base.add(at).cast::<u32>().read_unaligned() };
+    // SAFETY: as above.
+    let pointer = |from: *const u8, at| unsafe { from.add(at).cast::<*const u8>().read_unaligned() };
     // SAFETY: as above, and a pointer that is not null leads to `count` structs.
     steps.iter().all(|step| unsafe {
         match *step {
@@ -52,8 +66,18 @@ pub unsafe fn walk(steps: &[Step], base: *const u8, found: &mut impl FnMut(u16, 
             }
             Step::Value { at, wide: false, parameter } => found(parameter, word(at).into()),
             Step::When { at, equals, steps } => word(at) != equals || walk(steps, base, found),
+            Step::First { at, count_at, steps } => {
+                word(count_at) == 0 || pointer(base, at).is_null() || walk(steps, pointer(base, at), found)
+            }
+            Step::Chained { at, structure_type, steps } => {
+                let mut link = pointer(base, at);
+                while !link.is_null() && link.cast::<u32>().read_unaligned() != structure_type {
+                    link = pointer(link, std::mem::offset_of!(ash::vk::BaseInStructure, p_next));
+                }
+                link.is_null() || walk(steps, link, found)
+            }
             Step::Follow { at, count_at, stride, steps } => {
-                let first = base.add(at).cast::<*const u8>().read_unaligned();
+                let first = pointer(base, at);
                 let count = if first.is_null() { 0 } else { count_at.map_or(1, word) };
                 (0..count as usize).all(|index| walk(steps, first.add(index * stride), found))
             }
@@ -136,6 +160,34 @@ mod tests {
                 ("pInfos.scratchData", 0x9000)
             ]
         );
+    }
+
+    #[test]
+    fn finds_the_views_of_an_imageless_framebuffer_anywhere_in_the_chain() {
+        let views = [0xa, 0xb].map(vk::ImageView::from_raw);
+        let mut attachments = vk::RenderPassAttachmentBeginInfo::default().attachments(&views);
+        let mut other = vk::DeviceGroupRenderPassBeginInfo::default();
+        let info = vk::RenderPassBeginInfo::default().push_next(&mut attachments).push_next(&mut other);
+        let name = "pRenderPassBegin.pNext.pAttachments";
+        assert_eq!(details(c"vkCmdBeginRenderPass", &[address(&info), 0])[..2], [(name, 0xa), (name, 0xb)]);
+    }
+
+    #[test]
+    fn keeps_the_first_of_several_draws_and_of_several_barriers() {
+        let draws = [36, 3].map(|vertex_count| vk::MultiDrawInfoEXT { first_vertex: 2, vertex_count });
+        assert_eq!(
+            details(c"vkCmdDrawMultiEXT", &[2, address(&draws), 1, 0, 8]),
+            [("pVertexInfo.firstVertex", 2), ("pVertexInfo.vertexCount", 36)]
+        );
+        let barriers = [(0xa, vk::ImageLayout::GENERAL), (0xb, vk::ImageLayout::PRESENT_SRC_KHR)].map(
+            |(image, layout)| {
+                let barrier = vk::ImageMemoryBarrier2::default().image(vk::Image::from_raw(image));
+                barrier.dst_stage_mask(vk::PipelineStageFlags2::COPY).new_layout(layout)
+            },
+        );
+        let info = vk::DependencyInfo::default().image_memory_barriers(&barriers);
+        let found = details(c"vkCmdPipelineBarrier2", &[address(&info)]);
+        assert_eq!(found[4..].iter().map(|value| value.1).collect::<Vec<_>>(), [0xa, 0xb, 0, 1 << 32, 0, 1]);
     }
 
     #[test]

@@ -33,6 +33,7 @@ mod trace;
 mod trace_harmless;
 mod transparency;
 mod triage;
+mod unnamed;
 mod usage;
 mod validation;
 mod watchdog;

@@ -2,6 +2,7 @@
 
 mod faults;
 mod missing;
+mod shader_names;
 mod suspects;
 mod system;
 mod timeline;
@@ -18,12 +19,14 @@ pub fn report<'a>(scene: &Scene<'a>, blame: &Blame<'a>, judgement: Judgement, li
     let Judgement { conclusion, log_advice, blamed, signature } = judgement;
     let (facts, commands, ranking) = (scene.facts, scene.commands(), &blame.ranking);
     let (capture, device, binary) = (facts.capture.as_ref(), facts.device.as_ref(), &facts.vendor_binary);
-    let (queues, trees_are_cut) = tree::queues(facts, commands, ranking);
+    let names = shader_names::ShaderNames::new(facts);
     let suspects =
         ranking.accused.iter().zip(lines.of_suspects).enumerate().map(|(place, (accused, locations))| {
             // That index belongs to the first suspect's site alone.
-            suspects::suspect(commands, accused, blamed.filter(|_| place == 0), locations)
+            suspects::suspect(scene, &names, accused, blamed.filter(|_| place == 0), locations)
         });
+    let suspects = suspects.collect();
+    let (queues, trees_are_cut) = tree::queues(facts, commands, &names, ranking);
     let sources = timeline::Sources {
         facts,
         incident: &scene.incident,
@@ -41,7 +44,7 @@ pub fn report<'a>(scene: &Scene<'a>, blame: &Blame<'a>, judgement: Judgement, li
         signature,
         missing: [missing::list(scene, blame, conclusion.kind, trees_are_cut), lines.missing].concat(),
         verdict: verdict(conclusion, [lines.advice, log_advice].concat()),
-        suspects: suspects.collect(),
+        suspects,
         more_suspects: ranking.total - ranking.accused.len() as u64,
         faults: faults::describe(scene, blame, blamed),
         instructions: lines.instructions,

@@ -1,46 +1,58 @@
 //! Describes a suspect.
 
+use super::shader_names::{ShaderNames, debug_name};
 use crate::analysis::blame::leads::{Lead, Strength};
 use crate::analysis::blame::suspects::Accused;
+use crate::analysis::reconstruct::address_space::Moment;
 use crate::analysis::reconstruct::commands::{Commands, name, queue_labels, values};
 use crate::analysis::reconstruct::objects::{self, clip};
 use crate::analysis::reconstruct::steps::{Step, Value};
-use crate::format::model::{Object, ObjectType, Stage};
-use crate::report::{Argument, Constant, Hex, Location, Shader, Suspect};
+use crate::analysis::reconstruct::{Scene, arguments, attachments, resources};
+use crate::format::model::{Object, Stage};
+use crate::report::{Argument, Attachment, Constant, Hex, Location, Shader, Suspect};
 
 const MOST_CONSTANTS: usize = 64;
 
 /// `blamed` is the candidate at its site that the verdict blames.
 pub fn suspect(
-    commands: Commands,
+    scene: &Scene,
+    names: &ShaderNames,
     accused: &Accused,
     blamed: Option<usize>,
     locations: Vec<Location>,
 ) -> Suspect {
+    let commands = scene.commands();
     let step = &commands.work.steps[accused.step];
     let submission = accused.submission;
     let recording = commands.work.scope(step.scope).recording;
     let argument = |value: Value| Argument {
         name: clip(&value.parameter.name),
-        value: commands.value(&value, step),
+        value: arguments::plain(commands, step, &value),
+        description: arguments::meaning(commands, step, &value),
         indirect: value.indirect,
     };
     let leads = accused.site.iter().flat_map(|site| {
         let matters = move |lead: &&Lead| lead.strength(site) != Strength::None || lead.candidate == blamed;
         accused.leads.iter().filter(matters).map(|lead| lead.describe(site))
     });
+    let moment = Moment::of(submission, scene.facts);
+    let attachment = |attached: attachments::Attached| Attachment {
+        role: attached.role,
+        resource: resources::bound(scene, attached.image, moment),
+    };
     Suspect {
         command: name(step),
         arguments: values(step).map(argument).collect(),
-        argument_summary: commands.argument_list(step),
+        argument_summary: arguments::summary(commands, step),
         position: commands.position(accused.step),
         labels: [queue_labels(submission), commands.labels(step)].concat(),
         pipeline: commands.pipeline_name(step),
+        pipeline_description: names.of_program(commands, step),
         pipeline_handle: commands.pipeline_handle(step).map(|handle| Hex(handle.0)),
-        shaders: shaders(commands, step),
+        shaders: shaders(commands, names, step),
         locations,
         bindings: Vec::new(),
-        attachments: Vec::new(),
+        attachments: attachments::around(commands, accused.step).into_iter().map(attachment).collect(),
         recorded_at: Vec::new(),
         confidence: accused.confidence,
         ties: accused.ties,
@@ -55,13 +67,11 @@ pub fn suspect(
     }
 }
 
-fn shaders(commands: Commands, step: &Step) -> Vec<Shader> {
+fn shaders(commands: Commands, names: &ShaderNames, step: &Step) -> Vec<Shader> {
     let describe = |(object, stage): (&Object, &Stage)| Shader {
         stage: objects::stage_name(stage.stage),
-        name: match object.object_type {
-            ObjectType::SHADER => objects::name(object),
-            _ => (!stage.module_name.is_empty()).then(|| clip(&stage.module_name)),
-        },
+        name: debug_name(object, stage),
+        source_name: names.in_code(stage),
         entry_point: clip(&stage.entry_point),
         hash: stage.shader.map(|hash| hash.to_string()),
         specialization: stage.specialization.iter().take(MOST_CONSTANTS).map(constant).collect(),

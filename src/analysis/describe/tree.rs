@@ -1,6 +1,8 @@
 //! Builds each queue's command trees.
 
+use super::shader_names::ShaderNames;
 use crate::analysis::blame::suspects::Ranking;
+use crate::analysis::reconstruct::arguments;
 use crate::analysis::reconstruct::commands::{self, Commands};
 use crate::analysis::reconstruct::enum_names;
 use crate::analysis::reconstruct::incident::failure_time;
@@ -50,7 +52,12 @@ pub fn combine(a: WorkState, b: WorkState) -> WorkState {
 }
 
 /// The queues, and whether any actions were left out.
-pub fn queues(facts: &Facts, commands: Commands, ranking: &Ranking) -> (Vec<report::Queue>, bool) {
+pub fn queues<'a>(
+    facts: &Facts,
+    commands: Commands<'a, '_>,
+    names: &ShaderNames<'a>,
+    ranking: &Ranking,
+) -> (Vec<report::Queue>, bool) {
     let work = commands.work;
     let mut tallies = vec![Tally::default(); work.scopes.len()];
     work.steps.iter().for_each(|step| tallies[step.scope as usize].add(Tally::of(step)));
@@ -63,6 +70,7 @@ pub fn queues(facts: &Facts, commands: Commands, ranking: &Ranking) -> (Vec<repo
     let reserved = (ranking.total as usize).min(MOST_NODES);
     let mut builder = Builder {
         commands,
+        names,
         tallies,
         listed: vec![false; work.scopes.len()],
         suspects: ranking.accused.iter().zip(0..).map(|(accused, place)| (accused.step, place)).collect(),
@@ -127,6 +135,7 @@ fn checkpoint(point: &Checkpoint, facts: &Facts, commands: Commands) -> report::
 
 struct Builder<'a, 'w> {
     commands: Commands<'a, 'w>,
+    names: &'w ShaderNames<'a>,
     /// By scope.
     tallies: Vec<Tally>,
     /// By scope. One gets its node along with the first listed step inside it.
@@ -200,9 +209,15 @@ impl Builder<'_, '_> {
             nodes.push(node(depth - 1 - above as u32, kind, name, state.unwrap_or(step.state), actions));
         }
         let kind = if step.class().is_some() { NodeKind::Command } else { NodeKind::InsertedLabel };
+        let pipeline = self.commands.pipeline_name(step);
         nodes.push(Node {
-            arguments: matches!(step.event, Event::Action { .. }).then(|| self.commands.argument_list(step)),
-            pipeline: self.commands.pipeline_name(step),
+            arguments: matches!(step.event, Event::Action { .. })
+                .then(|| arguments::summary(self.commands, step)),
+            pipeline_description: pipeline
+                .is_none()
+                .then(|| self.names.of_program(self.commands, step))
+                .flatten(),
+            pipeline,
             suspect,
             ..node(depth, kind, commands::name(step), step.state, step.actions())
         });
@@ -232,11 +247,22 @@ fn text_size(node: &Node) -> usize {
         .into_iter()
         .chain(&node.arguments)
         .chain(&node.pipeline)
+        .chain(&node.pipeline_description)
         .flat_map(|text| text.bytes())
         .map(size)
         .sum()
 }
 
 fn node(depth: u32, kind: NodeKind, name: String, state: WorkState, actions: u64) -> Node {
-    Node { depth, kind, name, state, actions, arguments: None, pipeline: None, suspect: None }
+    Node {
+        depth,
+        kind,
+        name,
+        state,
+        actions,
+        arguments: None,
+        pipeline: None,
+        pipeline_description: None,
+        suspect: None,
+    }
 }

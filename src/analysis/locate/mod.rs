@@ -2,6 +2,7 @@
 
 mod addresses;
 mod advice;
+mod deeds;
 mod library;
 mod traced;
 
@@ -79,7 +80,10 @@ pub fn lines<'a>(scene: &Scene<'a>, blame: &Blame<'a>, judgement: &Judgement, sy
             _ => locations,
         }
     };
-    let of_suspects: Vec<_> = (0..steps.len()).map(of_suspect).collect();
+    let mut of_suspects: Vec<_> = (0..steps.len()).map(of_suspect).collect();
+    for (locations, stages) in of_suspects.iter_mut().zip(&stages).take(SUSPECTS_WITH_CANDIDATES) {
+        stages.iter().for_each(|(_, stage)| deeds::describe(&library, stage, locations));
+    }
     let first = of_suspects.first().map_or(&[][..], Vec::as_slice);
     let left_out =
         pointers.is_cut.then(|| Missing::new("some instruction addresses", "there are too many to look up"));
@@ -163,6 +167,7 @@ fn location(place: &Place, method: LocationMethod, reason: &str) -> Location {
         function,
         method,
         reason: reason.into(),
+        description: None,
         stage: None,
         shader: None,
         inlined_at: frames.take(MOST_CALLERS).collect(),

@@ -1,14 +1,11 @@
-//! Looks up what a step's command was: its name, arguments, labels, pipeline and shaders.
+//! Looks up what a step's command was: its name, values, labels, pipeline and shaders.
 
-use super::enum_names;
 use super::objects::{self, Objects, clip};
 use super::steps::{Event, Program, ScopeKind, Standing, Step, Value, Work};
 use crate::format::model::*;
 use crate::report::{Hex, Position, WorkState};
 
 const MOST_ARGUMENTS: usize = 32;
-/// Of a barrier, in its short form.
-const MOST_BARRIER_ITEMS: usize = 2;
 const MOST_LABELS: usize = 32;
 const MOST_SHADERS: usize = 64;
 
@@ -39,50 +36,6 @@ pub fn values<'a>(step: &Step<'a>) -> impl Iterator<Item = Value<'a>> {
 }
 
 impl<'a, 'w> Commands<'a, 'w> {
-    /// Its own arguments, as they would stand between the brackets.
-    pub fn argument_list(self, step: &Step) -> String {
-        if step.class() == Some(CommandClass::Barrier) {
-            return self.barrier_arguments(step);
-        }
-        let own = values(step).take_while(|value| !value.indirect);
-        clip(&own.map(|value| self.value(&value, step)).collect::<Vec<_>>().join(", "))
-    }
-
-    /// Such as `compute -> transfer, "Pool"`. A barrier's counts and flags say nothing to a reader.
-    fn barrier_arguments(self, step: &Step) -> String {
-        let few = |mut items: Vec<String>, separator| {
-            if items.len() > MOST_BARRIER_ITEMS {
-                items.truncate(MOST_BARRIER_ITEMS);
-                items.push("...".into());
-            }
-            items.join(separator)
-        };
-        let masks =
-            values(step).filter(|value| !value.indirect && value.parameter.name.ends_with("tageMask"));
-        let stages: Vec<_> = masks
-            .map(|mask| {
-                few(enum_names::pipeline_stages(mask.value), "|")
-                    .replace("_shader", "")
-                    .replace("_commands", "")
-            })
-            .collect();
-        let handles = values(step).filter(|value| matches!(value.parameter.value_type, ValueType::Handle(_)));
-        let is_event = |value: &Value| value.parameter.value_type == ValueType::Handle(ObjectType::EVENT);
-        let (events, resources): (Vec<_>, Vec<_>) = handles.partition(is_event);
-        let text =
-            |values: Vec<Value>| values.iter().map(|value| self.value(value, step)).collect::<Vec<_>>();
-        let mut parts = if events.is_empty() {
-            let mut named = text(resources);
-            named.retain(|name| name.starts_with('"'));
-            named.dedup();
-            vec![stages.join(" -> "), few(named, ", ")]
-        } else {
-            vec![few(text(events), ", ")]
-        };
-        parts.retain(|part| !part.is_empty());
-        clip(&parts.join(", "))
-    }
-
     /// How finely the markers place the step with this index.
     pub fn position(self, index: usize) -> Position {
         let (before, from_here) = self.work.steps.split_at(index);
@@ -202,20 +155,5 @@ impl<'a, 'w> Commands<'a, 'w> {
         let mut labels: Vec<_> = self.work.enclosing(step.scope).filter_map(label).collect();
         labels.reverse();
         labels
-    }
-
-    pub fn value(self, &Value { parameter, value, .. }: &Value, step: &Step) -> String {
-        match parameter.value_type {
-            ValueType::Unsigned if value == u64::MAX => "VK_WHOLE_SIZE".into(),
-            ValueType::Unsigned => value.to_string(),
-            ValueType::Signed => (value as i32).to_string(),
-            ValueType::Bits | ValueType::Address => Hex(value).to_string(),
-            ValueType::Handle(object_type) => {
-                let object = self.objects.at(object_type, Handle(value), self.work.recorded(step));
-                object
-                    .and_then(objects::name)
-                    .map_or_else(|| Hex(value).to_string(), |name| format!("\"{name}\""))
-            }
-        }
     }
 }

@@ -36,7 +36,21 @@ pub fn of(object: &Object) -> String {
     in_role(object, role)
 }
 
-/// The same, with what only the objects beneath it tell.
+/// Whether its description tells more than its type.
+pub fn is_telling(object: &Object) -> bool {
+    object.size > 0 || matches!(object.detail, ObjectDetail::Image { .. })
+}
+
+/// A description after `a` or `an`, as its leading number is spoken.
+pub fn with_article(description: &str) -> String {
+    let number = description.split(|c: char| !c.is_ascii_digit()).next().unwrap_or_default();
+    let is_eleven_or_eighteen =
+        number.len() % 3 == 2 && (number.starts_with("11") || number.starts_with("18"));
+    let has_vowel = is_eleven_or_eighteen || description.starts_with(['8', 'a', 'e', 'i', 'o']);
+    format!("{} {description}", if has_vowel { "an" } else { "a" })
+}
+
+/// The same as [`of`], with what only the objects beneath it tell.
 pub fn among(objects: &Objects, object: &Object) -> String {
     let parent = object.parents.first().and_then(|parent| objects.get(parent.id));
     match parent.map(|parent| parent.object_type) {

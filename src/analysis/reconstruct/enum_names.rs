@@ -5,6 +5,24 @@ use super::generated_names as registry;
 use crate::format::model::FaultAddressType;
 use crate::report::AddressType;
 
+/// The names of one type's values, from the registry.
+#[derive(Clone, Copy)]
+pub enum Names {
+    Enum(&'static [(i32, &'static str)]),
+    Flags(&'static [&'static str]),
+}
+
+/// The name of a command's argument, if it is an enum that is known, or flags.
+pub fn argument(command: &str, parameter: &str, value: u64) -> Option<String> {
+    let rows = &registry::PARAMETERS[registry::PARAMETERS.partition_point(|row| row.0 < parameter)..];
+    let mut rows = rows.iter().take_while(|row| row.0 == parameter);
+    match rows.find(|row| row.1.is_empty() || row.1 == command)?.2 {
+        Names::Enum(names) => enumerant(value as i32, names).map(Into::into),
+        Names::Flags(_) if value == 0 => Some("none".into()),
+        Names::Flags(names) => Some(bits(value, names).join("|")),
+    }
+}
+
 /// The name of each set bit. `names` starts at bit 0, and an empty one is unknown.
 fn bits(mask: u64, names: &[&str]) -> Vec<String> {
     let name = |bit: usize| match names.get(bit).filter(|name| !name.is_empty()) {

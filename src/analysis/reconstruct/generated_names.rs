@@ -2,6 +2,173 @@
 
 // Flags are named by bit, from bit 0, and an unknown one is empty. Enums are sorted by value.
 
+use super::enum_names::Names::{self, *};
+
+/// A parameter, its command, and the names of its values, sorted. The command is empty where all agree.
+pub const PARAMETERS: &[(&str, &str, Names)] = &[
+    ("contents", "", Enum(SUBPASS_CONTENTS)),
+    ("decompressionMethod", "", Flags(MEMORY_DECOMPRESSION_METHOD_FLAG_BITS)),
+    ("dependencyFlags", "", Flags(DEPENDENCY_FLAG_BITS)),
+    ("dstFlags", "", Flags(ADDRESS_COMMAND_FLAG_BITS)),
+    ("dstImageLayout", "", Enum(IMAGE_LAYOUT)),
+    ("dstStageMask", "", Flags(PIPELINE_STAGE_FLAG_BITS)),
+    ("filter", "", Enum(FILTER)),
+    ("flags", "vkCmdBeginQuery", Flags(QUERY_CONTROL_FLAG_BITS)),
+    ("flags", "vkCmdCopyQueryPoolResults", Flags(QUERY_RESULT_FLAG_BITS)),
+    ("flags", "vkCmdBeginQueryIndexedEXT", Flags(QUERY_CONTROL_FLAG_BITS)),
+    ("imageLayout", "", Enum(IMAGE_LAYOUT)),
+    ("indexType", "", Enum(INDEX_TYPE)),
+    ("mode", "", Enum(COPY_ACCELERATION_STRUCTURE_MODE)),
+    ("pBlitImageInfo.dstImageLayout", "", Enum(IMAGE_LAYOUT)),
+    ("pBlitImageInfo.filter", "", Enum(FILTER)),
+    ("pBlitImageInfo.srcImageLayout", "", Enum(IMAGE_LAYOUT)),
+    ("pBuildInfo.input.flags", "", Flags(BUILD_ACCELERATION_STRUCTURE_FLAG_BITS)),
+    ("pCodingControlInfo.flags", "", Flags(VIDEO_CODING_CONTROL_FLAG_BITS)),
+    ("pCommandInfos.addressResolutionFlags", "", Flags(CLUSTER_ACCELERATION_STRUCTURE_ADDRESS_RESOLUTION_FLAG_BITS)),
+    ("pCommandInfos.input.flags", "", Flags(BUILD_ACCELERATION_STRUCTURE_FLAG_BITS)),
+    ("pCommandInfos.input.opMode", "", Enum(CLUSTER_ACCELERATION_STRUCTURE_OP_MODE)),
+    ("pCommandInfos.input.opType", "", Enum(CLUSTER_ACCELERATION_STRUCTURE_OP_TYPE)),
+    ("pConditionalRenderingBegin.addressFlags", "", Flags(ADDRESS_COMMAND_FLAG_BITS)),
+    ("pConditionalRenderingBegin.flags", "", Flags(CONDITIONAL_RENDERING_FLAG_BITS)),
+    ("pCopyBufferToImageInfo.dstImageLayout", "", Enum(IMAGE_LAYOUT)),
+    ("pCopyImageInfo.dstImageLayout", "", Enum(IMAGE_LAYOUT)),
+    ("pCopyImageInfo.srcImageLayout", "", Enum(IMAGE_LAYOUT)),
+    ("pCopyImageToBufferInfo.srcImageLayout", "", Enum(IMAGE_LAYOUT)),
+    ("pCopyMemoryIndirectInfo.dstCopyFlags", "", Flags(ADDRESS_COPY_FLAG_BITS)),
+    ("pCopyMemoryIndirectInfo.srcCopyFlags", "", Flags(ADDRESS_COPY_FLAG_BITS)),
+    ("pCopyMemoryToImageIndirectInfo.dstImageLayout", "", Enum(IMAGE_LAYOUT)),
+    ("pCopyMemoryToImageIndirectInfo.srcCopyFlags", "", Flags(ADDRESS_COPY_FLAG_BITS)),
+    ("pCounterInfo.addressFlags", "", Flags(ADDRESS_COMMAND_FLAG_BITS)),
+    ("pDecompressMemoryInfoEXT.decompressionMethod", "", Flags(MEMORY_DECOMPRESSION_METHOD_FLAG_BITS)),
+    ("pDependencyInfo.dependencyFlags", "", Flags(DEPENDENCY_FLAG_BITS)),
+    ("pDependencyInfo.pBufferMemoryBarriers.dstStageMask", "", Flags(PIPELINE_STAGE_FLAG_BITS)),
+    ("pDependencyInfo.pBufferMemoryBarriers.srcStageMask", "", Flags(PIPELINE_STAGE_FLAG_BITS)),
+    ("pDependencyInfo.pImageMemoryBarriers.dstStageMask", "", Flags(PIPELINE_STAGE_FLAG_BITS)),
+    ("pDependencyInfo.pImageMemoryBarriers.newLayout", "", Enum(IMAGE_LAYOUT)),
+    ("pDependencyInfo.pImageMemoryBarriers.oldLayout", "", Enum(IMAGE_LAYOUT)),
+    ("pDependencyInfo.pImageMemoryBarriers.srcStageMask", "", Flags(PIPELINE_STAGE_FLAG_BITS)),
+    ("pDependencyInfo.pMemoryBarriers.dstStageMask", "", Flags(PIPELINE_STAGE_FLAG_BITS)),
+    ("pDependencyInfo.pMemoryBarriers.srcStageMask", "", Flags(PIPELINE_STAGE_FLAG_BITS)),
+    ("pEncodeInfo.flags", "", Flags(VIDEO_ENCODE_FLAG_BITS)),
+    ("pExecuteInfo.flags", "", Flags(OPTICAL_FLOW_EXECUTE_FLAG_BITS)),
+    ("pGeneratedCommandsInfo.pipelineBindPoint", "", Enum(PIPELINE_BIND_POINT)),
+    ("pGeneratedCommandsInfo.shaderStages", "", Flags(SHADER_STAGE_FLAG_BITS)),
+    ("pGpaSampleBeginInfo.sampleType", "", Enum(GPA_SAMPLE_TYPE)),
+    ("pGpaSampleBeginInfo.sqShaderMask", "", Flags(GPA_SQ_SHADER_STAGE_FLAG_BITS)),
+    ("pGpaSampleBeginInfo.timingPostSample", "", Flags(PIPELINE_STAGE_FLAG_BITS)),
+    ("pGpaSampleBeginInfo.timingPreSample", "", Flags(PIPELINE_STAGE_FLAG_BITS)),
+    ("pImageMemoryBarriers.newLayout", "", Enum(IMAGE_LAYOUT)),
+    ("pImageMemoryBarriers.oldLayout", "", Enum(IMAGE_LAYOUT)),
+    ("pInfo.addressFlags", "", Flags(ADDRESS_COMMAND_FLAG_BITS)),
+    ("pInfo.countAddressFlags", "", Flags(ADDRESS_COMMAND_FLAG_BITS)),
+    ("pInfo.dstFlags", "", Flags(ADDRESS_COMMAND_FLAG_BITS)),
+    ("pInfo.flags", "vkCmdBuildAccelerationStructureNV", Flags(BUILD_ACCELERATION_STRUCTURE_FLAG_BITS)),
+    ("pInfo.indexType", "", Enum(INDEX_TYPE)),
+    ("pInfo.mode", "vkCmdCopyAccelerationStructureKHR", Enum(COPY_ACCELERATION_STRUCTURE_MODE)),
+    ("pInfo.mode", "vkCmdCopyAccelerationStructureToMemoryKHR", Enum(COPY_ACCELERATION_STRUCTURE_MODE)),
+    ("pInfo.mode", "vkCmdCopyMemoryToAccelerationStructureKHR", Enum(COPY_ACCELERATION_STRUCTURE_MODE)),
+    ("pInfo.mode", "vkCmdCopyMicromapEXT", Enum(COPY_MICROMAP_MODE)),
+    ("pInfo.mode", "vkCmdCopyMicromapToMemoryEXT", Enum(COPY_MICROMAP_MODE)),
+    ("pInfo.mode", "vkCmdCopyMemoryToMicromapEXT", Enum(COPY_MICROMAP_MODE)),
+    ("pInfo.stage", "", Flags(PIPELINE_STAGE_FLAG_BITS)),
+    ("pInfo.type", "", Enum(ACCELERATION_STRUCTURE_TYPE)),
+    ("pRenderingInfo.flags", "", Flags(RENDERING_FLAG_BITS)),
+    ("pRenderingInfo.pDepthAttachment.imageLayout", "", Enum(IMAGE_LAYOUT)),
+    ("pRenderingInfo.pDepthAttachment.loadOp", "", Enum(ATTACHMENT_LOAD_OP)),
+    ("pRenderingInfo.pDepthAttachment.resolveImageLayout", "", Enum(IMAGE_LAYOUT)),
+    ("pRenderingInfo.pDepthAttachment.resolveMode", "", Flags(RESOLVE_MODE_FLAG_BITS)),
+    ("pRenderingInfo.pDepthAttachment.storeOp", "", Enum(ATTACHMENT_STORE_OP)),
+    ("pRenderingInfo.pStencilAttachment.imageLayout", "", Enum(IMAGE_LAYOUT)),
+    ("pRenderingInfo.pStencilAttachment.loadOp", "", Enum(ATTACHMENT_LOAD_OP)),
+    ("pRenderingInfo.pStencilAttachment.resolveImageLayout", "", Enum(IMAGE_LAYOUT)),
+    ("pRenderingInfo.pStencilAttachment.resolveMode", "", Flags(RESOLVE_MODE_FLAG_BITS)),
+    ("pRenderingInfo.pStencilAttachment.storeOp", "", Enum(ATTACHMENT_STORE_OP)),
+    ("pResolveImageInfo.dstImageLayout", "", Enum(IMAGE_LAYOUT)),
+    ("pResolveImageInfo.srcImageLayout", "", Enum(IMAGE_LAYOUT)),
+    ("pSubpassBeginInfo.contents", "", Enum(SUBPASS_CONTENTS)),
+    ("pipelineBindPoint", "", Enum(PIPELINE_BIND_POINT)),
+    ("pipelineStage", "", Flags(PIPELINE_STAGE_FLAG_BITS)),
+    ("queryResultFlags", "", Flags(QUERY_RESULT_FLAG_BITS)),
+    ("queryType", "", Enum(QUERY_TYPE)),
+    ("srcImageLayout", "", Enum(IMAGE_LAYOUT)),
+    ("srcStageMask", "", Flags(PIPELINE_STAGE_FLAG_BITS)),
+    ("stage", "", Flags(PIPELINE_STAGE_FLAG_BITS)),
+    ("stageMask", "", Flags(PIPELINE_STAGE_FLAG_BITS)),
+];
+
+pub const ACCELERATION_STRUCTURE_TYPE: &[(i32, &str)] = &[
+    (0, "TOP_LEVEL"), (1, "BOTTOM_LEVEL"), (2, "GENERIC"), (1000623000, "OPACITY_MICROMAP"),
+];
+
+pub const ADDRESS_COMMAND_FLAG_BITS: &[&str] = &[
+    "protected", "fully_bound", "storage_buffer_usage", "unknown_storage_buffer_usage",
+    "transform_feedback_buffer_usage", "unknown_transform_feedback_buffer_usage",
+];
+
+pub const ADDRESS_COPY_FLAG_BITS: &[&str] = &[
+    "device_local", "sparse", "protected",
+];
+
+pub const ATTACHMENT_LOAD_OP: &[(i32, &str)] = &[
+    (0, "LOAD"), (1, "CLEAR"), (2, "DONT_CARE"), (1000400000, "NONE"),
+];
+
+pub const ATTACHMENT_STORE_OP: &[(i32, &str)] = &[
+    (0, "STORE"), (1, "DONT_CARE"), (1000301000, "NONE"),
+];
+
+pub const BUFFER_USAGE_FLAG_BITS: &[&str] = &[
+    "transfer_src", "transfer_dst", "uniform_texel_buffer", "storage_texel_buffer", "uniform_buffer", "storage_buffer",
+    "index_buffer", "vertex_buffer", "indirect_buffer", "conditional_rendering", "shader_binding_table",
+    "transform_feedback_buffer", "transform_feedback_counter_buffer", "video_decode_src", "video_decode_dst",
+    "video_encode_dst", "video_encode_src", "shader_device_address", "", "acceleration_structure_build_input_read_only",
+    "acceleration_structure_storage", "sampler_descriptor_buffer", "resource_descriptor_buffer",
+    "micromap_build_input_read_only", "micromap_storage", "execution_graph_scratch",
+    "push_descriptors_descriptor_buffer", "tile_memory", "descriptor_heap", "data_graph_foreign_descriptor", "",
+    "preprocess_buffer", "memory_decompression", "compressed_data_dgf1",
+];
+
+pub const BUILD_ACCELERATION_STRUCTURE_FLAG_BITS: &[&str] = &[
+    "allow_update", "allow_compaction", "prefer_fast_trace", "prefer_fast_build", "low_memory", "motion",
+    "allow_opacity_micromap_update", "allow_disable_opacity_micromaps", "allow_opacity_micromap_data_update",
+    "allow_displacement_micromap_update", "micromap_lossy", "allow_data_access", "allow_cluster_opacity_micromaps",
+];
+
+pub const CLUSTER_ACCELERATION_STRUCTURE_ADDRESS_RESOLUTION_FLAG_BITS: &[&str] = &[
+    "indirected_dst_implicit_data", "indirected_scratch_data", "indirected_dst_address_array",
+    "indirected_dst_sizes_array", "indirected_src_infos_array", "indirected_src_infos_count",
+];
+
+pub const CLUSTER_ACCELERATION_STRUCTURE_OP_MODE: &[(i32, &str)] = &[
+    (0, "IMPLICIT_DESTINATIONS"), (1, "EXPLICIT_DESTINATIONS"), (2, "COMPUTE_SIZES"),
+];
+
+pub const CLUSTER_ACCELERATION_STRUCTURE_OP_TYPE: &[(i32, &str)] = &[
+    (0, "MOVE_OBJECTS"), (1, "BUILD_CLUSTERS_BOTTOM_LEVEL"), (2, "BUILD_TRIANGLE_CLUSTER"),
+    (3, "BUILD_TRIANGLE_CLUSTER_TEMPLATE"), (4, "INSTANTIATE_TRIANGLE_CLUSTER"), (5, "GET_CLUSTER_TEMPLATE_INDICES"),
+];
+
+pub const CONDITIONAL_RENDERING_FLAG_BITS: &[&str] = &[
+    "inverted",
+];
+
+pub const COPY_ACCELERATION_STRUCTURE_MODE: &[(i32, &str)] = &[
+    (0, "CLONE"), (1, "COMPACT"), (2, "SERIALIZE"), (3, "DESERIALIZE"),
+];
+
+pub const COPY_MICROMAP_MODE: &[(i32, &str)] = &[
+    (0, "CLONE"), (1, "SERIALIZE"), (2, "DESERIALIZE"), (3, "COMPACT"),
+];
+
+pub const DEPENDENCY_FLAG_BITS: &[&str] = &[
+    "by_region", "view_local", "device_group", "feedback_loop", "", "queue_family_ownership_transfer_use_all_stages",
+    "asymmetric_event",
+];
+
+pub const FILTER: &[(i32, &str)] = &[
+    (0, "NEAREST"), (1, "LINEAR"), (1000015000, "CUBIC"),
+];
+
 pub const FORMAT: &[(i32, &str)] = &[
     (0, "UNDEFINED"), (1, "R4G4_UNORM_PACK8"), (2, "R4G4B4A4_UNORM_PACK16"), (3, "B4G4R4A4_UNORM_PACK16"),
     (4, "R5G6B5_UNORM_PACK16"), (5, "B5G6R5_UNORM_PACK16"), (6, "R5G5B5A1_UNORM_PACK16"), (7, "B5G5R5A1_UNORM_PACK16"),
@@ -111,15 +278,28 @@ pub const FORMAT: &[(i32, &str)] = &[
     (1000609013, "G14X2_B14X2R14X2_2PLANE_422_UNORM_3PACK16"),
 ];
 
-pub const BUFFER_USAGE_FLAG_BITS: &[&str] = &[
-    "transfer_src", "transfer_dst", "uniform_texel_buffer", "storage_texel_buffer", "uniform_buffer", "storage_buffer",
-    "index_buffer", "vertex_buffer", "indirect_buffer", "conditional_rendering", "shader_binding_table",
-    "transform_feedback_buffer", "transform_feedback_counter_buffer", "video_decode_src", "video_decode_dst",
-    "video_encode_dst", "video_encode_src", "shader_device_address", "", "acceleration_structure_build_input_read_only",
-    "acceleration_structure_storage", "sampler_descriptor_buffer", "resource_descriptor_buffer",
-    "micromap_build_input_read_only", "micromap_storage", "execution_graph_scratch",
-    "push_descriptors_descriptor_buffer", "tile_memory", "descriptor_heap", "data_graph_foreign_descriptor", "",
-    "preprocess_buffer", "memory_decompression", "compressed_data_dgf1",
+pub const GPA_SAMPLE_TYPE: &[(i32, &str)] = &[
+    (0, "CUMULATIVE"), (1, "TRACE"), (2, "TIMING"),
+];
+
+pub const GPA_SQ_SHADER_STAGE_FLAG_BITS: &[&str] = &[
+    "ps", "vs", "gs", "es", "hs", "ls", "cs",
+];
+
+pub const IMAGE_LAYOUT: &[(i32, &str)] = &[
+    (0, "UNDEFINED"), (1, "GENERAL"), (2, "COLOR_ATTACHMENT_OPTIMAL"), (3, "DEPTH_STENCIL_ATTACHMENT_OPTIMAL"),
+    (4, "DEPTH_STENCIL_READ_ONLY_OPTIMAL"), (5, "SHADER_READ_ONLY_OPTIMAL"), (6, "TRANSFER_SRC_OPTIMAL"),
+    (7, "TRANSFER_DST_OPTIMAL"), (8, "PREINITIALIZED"), (1000001002, "PRESENT_SRC"), (1000024000, "VIDEO_DECODE_DST"),
+    (1000024001, "VIDEO_DECODE_SRC"), (1000024002, "VIDEO_DECODE_DPB"), (1000111000, "SHARED_PRESENT"),
+    (1000117000, "DEPTH_READ_ONLY_STENCIL_ATTACHMENT_OPTIMAL"),
+    (1000117001, "DEPTH_ATTACHMENT_STENCIL_READ_ONLY_OPTIMAL"),
+    (1000164003, "FRAGMENT_SHADING_RATE_ATTACHMENT_OPTIMAL"), (1000218000, "FRAGMENT_DENSITY_MAP_OPTIMAL"),
+    (1000232000, "RENDERING_LOCAL_READ"), (1000241000, "DEPTH_ATTACHMENT_OPTIMAL"),
+    (1000241001, "DEPTH_READ_ONLY_OPTIMAL"), (1000241002, "STENCIL_ATTACHMENT_OPTIMAL"),
+    (1000241003, "STENCIL_READ_ONLY_OPTIMAL"), (1000299000, "VIDEO_ENCODE_DST"), (1000299001, "VIDEO_ENCODE_SRC"),
+    (1000299002, "VIDEO_ENCODE_DPB"), (1000314000, "READ_ONLY_OPTIMAL"), (1000314001, "ATTACHMENT_OPTIMAL"),
+    (1000339000, "ATTACHMENT_FEEDBACK_LOOP_OPTIMAL"), (1000460000, "TENSOR_ALIASING"),
+    (1000553000, "VIDEO_ENCODE_QUANTIZATION_MAP"), (1000620000, "ZERO_INITIALIZED"),
 ];
 
 pub const IMAGE_USAGE_FLAG_BITS: &[&str] = &[
@@ -129,6 +309,23 @@ pub const IMAGE_USAGE_FLAG_BITS: &[&str] = &[
     "video_encode_dpb", "", "", "invocation_mask", "attachment_feedback_loop", "sample_weight", "sample_block_match",
     "host_transfer", "tensor_aliasing", "", "video_encode_quantization_delta_map", "video_encode_emphasis_map",
     "tile_memory",
+];
+
+pub const INDEX_TYPE: &[(i32, &str)] = &[
+    (0, "UINT16"), (1, "UINT32"), (1000165000, "NONE"), (1000265000, "UINT8"),
+];
+
+pub const MEMORY_DECOMPRESSION_METHOD_FLAG_BITS: &[&str] = &[
+    "gdeflate_1_0",
+];
+
+pub const OPTICAL_FLOW_EXECUTE_FLAG_BITS: &[&str] = &[
+    "disable_temporal_hints",
+];
+
+pub const PIPELINE_BIND_POINT: &[(i32, &str)] = &[
+    (0, "GRAPHICS"), (1, "COMPUTE"), (1000134000, "EXECUTION_GRAPH"), (1000165000, "RAY_TRACING"),
+    (1000369003, "SUBPASS_SHADING"), (1000507000, "DATA_GRAPH"),
 ];
 
 pub const PIPELINE_STAGE_FLAG_BITS: &[&str] = &[
@@ -141,4 +338,50 @@ pub const PIPELINE_STAGE_FLAG_BITS: &[&str] = &[
     "micromap_build", "", "copy", "resolve", "blit", "clear", "index_input", "vertex_attribute_input",
     "pre_rasterization_shaders", "subpass_shader", "invocation_mask", "cluster_culling_shader", "data_graph", "",
     "convert_cooperative_vector_matrix", "memory_decompression", "copy_indirect",
+];
+
+pub const QUERY_CONTROL_FLAG_BITS: &[&str] = &[
+    "precise",
+];
+
+pub const QUERY_RESULT_FLAG_BITS: &[&str] = &[
+    "64", "wait", "with_availability", "partial", "with_status",
+];
+
+pub const QUERY_TYPE: &[(i32, &str)] = &[
+    (0, "OCCLUSION"), (1, "PIPELINE_STATISTICS"), (2, "TIMESTAMP"), (1000023000, "RESULT_STATUS_ONLY"),
+    (1000028004, "TRANSFORM_FEEDBACK_STREAM"), (1000116000, "PERFORMANCE_QUERY"),
+    (1000150000, "ACCELERATION_STRUCTURE_COMPACTED_SIZE"), (1000150001, "ACCELERATION_STRUCTURE_SERIALIZATION_SIZE"),
+    (1000165000, "ACCELERATION_STRUCTURE_COMPACTED_SIZE"), (1000173000, "TIME_ELAPSED"),
+    (1000210000, "PERFORMANCE_QUERY"), (1000299000, "VIDEO_ENCODE_FEEDBACK"), (1000328000, "MESH_PRIMITIVES_GENERATED"),
+    (1000382000, "PRIMITIVES_GENERATED"), (1000386000, "ACCELERATION_STRUCTURE_SERIALIZATION_BOTTOM_LEVEL_POINTERS"),
+    (1000386001, "ACCELERATION_STRUCTURE_SIZE"), (1000396000, "MICROMAP_SERIALIZATION_SIZE"),
+    (1000396001, "MICROMAP_COMPACTED_SIZE"),
+];
+
+pub const RENDERING_FLAG_BITS: &[&str] = &[
+    "contents_secondary_command_buffers", "suspending", "resuming", "enable_legacy_dithering", "contents_inline",
+    "per_layer_fragment_density", "fragment_region", "custom_resolve", "local_read_concurrent_access_control",
+];
+
+pub const RESOLVE_MODE_FLAG_BITS: &[&str] = &[
+    "sample_zero", "average", "min", "max", "external_format_downsample", "custom",
+];
+
+pub const SHADER_STAGE_FLAG_BITS: &[&str] = &[
+    "vertex", "tessellation_control", "tessellation_evaluation", "geometry", "fragment", "compute", "task", "mesh",
+    "raygen", "any_hit", "closest_hit", "miss", "intersection", "callable", "subpass_shading", "", "", "", "",
+    "cluster_culling",
+];
+
+pub const SUBPASS_CONTENTS: &[(i32, &str)] = &[
+    (0, "INLINE"), (1, "SECONDARY_COMMAND_BUFFERS"), (1000451000, "INLINE_AND_SECONDARY_COMMAND_BUFFERS"),
+];
+
+pub const VIDEO_CODING_CONTROL_FLAG_BITS: &[&str] = &[
+    "reset", "encode_rate_control", "encode_quality_level",
+];
+
+pub const VIDEO_ENCODE_FLAG_BITS: &[&str] = &[
+    "with_quantization_delta_map", "with_emphasis_map", "intra_refresh",
 ];

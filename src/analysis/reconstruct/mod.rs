@@ -2,6 +2,8 @@
 
 pub mod abort_messages;
 pub mod address_space;
+pub mod arguments;
+pub mod attachments;
 pub mod blocked_waits;
 pub mod commands;
 pub mod descriptions;

@@ -1,5 +1,6 @@
 //! Finds objects by id or handle, and puts them and other Vulkan values into words.
 
+use super::descriptions;
 use crate::format::model::*;
 use std::collections::HashMap;
 
@@ -64,10 +65,11 @@ pub fn name(object: &Object) -> Option<String> {
     (!object.name.is_empty()).then(|| clip(&object.name))
 }
 
-/// Its name in quotes, or else its type and handle.
+/// Its name in quotes, or else what it is, or else its type and handle.
 pub fn title(object: &Object) -> String {
     match name(object) {
         Some(name) => format!("\"{name}\""),
+        None if descriptions::is_telling(object) => format!("the {}", descriptions::of(object)),
         None => format!("{} {:#x}", noun(object), object.handle.0),
     }
 }
@@ -98,6 +100,7 @@ pub fn type_noun(object_type: ObjectType) -> &'static str {
         ObjectType::SHADER => "shader object",
         ObjectType::IMAGE_VIEW => "image view",
         ObjectType::FRAMEBUFFER => "framebuffer",
+        ObjectType::SWAPCHAIN => "swapchain",
         _ => "object",
     }
 }

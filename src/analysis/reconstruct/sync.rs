@@ -121,4 +121,10 @@ impl<'a> SyncState<'a> {
 
 pub fn is_signal(call: &HostCall) -> bool {
     ["vkSignalSemaphore", "vkSetEvent", "vkResetEvent"].iter().any(|name| call.call.starts_with(name))
+        || is_acquire(call)
+}
+
+/// It signals a binary semaphore once its image is free.
+pub fn is_acquire(call: &HostCall) -> bool {
+    call.call.starts_with("vkAcquireNextImage")
 }

@@ -15,4 +15,6 @@ mod sources;
 mod stalls;
 mod timeline;
 mod trail;
+#[cfg(feature = "cli")]
+mod unnamed;
 mod verdicts;

@@ -3,9 +3,10 @@
 use super::{Advice, Case, Conclusion};
 use crate::analysis::blame::leads::Lead;
 use crate::analysis::reconstruct::address_space::{Candidate, FaultRange, Fit, Level, Site};
+use crate::analysis::reconstruct::descriptions;
 use crate::analysis::reconstruct::incident::is_import;
 use crate::analysis::reconstruct::objects::{self, title};
-use crate::format::model::{FaultAddress, FaultAddressType};
+use crate::format::model::{FaultAddress, FaultAddressType, ObjectType};
 use crate::report::units::{bytes, duration};
 use crate::report::{Confidence, Life, Relation, VerdictKind};
 
@@ -165,10 +166,17 @@ impl<'a> Access<'a, '_> {
         }
     }
 
-    /// Such as `"Pool" +0x3000, a 1 MiB buffer`.
+    /// Such as `"Pool" +0x3000, a 1 MiB buffer`, or `offset 0x3000 of a 1 MiB storage buffer`.
     fn place(&self, candidate: &Candidate) -> String {
         let offset = self.site.range.address.saturating_sub(candidate.extent.start);
-        format!("{} +{offset:#x}, {}", title(candidate.extent.object), kind(candidate))
+        let object = candidate.extent.object;
+        // An image's layout is the driver's, so an offset in it tells nothing.
+        let is_in_image = object.object_type == ObjectType::IMAGE && candidate.relation == Relation::Contains;
+        match objects::name(object) {
+            Some(name) => format!("\"{name}\" +{offset:#x}, {}", kind(candidate)),
+            None if is_in_image => kind(candidate),
+            None => format!("offset {offset:#x} of {}", kind(candidate)),
+        }
     }
 
     fn use_after_free(&self, index: usize, candidate: &Candidate) -> Conclusion {
@@ -199,7 +207,11 @@ impl<'a> Access<'a, '_> {
 
     fn out_of_bounds(&self, index: usize, candidate: &Candidate) -> Conclusion {
         let (mut confidence, mut evidence) = self.weigh(index);
-        let (name, kind) = (title(candidate.extent.object), kind(candidate));
+        let name = title(candidate.extent.object);
+        let whole = match objects::name(candidate.extent.object) {
+            Some(_) => format!("{name}, {}", kind(candidate)),
+            None => kind(candidate),
+        };
         let summary = match (candidate.relation, candidate.distance) {
             (Relation::Before, 0) => {
                 format!("{} {}, just past its end.", self.subject, self.place(candidate))
@@ -209,13 +221,13 @@ impl<'a> Access<'a, '_> {
             }
             (Relation::After, _) => {
                 let gap = bytes(candidate.extent.start - self.site.range.address);
-                format!("{} an address {gap} before the start of {name}, {kind}.", self.subject)
+                format!("{} an address {gap} before the start of {whole}.", self.subject)
             }
             (Relation::Contains, _) => {
                 evidence
                     .push("The driver does not say whether the access was before or after that end.".into());
                 confidence = confidence.min(Confidence::Medium);
-                format!("{} the page that holds the end of {name}, {kind}.", self.subject)
+                format!("{} the page that holds the end of {whole}.", self.subject)
             }
         };
         let advice = Advice::CheckBounds { name, size: candidate.extent.size() };
@@ -306,10 +318,13 @@ impl<'a> Access<'a, '_> {
     }
 }
 
-/// Such as `a 1 MiB buffer`.
+/// Such as `a 1 MiB buffer`. One that has no name is described in full.
 fn kind(candidate: &Candidate) -> String {
-    let size = bytes(candidate.extent.size()).replace(" bytes", "-byte");
-    let number = size.split(|c: char| !c.is_ascii_digit()).next().unwrap_or_default();
-    let article = if number.starts_with('8') || matches!(number, "11" | "18") { "an" } else { "a" };
-    format!("{article} {size} {}", objects::noun(candidate.extent.object))
+    let object = candidate.extent.object;
+    descriptions::with_article(&match object.name.is_empty() && descriptions::is_telling(object) {
+        true => descriptions::of(object),
+        false => {
+            format!("{} {}", bytes(candidate.extent.size()).replace(" bytes", "-byte"), objects::noun(object))
+        }
+    })
 }

@@ -1,4 +1,4 @@
-//! Just enough Vulkan for the demo: one compute queue, with names and labels.
+//! Just enough Vulkan for the demo: one compute queue and one descriptor set, with names and labels.
 
 use super::program::Error;
 use ash::ext::debug_utils;
@@ -7,15 +7,19 @@ use ash::vk;
 use std::ffi::CStr;
 use std::io::Cursor;
 
-const PUSH_CONSTANT_BYTES: u32 = 16;
+const PUSH_CONSTANT_BYTES: u32 = 4;
+const DESCRIPTOR_TYPE: vk::DescriptorType = vk::DescriptorType::STORAGE_BUFFER;
 
 pub struct Gpu {
     device: ash::Device,
     debug: debug_utils::Device,
     queue: vk::Queue,
-    has_pointers: bool,
+    has_partial_binding: bool,
     memory: vk::PhysicalDeviceMemoryProperties,
     pool: vk::CommandPool,
+    set_layout: vk::DescriptorSetLayout,
+    set_pool: vk::DescriptorPool,
+    set: vk::DescriptorSet,
     layout: vk::PipelineLayout,
     pipelines: Vec<vk::Pipeline>,
     _instance: Instance,
@@ -31,15 +35,13 @@ struct Instance {
 struct Candidate {
     gpu: vk::PhysicalDevice,
     family: u32,
-    has_pointers: bool,
+    has_partial_binding: bool,
     is_hardware: bool,
 }
 
 pub struct Buffer {
     handle: vk::Buffer,
     memory: vk::DeviceMemory,
-    /// 0 on a GPU without pointers.
-    pub address: u64,
 }
 
 /// A command buffer that is being recorded.
@@ -85,11 +87,11 @@ impl Instance {
                 Some(Candidate {
                     gpu,
                     family: family as u32,
-                    has_pointers: features.buffer_device_address == vk::TRUE,
+                    has_partial_binding: features.descriptor_binding_partially_bound == vk::TRUE,
                     is_hardware: properties.device_type != vk::PhysicalDeviceType::CPU,
                 })
             });
-            candidates.min_by_key(|candidate| (!candidate.has_pointers, !candidate.is_hardware))
+            candidates.min_by_key(|candidate| (!candidate.has_partial_binding, !candidate.is_hardware))
         }
     }
 }
@@ -104,12 +106,13 @@ impl Drop for Instance {
 impl Gpu {
     pub fn open() -> Result<Self, Error> {
         let instance = Instance::create()?;
-        let Candidate { gpu, family, has_pointers, .. } = instance.best_gpu().ok_or(Error::NoGpu)?;
+        let Candidate { gpu, family, has_partial_binding, .. } = instance.best_gpu().ok_or(Error::NoGpu)?;
         let queues =
             [vk::DeviceQueueCreateInfo::default().queue_family_index(family).queue_priorities(&[1.0])];
-        let mut features = vk::PhysicalDeviceVulkan12Features::default().buffer_device_address(true);
+        let mut features =
+            vk::PhysicalDeviceVulkan12Features::default().descriptor_binding_partially_bound(true);
         let mut info = vk::DeviceCreateInfo::default().queue_create_infos(&queues);
-        if has_pointers {
+        if has_partial_binding {
             info = info.push_next(&mut features);
         }
         let constants = [vk::PushConstantRange::default()
@@ -123,23 +126,52 @@ impl Gpu {
             let mut opened = Self {
                 debug: debug_utils::Device::new(&instance.api, &device),
                 queue: device.get_device_queue(family, 0),
-                has_pointers,
+                has_partial_binding,
                 memory: instance.api.get_physical_device_memory_properties(gpu),
                 pool: vk::CommandPool::null(),
+                set_layout: vk::DescriptorSetLayout::null(),
+                set_pool: vk::DescriptorPool::null(),
+                set: vk::DescriptorSet::null(),
                 layout: vk::PipelineLayout::null(),
                 pipelines: Vec::new(),
                 device,
                 _instance: instance,
             };
             opened.pool = opened.device.create_command_pool(&pool, None)?;
-            opened.layout = opened.device.create_pipeline_layout(&layout, None)?;
+            opened.create_set()?;
+            opened.layout =
+                opened.device.create_pipeline_layout(&layout.set_layouts(&[opened.set_layout]), None)?;
             Ok(opened)
         }
     }
 
-    /// Whether shaders can use buffer device addresses.
-    pub fn has_pointers(&self) -> bool {
-        self.has_pointers
+    fn create_set(&mut self) -> VkResult<()> {
+        let binding =
+            vk::DescriptorSetLayoutBinding::default().descriptor_type(DESCRIPTOR_TYPE).descriptor_count(1);
+        let bindings = [binding.stage_flags(vk::ShaderStageFlags::COMPUTE)];
+        let mut flags = vk::DescriptorSetLayoutBindingFlagsCreateInfo::default()
+            .binding_flags(&[vk::DescriptorBindingFlags::PARTIALLY_BOUND]);
+        let mut layout = vk::DescriptorSetLayoutCreateInfo::default().bindings(&bindings);
+        if self.has_partial_binding {
+            layout = layout.push_next(&mut flags);
+        }
+        let sizes = [vk::DescriptorPoolSize { ty: DESCRIPTOR_TYPE, descriptor_count: 1 }];
+        let pool = vk::DescriptorPoolCreateInfo::default().max_sets(1).pool_sizes(&sizes);
+        // SAFETY: the flag is set only with its feature, and the pool has room for the set.
+        unsafe {
+            self.set_layout = self.device.create_descriptor_set_layout(&layout, None)?;
+            self.set_pool = self.device.create_descriptor_pool(&pool, None)?;
+            let layouts = [self.set_layout];
+            let info =
+                vk::DescriptorSetAllocateInfo::default().descriptor_pool(self.set_pool).set_layouts(&layouts);
+            self.set = self.device.allocate_descriptor_sets(&info)?[0];
+        }
+        Ok(())
+    }
+
+    /// Whether a descriptor that no invocation uses may be invalid.
+    pub fn has_partial_binding(&self) -> bool {
+        self.has_partial_binding
     }
 
     fn name(&self, object: impl vk::Handle, name: &CStr) -> VkResult<()> {
@@ -170,13 +202,7 @@ impl Gpu {
     }
 
     pub fn create_buffer(&self, name: &CStr, size: u64) -> Result<Buffer, Error> {
-        let mut usage = vk::BufferUsageFlags::STORAGE_BUFFER | vk::BufferUsageFlags::TRANSFER_DST;
-        let mut flags = vk::MemoryAllocateFlagsInfo::default().flags(vk::MemoryAllocateFlags::DEVICE_ADDRESS);
-        let mut allocation = vk::MemoryAllocateInfo::default();
-        if self.has_pointers {
-            usage |= vk::BufferUsageFlags::SHADER_DEVICE_ADDRESS;
-            allocation = allocation.push_next(&mut flags);
-        }
+        let usage = vk::BufferUsageFlags::STORAGE_BUFFER | vk::BufferUsageFlags::TRANSFER_DST;
         // SAFETY: the memory meets the buffer's requirements.
         unsafe {
             let handle =
@@ -189,13 +215,20 @@ impl Gpu {
             };
             let (_, index) =
                 self.memory.memory_types_as_slice().iter().zip(0..).find(fits).ok_or(Error::NoMemory)?;
-            let allocation = allocation.allocation_size(needs.size).memory_type_index(index);
+            let allocation =
+                vk::MemoryAllocateInfo::default().allocation_size(needs.size).memory_type_index(index);
             let memory = self.device.allocate_memory(&allocation, None)?;
             self.device.bind_buffer_memory(handle, memory, 0)?;
-            let info = vk::BufferDeviceAddressInfo::default().buffer(handle);
-            let address = if self.has_pointers { self.device.get_buffer_device_address(&info) } else { 0 };
-            Ok(Buffer { handle, memory, address })
+            Ok(Buffer { handle, memory })
         }
+    }
+
+    /// Writes the buffer into the descriptor set.
+    pub fn describe(&self, buffer: &Buffer) {
+        let buffers = [vk::DescriptorBufferInfo::default().buffer(buffer.handle).range(vk::WHOLE_SIZE)];
+        let write = vk::WriteDescriptorSet::default().dst_set(self.set).descriptor_type(DESCRIPTOR_TYPE);
+        // SAFETY: `run` waits for its work, so nothing uses the set.
+        unsafe { self.device.update_descriptor_sets(&[write.buffer_info(&buffers)], &[]) };
     }
 
     pub fn destroy_buffer(&self, buffer: Buffer) {
@@ -230,6 +263,8 @@ impl Drop for Gpu {
         unsafe {
             self.pipelines.iter().for_each(|&pipeline| self.device.destroy_pipeline(pipeline, None));
             self.device.destroy_pipeline_layout(self.layout, None);
+            self.device.destroy_descriptor_pool(self.set_pool, None);
+            self.device.destroy_descriptor_set_layout(self.set_layout, None);
             self.device.destroy_command_pool(self.pool, None);
             self.device.destroy_device(None);
         }
@@ -250,6 +285,12 @@ impl Commands<'_> {
     pub fn clear(&self, buffer: &Buffer) {
         // SAFETY: the command buffer is recording, and the buffer allows transfers.
         unsafe { self.gpu.device.cmd_fill_buffer(self.handle, buffer.handle, 0, vk::WHOLE_SIZE, 0) };
+    }
+
+    pub fn bind_set(&self) {
+        let (gpu, point) = (self.gpu, vk::PipelineBindPoint::COMPUTE);
+        // SAFETY: the command buffer is recording, and the set fits the layout.
+        unsafe { gpu.device.cmd_bind_descriptor_sets(self.handle, point, gpu.layout, 0, &[gpu.set], &[]) };
     }
 
     pub fn push(&self, bytes: &[u8]) {

@@ -1,12 +1,12 @@
 //! The small Vulkan program that `vkfault demo` captures.
 //!
-//! It has the classic bug: a level is unloaded, and the particle emitter keeps a pointer to its buffer.
+//! It has the classic bug: a level is unloaded, and its buffer stays in the particle emitter's descriptor set.
 //! The shader is told to emit nothing, so only the simulated driver ever faults.
 
 use super::gpu::Gpu;
 use ash::vk;
 
-/// The simulation that makes the stale pointer fault.
+/// The simulation that makes the stale descriptor fault.
 pub const SIMULATION: &str = "use-after-free@Particles";
 
 const POOL_SIZE: u64 = 1 << 20;
@@ -31,13 +31,14 @@ pub enum Error {
 pub fn play() -> Result<(), Error> {
     let mut gpu = Gpu::open()?;
     let cloth = gpu.pipeline(c"SimulateCloth", IDLE_SHADER)?;
-    // A GPU without pointers still gets the story, but no shader that follows one.
-    let emit = gpu.pipeline(c"EmitParticles", if gpu.has_pointers() { EMIT_SHADER } else { IDLE_SHADER })?;
+    // Only a partially bound descriptor may be stale while a shader declares it. Other GPUs get an idle shader.
+    let emit =
+        gpu.pipeline(c"EmitParticles", if gpu.has_partial_binding() { EMIT_SHADER } else { IDLE_SHADER })?;
     let tonemap = gpu.pipeline(c"Tonemap", IDLE_SHADER)?;
 
     let pool = gpu.create_buffer(c"ParticlePool", POOL_SIZE)?;
     gpu.run(c"Loading", |commands| commands.label(c"Load level", || commands.clear(&pool)))?;
-    let stale_pointer = pool.address;
+    gpu.describe(&pool);
     gpu.destroy_buffer(pool);
 
     let frame = gpu.run(c"FrameCommands", |commands| {
@@ -46,7 +47,8 @@ pub fn play() -> Result<(), Error> {
             commands.barrier();
             commands.label(c"Particles", || {
                 let particle_count = 0_u32;
-                commands.push(&[&stale_pointer.to_ne_bytes()[..], &particle_count.to_ne_bytes()].concat());
+                commands.bind_set();
+                commands.push(&particle_count.to_ne_bytes());
                 commands.dispatch(emit, 512);
             });
             commands.barrier();

@@ -70,7 +70,7 @@ sections! {
     b"CHKP" 1 list checkpoints "checkpoints",
     b"HOST" 1 list host_calls "the host's waits and signals",
     b"PROB" 1 list probes "the state of fences, semaphores and events",
-    b"OBJS" 1 list objects topic::OBJECTS_SECTION,
+    b"OBJS" 2 list objects topic::OBJECTS_SECTION,
     b"CTYP" 1 list command_types "the names of commands",
     b"RECS" 2 recordings recordings "recorded commands",
     b"SLAY" 1 list set_layouts "the layouts of descriptor sets",

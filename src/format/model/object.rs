@@ -24,6 +24,7 @@ impl ObjectType {
     pub const BUFFER_VIEW: Self = Self(13);
     pub const IMAGE_VIEW: Self = Self(14);
     pub const SHADER_MODULE: Self = Self(15);
+    pub const RENDER_PASS: Self = Self(18);
     pub const PIPELINE: Self = Self(19);
     pub const FRAMEBUFFER: Self = Self(24);
     pub const SWAPCHAIN: Self = Self(1_000_001_000);
@@ -47,7 +48,7 @@ pub struct Object {
     /// In bytes; 0 if it has no size or the size is unknown.
     pub size: u64,
     /// What it is built on: a resource's memory, an acceleration structure's buffer, a view's image,
-    /// a framebuffer's views, a pipeline's libraries.
+    /// a framebuffer's views, a pipeline's libraries, an image's swapchain.
     pub parents: Vec<Parent>,
     pub ranges: Vec<AddressRange>,
     pub detail: ObjectDetail,
@@ -111,12 +112,33 @@ pub enum ObjectDetail {
     Memory { type_index: u32, properties: u32 },
     /// `VkBufferCreateFlags` and `VkBufferUsageFlags`.
     Buffer { flags: u32, usage: u32 },
-    /// `VkImageCreateFlags`, `VkImageUsageFlags` and `VkFormat`.
+    /// `VkImageCreateFlags`, `VkImageUsageFlags` and `VkFormat`. A swapchain has those of its images.
     Image { flags: u32, usage: u32, format: i32, extent: [u32; 3], levels: u32, layers: u32 },
     /// A `shared` one was exported or imported, so something outside this device may signal it.
     Semaphore { timeline: bool, initial_value: u64, shared: bool },
     /// A pipeline or a shader object. A pipeline repeats the stages of its libraries, as far as they fit.
     Program { stages: Vec<Stage> },
+    /// What each subpass does with the framebuffer's attachments, as far as that fits.
+    RenderPass { uses: Vec<SubpassUse> },
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+pub struct SubpassUse {
+    pub subpass: u32,
+    pub role: AttachmentRole,
+    /// Its place among the subpass's attachments of that role.
+    pub slot: u32,
+    /// Its place in the framebuffer.
+    pub attachment: u32,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub enum AttachmentRole {
+    Color,
+    DepthStencil,
+    Resolve,
+    DepthStencilResolve,
+    Input,
 }
 
 /// The XXH3-128 hash of a SPIR-V module's bytes, most significant byte first.

@@ -17,10 +17,12 @@ mod faults;
 mod instance;
 mod mapping;
 mod names;
+mod passes;
 mod programs;
 mod queues;
 mod resources;
 mod results;
+mod swapchains;
 mod sync;
 mod waits;
 
@@ -162,7 +164,16 @@ written_hooks! {
     vkGetAccelerationStructureDeviceAddressKHR => resources::get_acceleration_structure_address,
     vkFreeMemory | vkDestroyBuffer | vkDestroyBufferView | vkDestroyImage | vkDestroyImageView | vkDestroyFramebuffer
         | vkDestroyAccelerationStructureKHR | vkDestroyAccelerationStructureNV
+        | vkDestroyRenderPass | vkDestroySwapchainKHR
         | vkDestroyShaderModule | vkDestroyPipeline | vkDestroyShaderEXT => resources::destroy,
+
+    vkCreateRenderPass => passes::create,
+    vkCreateRenderPass2 | vkCreateRenderPass2KHR => passes::create2,
+
+    vkCreateSwapchainKHR => swapchains::create,
+    vkGetSwapchainImagesKHR => swapchains::get_images,
+    vkAcquireNextImageKHR => swapchains::acquire,
+    vkAcquireNextImage2KHR => swapchains::acquire2,
 
     vkCreateShaderModule => programs::create_module,
     vkCreateComputePipelines => programs::create_compute,

@@ -185,6 +185,8 @@ const fn destroyed_type(command: &str) -> ObjectType {
         b"vkDestroyFramebuffer" => ObjectType::FRAMEBUFFER,
         b"vkDestroyAccelerationStructureKHR" => ObjectType::ACCELERATION_STRUCTURE,
         b"vkDestroyAccelerationStructureNV" => ObjectType::ACCELERATION_STRUCTURE_NV,
+        b"vkDestroyRenderPass" => ObjectType::RENDER_PASS,
+        b"vkDestroySwapchainKHR" => ObjectType::SWAPCHAIN,
         b"vkDestroyShaderModule" => ObjectType::SHADER_MODULE,
         b"vkDestroyPipeline" => ObjectType::PIPELINE,
         b"vkDestroyShaderEXT" => ObjectType::SHADER,

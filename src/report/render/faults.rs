@@ -159,8 +159,10 @@ fn address(page: &mut Page, address: &Address, anchor: &str) {
 }
 
 pub fn resource(resource: &Resource) -> [String; 4] {
-    let name =
-        resource.name.as_ref().map_or_else(|| resource.handle.to_string(), |name| format!("\"{name}\""));
+    let name = match &resource.name {
+        Some(name) => format!("{} \"{name}\"", resource.resource_type),
+        None => format!("{} {}", resource.details.description, resource.handle),
+    };
     let place = match (resource.relation, resource.distance.0) {
         (Relation::Contains, _) => format!("at +{}", resource.offset.unwrap_or(Hex(0))),
         (Relation::Before, 0) => "just past it".into(),
@@ -168,14 +170,25 @@ pub fn resource(resource: &Resource) -> [String; 4] {
         (Relation::After, 0) => "just before it".into(),
         (Relation::After, gap) => format!("{} before it", bytes(gap)),
     };
-    let when = resource.destroyed_ms.filter(|_| resource.destroyed);
-    let when = when.map(|ms| format!("{} {}", duration(ms), if ms > 0.0 { "later" } else { "earlier" }));
-    let life = match resource.life {
-        Life::Alive => "alive",
+    [name, bytes(resource.size.0), place, life(resource.life, resource.destroyed_ms)]
+}
+
+/// Such as `destroyed 4 ms earlier`.
+pub fn life(life: Life, destroyed_ms: Option<f64>) -> String {
+    let how = match life {
+        Life::Alive => return "alive".into(),
         Life::Destroyed => "destroyed",
         Life::MemoryFreed => "memory freed",
         Life::Unbound => "unbound",
     };
-    let life = join(" ", [life, &when.unwrap_or_default()]);
-    [format!("{} {name}", resource.resource_type), bytes(resource.size.0), place, life]
+    let when =
+        destroyed_ms.map(|ms| format!("{} {}", duration(ms), if ms > 0.0 { "later" } else { "earlier" }));
+    join(" ", [how, &when.unwrap_or_default()])
+}
+
+/// Such as `"Albedo", 1920x1080 R8G8B8A8_UNORM color image`, with its fate if it is gone.
+pub fn bound_resource(resource: &BoundResource) -> String {
+    let name = resource.name.as_ref().map(|name| format!("\"{name}\"")).unwrap_or_default();
+    let fate = if resource.destroyed { life(resource.life, resource.destroyed_ms) } else { String::new() };
+    join(", ", [&name, &resource.details.description, &fate])
 }

@@ -20,23 +20,41 @@ fn spot(file: &Option<String>, line: Option<u32>, function: &Option<String>) -> 
     )
 }
 
-/// Such as `emit.comp:41 in spawn`.
+/// Such as `emit.comp:41 in spawn`, or without a line `spawn in the compute shader`.
 pub fn place(location: &Location) -> String {
+    if location.line.is_none() && location.spirv_offset.is_some() {
+        // `%4` is the id of a function that has no name.
+        let function = location.function.as_deref().filter(|name| *name != "main" && !name.starts_with('%'));
+        let shader = join(" ", ["the", location.stage.as_deref().unwrap_or_default(), "shader"]);
+        return join(" in ", [function.unwrap_or_default(), &shader]);
+    }
     let named = spot(&location.file, location.line, &location.function);
-    match location.spirv_offset.filter(|_| location.line.is_none()) {
-        Some(offset) => join(" in ", [&format!("SPIR-V offset {offset:#x}"), &named]),
-        None if named.is_empty() => "an unnamed place".into(),
-        None => named,
+    if named.is_empty() { "an unnamed place".into() } else { named }
+}
+
+/// A candidate's place and what it does there.
+fn candidate(location: &Location) -> String {
+    match (location.line, &location.description) {
+        (Some(_), _) => join(", ", [&place(location), &location.reason]),
+        (None, Some(deed)) => format!("{} {deed}", place(location)),
+        (None, None) => format!("{}, in {}", location.reason, place(location)),
     }
 }
 
-/// The source line, or else the SPIR-V; the machine instruction; and the callers.
+/// The source line, or else what it does; the machine instruction; and the callers. Below the first screen, a place
+/// without a line also shows its SPIR-V.
 pub fn details(page: &mut Page, indent: &str, location: &Location) {
+    let is_said = location.method == LocationMethod::Candidate && location.line.is_none();
     match location.excerpt.iter().find(|source| Some(source.line) == location.line) {
         Some(source) => {
             page.line(&format!("{indent}{} | ", source.line), source.text.replace('\t', "    ").trim_end())
         }
-        None => location.spirv_instruction.iter().for_each(|instruction| page.line(indent, instruction)),
+        None => location.description.iter().filter(|_| !is_said).for_each(|deed| page.line(indent, deed)),
+    }
+    if let Some(offset) = location.spirv_offset.filter(|_| location.line.is_none() && indent != VALUE) {
+        // Candidates may begin on the first screen.
+        let instruction = location.spirv_instruction.as_deref().filter(|_| !is_said).unwrap_or_default();
+        page.line(indent, &join(": ", [&format!("at SPIR-V offset {offset:#x}"), instruction]));
     }
     location.machine_instruction.iter().for_each(|instruction| page.line(indent, instruction));
     for caller in location.inlined_at.iter().take(MOST_CALLERS) {
@@ -55,7 +73,7 @@ pub fn first_location(page: &mut Page, suspect: &Suspect) {
     let is_alone = others == 0 || first.rounds.is_some();
     let others = if is_alone { String::new() } else { format!("or {} below", count(others, "other place")) };
     if first.method == LocationMethod::Candidate {
-        page.field("Candidate", &join(", ", [&place(first), &first.reason, &others]));
+        page.field("Candidate", &join(", ", [&candidate(first), &others]));
     } else {
         page.field("Source", &join(", ", [&place(first), &others]));
     }
@@ -70,7 +88,7 @@ pub fn candidates(page: &mut Page, report: &Report) {
         page.heading("Other lines that can cause this");
     }
     for location in others.iter().take(MOST_CANDIDATES) {
-        page.line("  - ", &join(", ", [&place(location), &location.reason]));
+        page.line("  - ", &candidate(location));
         details(page, DETAIL, location);
     }
     page.more(others.len(), MOST_CANDIDATES, "more line");

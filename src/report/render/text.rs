@@ -8,6 +8,7 @@ use anstyle::AnsiColor;
 
 const MOST_OTHER_SUSPECTS: usize = 4;
 const MOST_SHADERS: usize = 6;
+const MOST_ATTACHMENTS: usize = 4;
 const MOST_LEADS: usize = 3;
 const MOST_THREADS: usize = 8;
 const MOST_AWAITED: usize = 3;
@@ -125,16 +126,34 @@ fn first_suspect(page: &mut Page, suspect: &Suspect) {
     } else {
         page.field("Command", &format!("{command}{}", doubt(suspect)));
     }
-    let unnamed = suspect.pipeline_handle.map(|handle| format!("{handle} (no debug name)"));
-    page.field("Pipeline", &suspect.pipeline.clone().or(unnamed).unwrap_or_default());
-    for (index, shader) in suspect.shaders.iter().take(MOST_SHADERS).enumerate() {
-        let name = shader.name.as_ref().map(|name| format!("\"{name}\"")).unwrap_or_default();
-        let hash = shader.hash.as_ref().map(|hash| format!("hash {hash:.16}")).unwrap_or_default();
-        let text = join(", ", [&join(" ", [&shader.stage, &name]), &shader.entry_point, &hash]);
-        page.field(if index == 0 { "Shader" } else { "" }, &text);
+    page.field("Pipeline", &pipeline(suspect));
+    for (index, one) in suspect.shaders.iter().take(MOST_SHADERS).enumerate() {
+        page.field(if index == 0 { "Shader" } else { "" }, &shader(one));
     }
     page.more(suspect.shaders.len(), MOST_SHADERS, "more shader");
+    for (index, Attachment { role, resource }) in
+        suspect.attachments.iter().take(MOST_ATTACHMENTS).enumerate()
+    {
+        page.field(
+            if index == 0 { "Target" } else { "" },
+            &format!("{role}: {}", faults::bound_resource(resource)),
+        );
+    }
+    page.more(suspect.attachments.len(), MOST_ATTACHMENTS, "more attachment");
     source::first_location(page, suspect);
+}
+
+/// Empty for a pipeline that only its shaders name, since they follow it.
+pub fn pipeline(suspect: &Suspect) -> String {
+    let handle = suspect.pipeline_handle.filter(|_| suspect.shaders.is_empty());
+    suspect.pipeline.clone().or(handle.map(|handle| format!("{handle} (no debug name)"))).unwrap_or_default()
+}
+
+/// Such as `compute splat.comp, main, hash 9c3f`.
+pub fn shader(shader: &Shader) -> String {
+    let name = shader.name.as_ref().map(|name| format!("\"{name}\"")).or(shader.source_name.clone());
+    let hash = shader.hash.as_ref().map(|hash| format!("hash {hash:.16}")).unwrap_or_default();
+    join(", ", [&join(" ", [&shader.stage, &name.unwrap_or_default()]), &shader.entry_point, &hash])
 }
 
 fn next_steps(page: &mut Page, verdict: &Verdict) {
@@ -151,7 +170,8 @@ fn other_suspects(page: &mut Page, report: &Report) {
     let Some(others) = report.suspects.get(1..).filter(|others| !others.is_empty()) else { return };
     page.heading("Other suspects");
     for (suspect, place) in others.iter().take(MOST_OTHER_SUSPECTS).zip(2..) {
-        let pipeline = suspect.pipeline.as_ref().map(|name| format!("pipeline {name}")).unwrap_or_default();
+        let named = suspect.pipeline.as_ref().map(|name| format!("pipeline {name}"));
+        let pipeline = named.or(suspect.pipeline_description.clone()).unwrap_or_default();
         let elsewhere = suspect.submission != report.suspects[0].submission;
         let submission = if elsewhere { format!("submission {}", suspect.submission) } else { String::new() };
         let text = join(", ", [&call(suspect), &pipeline, &submission, tree::state_name(suspect.state)]);

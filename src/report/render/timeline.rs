@@ -11,6 +11,9 @@ use anstyle::{AnsiColor, Style};
 const TIME_WIDTH: usize = 10;
 /// Further queues share the last column.
 const MOST_COLUMNS: usize = 6;
+/// A run of more finished submissions than this is folded, but for the last few, which led up to what follows.
+const LONGEST_RUN: usize = 8;
+const KEPT_OF_RUN: usize = 2;
 
 /// Such as `#12 present`.
 pub fn batch_name(batch: &Batch) -> String {
@@ -35,6 +38,7 @@ pub fn wait_name(timeline: &Timeline, wait: &SemaphoreWait) -> String {
             Some((lane, _)) => format!("from #{id} on queue {}", lane.queue),
             None => format!("from #{id}, which is not shown"),
         },
+        (None, _) if wait.acquired => "from an acquired image".into(),
         (None, Some(_)) => "from the host".into(),
         (None, None) => "(no signal recorded)".into(),
     };
@@ -51,10 +55,27 @@ pub fn pending_until(batch: &Batch) -> Option<f64> {
     }
 }
 
+#[derive(Clone, Copy)]
 enum Row<'a> {
     Call(usize, &'a Lane, &'a Batch),
     SeenComplete(usize, &'a Batch),
     Event(&'a Event),
+}
+
+impl Row<'_> {
+    /// It is part of work that went well.
+    fn is_routine(&self) -> bool {
+        match self {
+            Row::Call(.., batch) | Row::SeenComplete(_, batch) => {
+                let is_over = batch.state == WorkState::Finished || batch.kind == BatchKind::Present;
+                is_over && batch.error.is_none() && batch.suspect.is_none()
+            }
+            Row::Event(event) => match event.kind {
+                EventKind::HostWait => event.end_host_ms.is_some_and(|end| end < 0.0),
+                kind => kind == EventKind::HostSignal,
+            },
+        }
+    }
 }
 
 fn rows(timeline: &Timeline) -> Vec<(Option<f64>, Row<'_>)> {
@@ -87,7 +108,7 @@ pub fn timeline(report: &Report, colour: bool) -> String {
         let columns = timeline.lanes.len().min(MOST_COLUMNS);
         let mut chart = Chart { page: &mut page, report, pending: vec![Vec::new(); columns], frame: None };
         chart.header();
-        rows(timeline).into_iter().for_each(|(time, row)| chart.row(time, row));
+        rows(timeline).chunk_by(|a, b| a.1.is_routine() && b.1.is_routine()).for_each(|run| chart.run(run));
     }
     let left_out = [(timeline.more_batches, "submission"), (timeline.more_events, "event")];
     let left_out =
@@ -174,6 +195,38 @@ impl Chart<'_> {
     fn detail(&mut self, style: Style, text: &str) {
         let margin = self.margin("", None) + "  ";
         self.page.hanging(style, [&margin, &format!("{margin}    ")], text);
+    }
+
+    /// Routine rows, or one other.
+    fn run(&mut self, rows: &[(Option<f64>, Row)]) {
+        let is_submission = |&place: &usize| matches!(rows[place].1, Row::Call(.., batch) if batch.kind != BatchKind::Present);
+        let submissions: Vec<_> = (0..rows.len()).filter(is_submission).collect();
+        let hidden = if submissions.len() > LONGEST_RUN { submissions.len() - KEPT_OF_RUN } else { 0 };
+        let (folded, shown) = rows.split_at(if hidden > 0 { submissions[hidden] } else { 0 });
+        let mut ids = Vec::new();
+        for &(_, row) in folded {
+            match row {
+                Row::Call(column, _, batch) => {
+                    ids.push(batch.id);
+                    self.pending[column].extend(pending_until(batch).map(|_| batch.id));
+                }
+                Row::SeenComplete(column, batch) => self.pending[column].retain(|&id| id != batch.id),
+                Row::Event(_) => {}
+            }
+        }
+        if let Some((first, last)) = ids.iter().min().zip(ids.iter().max()) {
+            let text =
+                format!("#{first} to #{last}: {hidden} finished submissions, which analyze --json lists");
+            self.line(Style::new().dimmed(), &folded[0].0.map(time_text).unwrap_or_default(), None, &text);
+        }
+        for &(time, row) in shown {
+            match row {
+                Row::SeenComplete(column, batch) if ids.contains(&batch.id) => {
+                    self.pending[column].retain(|&id| id != batch.id)
+                }
+                _ => self.row(time, row),
+            }
+        }
     }
 
     fn row(&mut self, time: Option<f64>, row: Row) {

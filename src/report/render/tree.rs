@@ -172,10 +172,7 @@ pub fn node_title(node: &Node) -> String {
 
 fn describe(node: &Node) -> String {
     let suspect = node.suspect.filter(|_| is_leading(node)).map(|place| format!("<- suspect {}", place + 1));
-    join(
-        "  ",
-        [&node_title(node), node.pipeline.as_deref().unwrap_or_default(), &suspect.unwrap_or_default()],
-    )
+    join("  ", [&node_title(node), node.pipeline_title(), &suspect.unwrap_or_default()])
 }
 
 fn row(page: &mut Page, depth: u32, state: WorkState, first_suspect: bool, text: &str) {

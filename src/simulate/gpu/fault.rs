@@ -60,7 +60,7 @@ pub fn invent_target(scenario: Scenario, space: &mut AddressSpace) -> Option<Acc
 }
 
 impl Fault {
-    /// `pointers` are the guilty command's push constants, and `invented` is from [`invent_target`].
+    /// `pointers` are the guilty command's push constants and buffer descriptors, and `invented` is from [`invent_target`].
     pub fn new(scenario: Scenario, space: &AddressSpace, pointers: &[u64], invented: Option<Access>) -> Self {
         let access = match scenario {
             Scenario::UseAfterFree | Scenario::Recovered => in_destroyed_buffer(space, pointers),
@@ -102,7 +102,7 @@ fn pointer_into(buffer: &Placement, pointers: &[u64]) -> Option<u64> {
     pointers.iter().copied().find(|pointer| buffer.range.contains(pointer))
 }
 
-/// Prefers a buffer that was pushed, then one whose memory went with it, then the last destroyed.
+/// Prefers a buffer that was pushed or bound, then one whose memory went with it, then the last destroyed.
 fn in_destroyed_buffer(space: &AddressSpace, pointers: &[u64]) -> Option<Access> {
     let candidates = space.gone().filter(|buffer| buffer.may_fault).filter_map(|buffer| {
         let pushed = pointer_into(buffer, pointers);
@@ -119,7 +119,7 @@ fn in_destroyed_buffer(space: &AddressSpace, pointers: &[u64]) -> Option<Access>
     candidates.max_by_key(|&(merit, _)| merit).map(|(_, access)| access)
 }
 
-/// Prefers a buffer that was pushed, then the last bound of those that no pointer can reach. A buffer that
+/// Prefers a buffer that was pushed or bound, then the last bound of those that no pointer can reach. A buffer that
 /// another command was given would put the blame on that command.
 fn past_live_buffer(space: &AddressSpace, pointers: &[u64]) -> Option<Access> {
     let is_fair = |buffer: &Placement| {

@@ -3,7 +3,7 @@
 use super::cue::{Cue, Work};
 use super::memory::Object;
 use ash::vk;
-use std::collections::HashMap;
+use std::collections::{BTreeMap, HashMap};
 
 /// Deeper than any program nests its secondaries. It stops an invalid cycle.
 const MAX_NESTING: u32 = 16;
@@ -17,6 +17,8 @@ pub enum Packet {
     Work(Work, Option<vk::PipelineBindPoint>),
     /// Pipelines or shader objects.
     Bind(Vec<(vk::PipelineBindPoint, Object)>),
+    /// Descriptor sets, each with its number.
+    BindSets(vk::PipelineBindPoint, Vec<(u32, u64)>),
     Barrier,
     Marker(Marker),
     Checkpoint(usize),
@@ -73,6 +75,8 @@ pub struct Outcome {
     pub guilty: Option<Vec<u64>>,
     /// That command's pipeline, or the last bound of its shader objects.
     pub program: Option<Object>,
+    /// The descriptor sets that it had bound.
+    pub sets: Vec<u64>,
 }
 
 pub struct Processor<'a> {
@@ -126,6 +130,8 @@ impl Processor<'_> {
                     if self.cue.strikes(*work, self.due, labels) {
                         outcome.guilty = Some(pushed_pointers(&packets[..index]));
                         outcome.program = point.and_then(|point| last_bound(&packets[..index], point));
+                        outcome.sets =
+                            point.map(|point| bound_sets(&packets[..index], point)).unwrap_or_default();
                     }
                 }
                 Packet::Barrier if hung => return Err(Stalled),
@@ -141,7 +147,11 @@ impl Processor<'_> {
                 Packet::Execute(handles) => {
                     handles.iter().try_for_each(|&handle| self.play(handle, depth + 1, outcome))?;
                 }
-                Packet::Barrier | Packet::Bind(_) | Packet::Marker(_) | Packet::Push { .. } => {}
+                Packet::Barrier
+                | Packet::Bind(_)
+                | Packet::BindSets(..)
+                | Packet::Marker(_)
+                | Packet::Push { .. } => {}
             }
         }
         Ok(())
@@ -157,6 +167,16 @@ fn last_bound(packets: &[Packet], point: vk::PipelineBindPoint) -> Option<Object
         Packet::Bind(bound) => bound.iter().rfind(|(at, _)| *at == point).map(|(_, program)| *program),
         _ => None,
     })
+}
+
+fn bound_sets(packets: &[Packet], point: vk::PipelineBindPoint) -> Vec<u64> {
+    let bound = packets.iter().flat_map(|packet| match packet {
+        Packet::BindSets(at, sets) if *at == point => &sets[..],
+        _ => &[],
+    });
+    let mut by_number = BTreeMap::new();
+    by_number.extend(bound.copied());
+    by_number.into_values().collect()
 }
 
 /// The 64-bit values in the push constants after these packets.

@@ -56,6 +56,7 @@ pub struct Bookkeeping {
     pub late_fences: HashSet<vk::Fence>,
     pub progress: Progress,
     pub resources: Resources,
+    pub sets: super::descriptors::Sets,
     pub space: AddressSpace,
     pub invented_target: Option<Access>,
     /// The pipeline or shader object of the guilty command.

@@ -4,7 +4,7 @@ use super::code::code;
 use super::device::{self, Device};
 use super::instance::{self, Instance};
 use super::process::{guarded, profile};
-use super::{binding_report, checkpoints, commands, device_fault, extensions, fault_reports};
+use super::{binding_report, checkpoints, commands, descriptors, device_fault, extensions, fault_reports};
 use super::{physical, programs, queue, resources, safety_critical, waits};
 use crate::vulkan::loader::{typed, untyped};
 use crate::vulkan::newer::{KHR_DEVICE_FAULT, PushDataInfo};
@@ -97,6 +97,10 @@ commands!(DeviceCommands {
     destroy_shader: vk::PFN_vkDestroyShaderEXT = c"vkDestroyShaderEXT" => programs::destroy_shader;
     bind_pipeline: vk::PFN_vkCmdBindPipeline = c"vkCmdBindPipeline" => programs::bind_pipeline;
     bind_shaders: vk::PFN_vkCmdBindShadersEXT = c"vkCmdBindShadersEXT" => programs::bind_shaders;
+
+    allocate_sets: vk::PFN_vkAllocateDescriptorSets = c"vkAllocateDescriptorSets" => descriptors::allocate;
+    update_sets: vk::PFN_vkUpdateDescriptorSets = c"vkUpdateDescriptorSets" => descriptors::update;
+    bind_sets: vk::PFN_vkCmdBindDescriptorSets = c"vkCmdBindDescriptorSets" => descriptors::bind;
 
     allocate_commands: vk::PFN_vkAllocateCommandBuffers = c"vkAllocateCommandBuffers" => commands::allocate;
     free_commands: vk::PFN_vkFreeCommandBuffers = c"vkFreeCommandBuffers" => commands::free;

@@ -8,6 +8,7 @@ mod binding_report;
 mod checkpoints;
 mod code;
 mod commands;
+mod descriptors;
 mod device;
 mod device_fault;
 mod dispatch;

@@ -30,7 +30,8 @@ fn play(state: &mut Bookkeeping, queue: vk::Queue, batches: &[Batch]) -> Option<
     let outcome = processor.run(batches);
     state.progress.submissions += 1;
     outcome.markers.iter().for_each(|marker| state.resources.write(marker));
-    let Some(pointers) = outcome.guilty else { return state.storm };
+    let Some(mut pointers) = outcome.guilty else { return state.storm };
+    pointers.extend(state.sets.addresses(&outcome.sets));
     let mut fault = Fault::new(plan.simulation.scenario, &state.space, &pointers, state.invented_target);
     if profile().precision == Precision::Page {
         fault = fault.on_a_page(state.invented_target);

@@ -1,11 +1,11 @@
 //! Lists what happened beside the queues.
 
 use super::Sources;
-use crate::analysis::reconstruct::enum_names;
 use crate::analysis::reconstruct::incident::{Occasion, Record};
 use crate::analysis::reconstruct::logged_faults::{Account, Whose};
 use crate::analysis::reconstruct::objects::{self, clip};
-use crate::analysis::reconstruct::sync::is_signal;
+use crate::analysis::reconstruct::sync::{is_acquire, is_signal};
+use crate::analysis::reconstruct::{descriptions, enum_names};
 use crate::format::model::*;
 use crate::report::{Event, EventKind, FaultSource, Relation, units};
 use std::cmp::Reverse;
@@ -102,7 +102,7 @@ impl<'a> Sources<'a, '_> {
     fn life(&self, object: &Object) -> impl Iterator<Item = Event> {
         let title = match objects::name(object) {
             Some(name) => format!("{} \"{name}\"", objects::noun(object)),
-            None => objects::title(object),
+            None => format!("{} {:#x}", descriptions::among(self.commands.objects, object), object.handle.0),
         };
         let created = self.event(EventKind::Created, object.created, format!("{title} created"));
         let destroyed = |time| self.event(EventKind::Destroyed, time, format!("{title} destroyed"));
@@ -147,7 +147,7 @@ impl<'a> Sources<'a, '_> {
                 (None, ObjectType::DEVICE) => "the device".into(),
                 (None, other) => format!("{} {:#x}", objects::type_noun(other), target.handle.0),
             };
-            if target.object_type == ObjectType::SEMAPHORE {
+            if target.object_type == ObjectType::SEMAPHORE && !is_acquire(call) {
                 format!("{title} = {}", target.value)
             } else {
                 title

@@ -45,7 +45,7 @@ impl<'a> Sources<'a, '_> {
         let waits = |index: usize| links.waits(index).take(MOST_SEMAPHORES);
         let host_signals =
             chosen.iter().flat_map(|&index| waits(index)).filter_map(|(_, signaller)| match signaller? {
-                Signaller::Host(call) => Some(call),
+                Signaller::Host(call) | Signaller::Acquire(call) => Some(call),
                 Signaller::Submission(_) => None,
             });
         let start = chosen.iter().map(|&index| self.facts.submissions[index].time).min();
@@ -68,9 +68,12 @@ impl<'a> Sources<'a, '_> {
                     _ => None,
                 },
                 host_signal: match signaller {
-                    Some(Signaller::Host(call)) => events.places.get(&call).copied(),
+                    Some(Signaller::Host(call) | Signaller::Acquire(call)) => {
+                        events.places.get(&call).copied()
+                    }
                     _ => None,
                 },
+                acquired: matches!(signaller, Some(Signaller::Acquire(_))),
             };
             let signals = submission.signals.iter().take(MOST_SEMAPHORES);
             let seen_complete = submission.finished.into_iter().chain(submission.signalled).min();

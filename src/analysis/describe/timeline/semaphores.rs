@@ -1,7 +1,7 @@
 //! Ties each wait for a semaphore to the signal that ends it.
 
 use crate::analysis::reconstruct::objects::{self, ERROR_DEVICE_LOST, Objects};
-use crate::analysis::reconstruct::sync::is_signal;
+use crate::analysis::reconstruct::sync::{is_acquire, is_signal};
 use crate::format::model::*;
 use crate::report::{Hex, Semaphore};
 use std::collections::{BTreeMap, HashMap};
@@ -11,6 +11,8 @@ pub enum Signaller {
     Submission(SubmissionId),
     /// An index into the host calls.
     Host(usize),
+    /// Likewise, for a call that acquired a swapchain's image.
+    Acquire(usize),
 }
 
 /// Drivers reuse handles.
@@ -20,7 +22,7 @@ pub struct Links<'a, 'o> {
     facts: &'a Facts,
     objects: &'o Objects<'a>,
     /// By the index of the submission, and of the wait in it.
-    binary: HashMap<(usize, usize), SubmissionId>,
+    binary: HashMap<(usize, usize), Signaller>,
     /// By the value signalled.
     timelines: HashMap<Identity, BTreeMap<u64, Signaller>>,
 }
@@ -30,7 +32,16 @@ impl<'a, 'o> Links<'a, 'o> {
         let mut this = Self { facts, objects, binary: HashMap::new(), timelines: HashMap::new() };
         // A binary semaphore's signal is submitted before its wait, which uses it up.
         let mut unused = HashMap::new();
+        let mut acquires: Vec<_> =
+            facts.host_calls.iter().enumerate().filter(|(_, call)| is_acquire(call)).collect();
+        acquires.sort_by_key(|(_, call)| call.began);
+        let mut acquires = acquires.into_iter().peekable();
         for (index, submission) in facts.submissions.iter().enumerate() {
+            while let Some((place, call)) = acquires.next_if(|(_, call)| call.began <= submission.time) {
+                for target in &call.targets {
+                    unused.insert(this.identity(target.handle, call.began), Signaller::Acquire(place));
+                }
+            }
             for (place, wait) in submission.waits.iter().enumerate() {
                 if let Some(signaller) = unused.remove(&this.identity(wait.semaphore, submission.time)) {
                     this.binary.insert((index, place), signaller);
@@ -43,11 +54,16 @@ impl<'a, 'o> Links<'a, 'o> {
                 if this.is_timeline(signal, submission.time) {
                     this.add(signal, submission.time, Signaller::Submission(submission.id));
                 } else {
-                    unused.insert(this.identity(signal.semaphore, submission.time), submission.id);
+                    unused.insert(
+                        this.identity(signal.semaphore, submission.time),
+                        Signaller::Submission(submission.id),
+                    );
                 }
             }
         }
-        for (index, call) in facts.host_calls.iter().enumerate().filter(|(_, call)| is_signal(call)) {
+        for (index, call) in
+            facts.host_calls.iter().enumerate().filter(|(_, call)| is_signal(call) && !is_acquire(call))
+        {
             for target in call.targets.iter().filter(|target| target.object_type == ObjectType::SEMAPHORE) {
                 let signal = SemaphoreValue { semaphore: target.handle, value: target.value };
                 this.add(signal, call.began, Signaller::Host(index));
@@ -67,7 +83,7 @@ impl<'a, 'o> Links<'a, 'o> {
         submission.waits.iter().enumerate().map(move |(place, &wait)| {
             let signaller = match self.is_timeline(wait, submission.time) {
                 true => self.first_to_reach(wait, submission.time),
-                false => self.binary.get(&(index, place)).copied().map(Signaller::Submission),
+                false => self.binary.get(&(index, place)).copied(),
             };
             (wait, signaller)
         })

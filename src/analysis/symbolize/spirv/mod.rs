@@ -9,6 +9,7 @@ mod compiler;
 mod debug;
 mod fit;
 mod loops;
+mod name;
 mod operands;
 mod source;
 #[cfg(test)]

@@ -1,5 +1,4 @@
 #version 450
-#extension GL_EXT_buffer_reference : require
 
 layout(local_size_x = 64) in;
 
@@ -8,13 +7,12 @@ struct Particle {
     vec4 velocity;
 };
 
-layout(buffer_reference, std430) writeonly buffer Pool {
+layout(set = 0, binding = 0, std430) writeonly buffer Pool {
     Particle items[];
-};
+} pool;
 
 layout(push_constant) uniform Emitter {
-    Pool pool;
-    // The demo passes 0, so its stale pointer is never followed.
+    // The demo passes 0, so its stale descriptor is never used.
     uint count;
 };
 

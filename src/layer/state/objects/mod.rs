@@ -5,6 +5,7 @@ mod names;
 pub mod programs;
 mod resources;
 mod spool;
+mod swapchains;
 
 use crate::format::model::*;
 use crate::journal::log::Logged;
@@ -67,7 +68,7 @@ impl Objects {
 
     /// Gives the object its id and time.
     pub fn create(&mut self, object: Object) {
-        // Some objects, such as swapchain images, end without a call that names them.
+        // Some objects, such as the images of shared swapchains, end without a call that names them.
         self.destroy(object.object_type, object.handle);
         let object = self.born(object);
         self.live.insert((object.object_type, object.handle), object);
@@ -76,6 +77,9 @@ impl Objects {
     pub fn destroy(&mut self, object_type: ObjectType, handle: Handle) {
         self.programs.forget((object_type, handle));
         let object = self.live.remove(&(object_type, handle));
+        if let Some(swapchain) = object.as_ref().filter(|_| object_type == ObjectType::SWAPCHAIN) {
+            self.destroy_swapchain_images(swapchain.id);
+        }
         self.bury(object);
     }
 

@@ -29,7 +29,7 @@ fn node(node: &Node) -> Row {
     let is_group = matches!(node.kind, NodeKind::CommandBuffer | NodeKind::Label);
     let size = if is_group { count(node.actions, "command") } else { String::new() };
     let omitted = if node.kind == NodeKind::Omitted { "not listed" } else { "" };
-    let remark = join(", ", [node.pipeline.as_deref().unwrap_or_default(), &size, omitted]);
+    let remark = join(", ", [node.pipeline_title(), &size, omitted]);
     Row(node.depth + 2, Some(node.state), escape(&tree::node_title(node)), escape(&remark), node.suspect)
 }
 
