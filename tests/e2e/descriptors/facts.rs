@@ -28,7 +28,7 @@ fn list(value: &Value) -> impl DoubleEndedIterator<Item = &Value> {
 }
 
 fn number(value: &Value) -> u64 {
-    value.as_u64().unwrap_or_else(|| value.as_str().unwrap().parse().unwrap())
+    value.as_u64().unwrap_or_else(|| u64::from_str_radix(&value.as_str().unwrap()[2..], 16).unwrap())
 }
 
 impl Facts {
