@@ -31,8 +31,8 @@ const RENDERERS: [fn(&Report) -> String; 6] = [
     Report::to_perfetto_trace,
 ];
 
-/// A file as it is or, after a separator, sections: each a tag and an expanded body. Those get their compression
-/// and their checksums here, since no mutation would get past either.
+/// A file as it is or, after a separator, sections: each a tag, a version and an expanded body. Those get their
+/// compression and their checksums here, since no mutation would get past either.
 pub fn dump(input: &[u8]) -> Option<Report> {
     let packed = input.strip_prefix(SEPARATOR).map(|sections| format::forge::file(parts(sections)));
     let dump = Dump::read(packed.as_deref().unwrap_or(input)).ok()?;

@@ -35,7 +35,7 @@ fn a_copy_keeps_them_byte_for_byte() {
     Dump::read(newer_dump(&sample()).as_slice()).unwrap().write(&mut copy).unwrap();
     let mut sections = spec::parse(&copy);
     assert_eq!(spec::content(&sections), content_of(&sample()));
-    sections.retain(|section| section.tag == "NEWS" || section.version == 2);
+    sections.retain(|section| section.tag == "NEWS" || (section.tag == "DEVI" && section.version == 2));
     assert_eq!(sections, from_the_future());
 }
 

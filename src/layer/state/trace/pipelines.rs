@@ -190,9 +190,10 @@ impl<'t, 'a, Info: PipelineInfo<'a>> Batch<'t, 'a, Info> {
         }
         for ((&pipeline, info), &is_rewritten) in pipelines.iter().zip(self.originals).zip(&self.is_rewritten)
         {
-            // SAFETY: the promise made to `plan`.
-            let is_traced_library =
-                || unsafe { info.is_library() && (is_rewritten || self.links_traced_library(info)) };
+            let is_traced_library = || {
+                // SAFETY: the promise made to `plan`.
+                unsafe { info.is_library() && (is_rewritten || self.links_traced_library(info)) }
+            };
             if !pipeline.is_null() && is_traced_library() {
                 lock(&self.tracer.libraries).insert(pipeline);
             }
