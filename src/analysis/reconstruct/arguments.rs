@@ -174,15 +174,19 @@ impl<'a> Arguments<'a, '_, '_> {
             None => count(barriers, "barrier"),
         };
 
-        let mut images: Vec<_> = of_type(ObjectType::IMAGE).map(|image| self.words(&image)).collect();
+        let is_known = |value: &Value| object(self.commands, self.step, value).is_some();
+        let mut images: Vec<_> =
+            of_type(ObjectType::IMAGE).filter(is_known).map(|image| self.words(&image)).collect();
         let layouts = self.find("oldLayout").zip(self.find("newLayout"));
+        // They are those of the first image.
+        let layouts = layouts.filter(|_| of_type(ObjectType::IMAGE).next().as_ref().is_some_and(is_known));
         if let Some((first, (old, new))) =
             images.first_mut().zip(layouts.filter(|(old, new)| old.value != new.value))
         {
             *first += &format!(" {} -> {}", self.words(&old), self.words(&new));
         }
         let mut resources = images;
-        resources.extend(of_type(ObjectType::BUFFER).map(|buffer| self.words(&buffer)));
+        resources.extend(of_type(ObjectType::BUFFER).filter(is_known).map(|buffer| self.words(&buffer)));
         resources.dedup();
         vec![stages, few(resources, ", ")]
     }

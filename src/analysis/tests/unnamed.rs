@@ -57,7 +57,7 @@ fn a_verdict_describes_a_resource_and_leaves_its_handle_out() {
     let mut facts = fault_during(POOL + 0x3000, vec![push(POOL), dispatch(1)]);
     facts.buffer("", POOL, MIB).destroy(96).detail = ObjectDetail::Buffer { flags: 0, usage: 0x22 };
     let report = facts.report();
-    report.assert_says("a 1 MiB storage buffer, destroyed 4 ms before");
+    report.assert_says("offset 0x3000 of a 1 MiB storage buffer");
     report.assert_says("points to the 1 MiB storage buffer");
     assert_eq!(report.first_resource().details.usage, ["transfer_dst", "storage_buffer"]);
 
@@ -65,7 +65,7 @@ fn a_verdict_describes_a_resource_and_leaves_its_handle_out() {
     let range = AddressRange { base: GpuAddress(POOL), size: MIB, ..Default::default() };
     image(&mut facts, Format::R32_UINT, Usage::STORAGE | Usage::SAMPLED).destroy(96).ranges.push(range);
     let report = facts.report();
-    report.assert_says("The GPU wrote to a 512x512 R32_UINT storage image, destroyed 4 ms before");
+    report.assert_says("The GPU wrote to a 512x512 R32_UINT storage image");
     assert_eq!(report.first_resource().details.extent, Some([512, 512, 1]));
 }
 
