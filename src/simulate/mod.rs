@@ -18,3 +18,6 @@ pub use simulation::Simulation;
 
 /// Carries a [`Simulation`] from the agent to the layer, in its `Display` form.
 pub const VARIABLE: &str = "VKFAULT_SIMULATE";
+/// If it is set, the real driver keeps every buffer and allocation until the device ends. The demo sets it, so that
+/// its stale descriptor is stale only to the layers above.
+pub const KEEP_VARIABLE: &str = "VKFAULT_SIMULATE_KEEP";

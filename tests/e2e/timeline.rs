@@ -107,8 +107,10 @@ fn each_present_of_vkcube_waits_for_its_frame() {
     sandbox.run(&vkcube.captured(&["--simulate", "hang"]));
     let drawn = Drawn::of(&sandbox, "crash.vkfault");
     drawn.assert_shows(&["submit, finished", "present", "submit, in flight", "showed the device lost"]);
-    let flows = drawn.flows();
-    assert!(flows.len() >= 2, "{}", drawn.text);
+    // The others lead from an acquire, which is no submission and so has no frame.
+    let (flows, acquires): (Vec<_>, Vec<_>) =
+        drawn.flows().into_iter().partition(|[from, _]| !from["frame"].is_null());
+    assert!(flows.len() >= 2 && acquires.len() >= 2, "{}", drawn.text);
     for [drawing, present] in flows {
         assert_eq!(drawing["frame"], present["frame"]);
         assert_eq!(present["state"], "unknown");

@@ -14,7 +14,6 @@ pub struct Gpu {
     device: ash::Device,
     debug: debug_utils::Device,
     queue: vk::Queue,
-    has_partial_binding: bool,
     memory: vk::PhysicalDeviceMemoryProperties,
     pool: vk::CommandPool,
     set_layout: vk::DescriptorSetLayout,
@@ -27,7 +26,6 @@ pub struct Gpu {
 
 struct Instance {
     api: ash::Instance,
-    version: u32,
     /// Keeps the loader mapped.
     _entry: ash::Entry,
 }
@@ -35,7 +33,6 @@ struct Instance {
 struct Candidate {
     gpu: vk::PhysicalDevice,
     family: u32,
-    has_partial_binding: bool,
     is_hardware: bool,
 }
 
@@ -65,7 +62,7 @@ impl Instance {
                 .enabled_extension_names(&extensions);
             match entry.create_instance(&info, None) {
                 Err(vk::Result::ERROR_INCOMPATIBLE_DRIVER) => Err(Error::NoGpu),
-                created => Ok(Self { api: created?, version, _entry: entry }),
+                created => Ok(Self { api: created?, _entry: entry }),
             }
         }
     }
@@ -79,19 +76,13 @@ impl Instance {
                     .iter()
                     .position(|family| family.queue_flags.contains(vk::QueueFlags::COMPUTE))?;
                 let properties = self.api.get_physical_device_properties(gpu);
-                let mut features = vk::PhysicalDeviceVulkan12Features::default();
-                if self.version.min(properties.api_version) >= vk::API_VERSION_1_2 {
-                    let mut all = vk::PhysicalDeviceFeatures2::default().push_next(&mut features);
-                    self.api.get_physical_device_features2(gpu, &mut all);
-                }
                 Some(Candidate {
                     gpu,
                     family: family as u32,
-                    has_partial_binding: features.descriptor_binding_partially_bound == vk::TRUE,
                     is_hardware: properties.device_type != vk::PhysicalDeviceType::CPU,
                 })
             });
-            candidates.min_by_key(|candidate| (!candidate.has_partial_binding, !candidate.is_hardware))
+            candidates.min_by_key(|candidate| !candidate.is_hardware)
         }
     }
 }
@@ -106,15 +97,10 @@ impl Drop for Instance {
 impl Gpu {
     pub fn open() -> Result<Self, Error> {
         let instance = Instance::create()?;
-        let Candidate { gpu, family, has_partial_binding, .. } = instance.best_gpu().ok_or(Error::NoGpu)?;
+        let Candidate { gpu, family, .. } = instance.best_gpu().ok_or(Error::NoGpu)?;
         let queues =
             [vk::DeviceQueueCreateInfo::default().queue_family_index(family).queue_priorities(&[1.0])];
-        let mut features =
-            vk::PhysicalDeviceVulkan12Features::default().descriptor_binding_partially_bound(true);
-        let mut info = vk::DeviceCreateInfo::default().queue_create_infos(&queues);
-        if has_partial_binding {
-            info = info.push_next(&mut features);
-        }
+        let info = vk::DeviceCreateInfo::default().queue_create_infos(&queues);
         let constants = [vk::PushConstantRange::default()
             .stage_flags(vk::ShaderStageFlags::COMPUTE)
             .size(PUSH_CONSTANT_BYTES)];
@@ -126,7 +112,6 @@ impl Gpu {
             let mut opened = Self {
                 debug: debug_utils::Device::new(&instance.api, &device),
                 queue: device.get_device_queue(family, 0),
-                has_partial_binding,
                 memory: instance.api.get_physical_device_memory_properties(gpu),
                 pool: vk::CommandPool::null(),
                 set_layout: vk::DescriptorSetLayout::null(),
@@ -149,15 +134,10 @@ impl Gpu {
         let binding =
             vk::DescriptorSetLayoutBinding::default().descriptor_type(DESCRIPTOR_TYPE).descriptor_count(1);
         let bindings = [binding.stage_flags(vk::ShaderStageFlags::COMPUTE)];
-        let mut flags = vk::DescriptorSetLayoutBindingFlagsCreateInfo::default()
-            .binding_flags(&[vk::DescriptorBindingFlags::PARTIALLY_BOUND]);
-        let mut layout = vk::DescriptorSetLayoutCreateInfo::default().bindings(&bindings);
-        if self.has_partial_binding {
-            layout = layout.push_next(&mut flags);
-        }
+        let layout = vk::DescriptorSetLayoutCreateInfo::default().bindings(&bindings);
         let sizes = [vk::DescriptorPoolSize { ty: DESCRIPTOR_TYPE, descriptor_count: 1 }];
         let pool = vk::DescriptorPoolCreateInfo::default().max_sets(1).pool_sizes(&sizes);
-        // SAFETY: the flag is set only with its feature, and the pool has room for the set.
+        // SAFETY: the pool has room for the set.
         unsafe {
             self.set_layout = self.device.create_descriptor_set_layout(&layout, None)?;
             self.set_pool = self.device.create_descriptor_pool(&pool, None)?;
@@ -167,11 +147,6 @@ impl Gpu {
             self.set = self.device.allocate_descriptor_sets(&info)?[0];
         }
         Ok(())
-    }
-
-    /// Whether a descriptor that no invocation uses may be invalid.
-    pub fn has_partial_binding(&self) -> bool {
-        self.has_partial_binding
     }
 
     fn name(&self, object: impl vk::Handle, name: &CStr) -> VkResult<()> {

@@ -3,7 +3,7 @@
 mod gpu;
 mod program;
 
-use crate::{Dump, agent};
+use crate::{Dump, agent, simulate};
 use std::process::ExitCode;
 
 /// The hidden subcommand that runs [`run_program`].
@@ -16,6 +16,8 @@ pub fn run() -> ExitCode {
 
 /// Runs the built-in program in this process.
 pub fn run_program() -> ExitCode {
+    // SAFETY: this process has started no thread yet.
+    unsafe { std::env::set_var(simulate::KEEP_VARIABLE, "1") };
     exit_code(program::play().map_err(Into::into))
 }
 

@@ -1,7 +1,7 @@
 //! The small Vulkan program that `vkfault demo` captures.
 //!
 //! It has the classic bug: a level is unloaded, and its buffer stays in the particle emitter's descriptor set.
-//! The shader is told to emit nothing, so only the simulated driver ever faults.
+//! The shader is told to emit nothing and the real driver keeps the buffer, so only the simulated one ever faults.
 
 use super::gpu::Gpu;
 use ash::vk;
@@ -31,9 +31,7 @@ pub enum Error {
 pub fn play() -> Result<(), Error> {
     let mut gpu = Gpu::open()?;
     let cloth = gpu.pipeline(c"SimulateCloth", IDLE_SHADER)?;
-    // Only a partially bound descriptor may be stale while a shader declares it. Other GPUs get an idle shader.
-    let emit =
-        gpu.pipeline(c"EmitParticles", if gpu.has_partial_binding() { EMIT_SHADER } else { IDLE_SHADER })?;
+    let emit = gpu.pipeline(c"EmitParticles", EMIT_SHADER)?;
     let tonemap = gpu.pipeline(c"Tonemap", IDLE_SHADER)?;
 
     let pool = gpu.create_buffer(c"ParticlePool", POOL_SIZE)?;

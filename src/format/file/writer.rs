@@ -93,7 +93,8 @@ impl<'a> Plan<'a> {
         }
 
         let rest = limits.total.quarters(1);
-        let mut notes = Packer::new(limits, Cost { memory: (rest.memory / 2).min(QUOTED_MEMORY / 4), ..rest });
+        let mut notes =
+            Packer::new(limits, Cost { memory: (rest.memory / 2).min(QUOTED_MEMORY / 4), ..rest });
         notes.list(&gaps);
         if let Some((_, parts)) = plan.known.iter_mut().find(|(section_type, _)| *section_type == GAPS) {
             parts.append(&mut notes.parts);

@@ -1,5 +1,6 @@
 //! The life of a device, and what the layer knows of it.
 
+use super::descriptors::Sets;
 use super::dispatch::DeviceCommands;
 use super::extensions::{self, Enabled};
 use super::fault_reports::ReportQueue;
@@ -18,6 +19,8 @@ use crate::vulkan::loader::{Position, dispatch_key, typed};
 use ash::vk::{self, Handle};
 use std::collections::{HashMap, HashSet};
 use std::ffi::CStr;
+use std::mem::take;
+use std::ptr::null;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Arc, Mutex, OnceLock};
 
@@ -56,7 +59,10 @@ pub struct Bookkeeping {
     pub late_fences: HashSet<vk::Fence>,
     pub progress: Progress,
     pub resources: Resources,
-    pub sets: super::descriptors::Sets,
+    /// What the program has destroyed, and the real driver still has.
+    pub kept_buffers: Vec<vk::Buffer>,
+    pub kept_memory: Vec<vk::DeviceMemory>,
+    pub sets: Sets,
     pub space: AddressSpace,
     pub invented_target: Option<Access>,
     /// The pipeline or shader object of the guilty command.
@@ -219,6 +225,14 @@ pub unsafe extern "system" fn destroy(handle: vk::Device, allocator: *const vk::
             if device.is_lost() {
                 // The program believes that nothing runs any more.
                 let _ = device.next.device_idle?(handle);
+            }
+            let kept = device.update(|state| (take(&mut state.kept_buffers), take(&mut state.kept_memory)));
+            let (buffers, memory) = kept.unwrap_or_default();
+            for buffer in buffers {
+                device.next.destroy_buffer?(handle, buffer, null());
+            }
+            for memory in memory {
+                device.next.free_memory?(handle, memory, null());
             }
             device.next.destroy.map(|next| next(handle, allocator))
         });

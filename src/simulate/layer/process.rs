@@ -3,7 +3,7 @@
 use crate::os::threads;
 use crate::simulate::gpu::cue::Cue;
 use crate::simulate::profile::{self, Profile};
-use crate::simulate::{Simulation, VARIABLE};
+use crate::simulate::{KEEP_VARIABLE, Simulation, VARIABLE};
 use std::collections::BTreeMap;
 use std::io::Write;
 use std::panic::{AssertUnwindSafe, catch_unwind};
@@ -42,6 +42,7 @@ impl<T> Registry<T> {
 pub struct Plan {
     pub simulation: Simulation,
     pub cue: Mutex<Cue>,
+    pub keeps_resources: bool,
     process_id: u32,
 }
 
@@ -54,7 +55,8 @@ pub fn plan() -> Option<&'static Plan> {
             parsed.inspect_err(|why| tell(&format!("nothing is simulated: {VARIABLE}: {why}"))).ok()?;
         threads::on_exit(tell_of_missed_cue);
         let cue = Mutex::new(Cue::new(simulation.label.clone()));
-        Some(Plan { simulation, cue, process_id: std::process::id() })
+        let keeps_resources = std::env::var_os(KEEP_VARIABLE).is_some();
+        Some(Plan { simulation, cue, keeps_resources, process_id: std::process::id() })
     };
     PLAN.get_or_init(read).as_ref()
 }

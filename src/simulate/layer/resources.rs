@@ -4,6 +4,7 @@
 //! once.
 
 use super::device::{Device, call, run};
+use super::process::plan;
 use crate::simulate::gpu::memory::{Object, Resource};
 use crate::simulate::gpu::processor::Marker;
 use crate::vulkan::{array, chain};
@@ -116,6 +117,11 @@ pub unsafe extern "system" fn allocate_memory(
     }
 }
 
+/// A program's own allocator may be gone by the time that the device ends.
+fn is_kept(allocator: *const vk::AllocationCallbacks) -> bool {
+    allocator.is_null() && plan().is_some_and(|plan| plan.keeps_resources)
+}
+
 pub unsafe extern "system" fn free_memory(
     handle: vk::Device,
     memory: vk::DeviceMemory,
@@ -128,6 +134,9 @@ pub unsafe extern "system" fn free_memory(
                 state.resources.allocations.remove(&memory);
                 state.space.destroy(Object::of(memory));
             });
+            if is_kept(allocator) {
+                return device.update(|state| state.kept_memory.push(memory));
+            }
             device.next.free_memory.map(|next| next(handle, memory, allocator))
         });
     }
@@ -225,6 +234,9 @@ pub unsafe extern "system" fn destroy_buffer(
                 state.resources.buffers.remove(&buffer);
                 state.space.destroy(Object::of(buffer));
             });
+            if is_kept(allocator) {
+                return device.update(|state| state.kept_buffers.push(buffer));
+            }
             device.next.destroy_buffer.map(|next| next(handle, buffer, allocator))
         });
     }
