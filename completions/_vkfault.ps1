@@ -43,6 +43,7 @@ Register-ArgumentCompleter -Native -CommandName 'vkfault' -ScriptBlock {
             [CompletionResult]::new('-o', '-o', [CompletionResultType]::ParameterName, 'The dump''s path, or a folder for it; a missing folder is made. A name that is taken gets a number')
             [CompletionResult]::new('--output', '--output', [CompletionResultType]::ParameterName, 'The dump''s path, or a folder for it; a missing folder is made. A name that is taken gets a number')
             [CompletionResult]::new('--markers', '--markers', [CompletionResultType]::ParameterName, 'How finely to follow the GPU''s progress. The default is `commands`, and fewer on Intel, where each marker stalls the GPU')
+            [CompletionResult]::new('--call-stacks', '--call-stacks', [CompletionResultType]::ParameterName, 'Which of the program''s Vulkan calls keep their CPU call stack')
             [CompletionResult]::new('--watchdog', '--watchdog', [CompletionResultType]::ParameterName, 'Write a dump when submitted work has not advanced for this long, and a provisional one after a second; 0 or off for neither [default: 10, or 120 while a CPU device may be compiling]')
             [CompletionResult]::new('--trace-shaders', '--trace-shaders', [CompletionResultType]::ParameterName, 'Rewrite shaders so that a dump names the line, which is slow. PATTERN limits that to a hash, a source file or an entry point; `*` stands for any text, and commas separate alternatives')
             [CompletionResult]::new('--simulate', '--simulate', [CompletionResultType]::ParameterName, 'Pretend a fault such as use-after-free, out-of-bounds or hang, without harm to the GPU: as the driver PROFILE would report it, in an early frame or inside the debug label LABEL')
@@ -62,7 +63,7 @@ Register-ArgumentCompleter -Native -CommandName 'vkfault' -ScriptBlock {
         }
         'vkfault;analyze' {
             [CompletionResult]::new('--format', '--format', [CompletionResultType]::ParameterName, 'The form of the report')
-            [CompletionResult]::new('--symbols', '--symbols', [CompletionResultType]::ParameterName, 'Search DIR for unstripped shaders, code objects and source files; may be repeated')
+            [CompletionResult]::new('--symbols', '--symbols', [CompletionResultType]::ParameterName, 'Search DIR for unstripped shaders, code objects, source files and the program''s debug files; may be repeated')
             [CompletionResult]::new('--kernel-log', '--kernel-log', [CompletionResultType]::ParameterName, 'Add the output of dmesg or journalctl -k to the dump; - for standard input')
             [CompletionResult]::new('-o', '-o', [CompletionResultType]::ParameterName, 'Write the report to FILE instead of standard output')
             [CompletionResult]::new('--output', '--output', [CompletionResultType]::ParameterName, 'Write the report to FILE instead of standard output')

@@ -42,6 +42,9 @@ complete -c vkfault -n "__fish_vkfault_using_subcommand capture" -s o -l output 
 complete -c vkfault -n "__fish_vkfault_using_subcommand capture" -l markers -d 'How finely to follow the GPU\'s progress. The default is `commands`, and fewer on Intel, where each marker stalls the GPU' -r -f -a "commands\t'Each draw, dispatch and copy'
 labels\t'Each debug label, which costs less'
 off\t'Only whole submissions'"
+complete -c vkfault -n "__fish_vkfault_using_subcommand capture" -l call-stacks -d 'Which of the program\'s Vulkan calls keep their CPU call stack' -r -f -a "resources\t'Creating and destroying buffers, images, allocations and pipelines'
+commands\t'Recording each draw, dispatch and copy too, which costs more'
+off\t'None'"
 complete -c vkfault -n "__fish_vkfault_using_subcommand capture" -l watchdog -d 'Write a dump when submitted work has not advanced for this long, and a provisional one after a second; 0 or off for neither [default: 10, or 120 while a CPU device may be compiling]' -r
 complete -c vkfault -n "__fish_vkfault_using_subcommand capture" -l trace-shaders -d 'Rewrite shaders so that a dump names the line, which is slow. PATTERN limits that to a hash, a source file or an entry point; `*` stands for any text, and commas separate alternatives' -r
 complete -c vkfault -n "__fish_vkfault_using_subcommand capture" -l simulate -d 'Pretend a fault such as use-after-free, out-of-bounds or hang, without harm to the GPU: as the driver PROFILE would report it, in an early frame or inside the debug label LABEL' -r
@@ -55,7 +58,7 @@ complete -c vkfault -n "__fish_vkfault_using_subcommand analyze" -l format -d 'T
 json\t'For programs'
 html\t'One self-contained page, to attach to a bug'
 sentry\t'An envelope for `sentry-cli send-envelope`'"
-complete -c vkfault -n "__fish_vkfault_using_subcommand analyze" -l symbols -d 'Search DIR for unstripped shaders, code objects and source files; may be repeated' -r -F
+complete -c vkfault -n "__fish_vkfault_using_subcommand analyze" -l symbols -d 'Search DIR for unstripped shaders, code objects, source files and the program\'s debug files; may be repeated' -r -F
 complete -c vkfault -n "__fish_vkfault_using_subcommand analyze" -l kernel-log -d 'Add the output of dmesg or journalctl -k to the dump; - for standard input' -r -F
 complete -c vkfault -n "__fish_vkfault_using_subcommand analyze" -s o -l output -d 'Write the report to FILE instead of standard output' -r -F
 complete -c vkfault -n "__fish_vkfault_using_subcommand analyze" -l json -d 'Short for --format json'

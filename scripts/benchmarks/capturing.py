@@ -53,6 +53,17 @@ def compare(scratch: Path, peers: Sequence[list[str]], workloads: Sequence[str])
             print(f"  {name:38}{ratios[0]:24}{ratios[1]}")
 
 
+def stacks(scratch: Path, _: Sequence[list[str]]) -> None:
+    game = str(scratch / "game")
+    subprocess.run(["g++", "-O2", "-fomit-frame-pointer", "-o", game, "tests/native/game.cpp", "-lvulkan"], check=True)
+    print("ns that a stack of about 20 calls adds")
+    for place, way in [("on the thread's stack", "bench"), ("on a fiber", "bench-fiber")]:
+        program = on_driver("radv", game, way)
+        variants = {mode: capture(scratch, "--call-stacks", mode) + program for mode in ("off", "resources")}
+        turns = [turn for _process in range(PROCESSES) for turn in take_turns(variants)]
+        print(f"  {place:38}{spread([turn['resources'][0] - turn['off'][0] for turn in turns], 0)}")
+
+
 @contextmanager
 def screen() -> Iterator[list[str]]:
     """The words that put a program on an X server of its own. A window that another covers is cheaper to draw."""

@@ -11,6 +11,7 @@ import capturing
 CASES = {
     "recording": capturing.recording,
     "descriptors": capturing.descriptors,
+    "stacks": capturing.stacks,
     "vkcube": capturing.vkcube,
     "start-up": capturing.start_up,
     "memory": capturing.memory,

@@ -9,6 +9,7 @@ mod abandoned;
 mod collect;
 mod kernel;
 mod launch;
+pub mod naming;
 mod output;
 mod recover;
 mod session;
@@ -16,7 +17,7 @@ mod uploads;
 mod watch;
 
 use crate::format::model::MarkerMode;
-use crate::journal::session::{DEFAULT_JOURNAL_SIZE, Settings};
+use crate::journal::session::{CallStacks, DEFAULT_JOURNAL_SIZE, Settings};
 use crate::os::supervise;
 use crate::report::render::escape;
 use crate::simulate::Simulation;
@@ -58,6 +59,7 @@ pub struct Options {
     pub output: PathBuf,
     pub simulation: Option<Simulation>,
     pub markers: Option<MarkerMode>,
+    pub call_stacks: CallStacks,
     /// In bytes, for each device.
     pub journal_size: u64,
     /// Turns on the drivers' own costly aids.
@@ -79,6 +81,7 @@ impl Default for Options {
             output: DEFAULT_NAME.into(),
             simulation: None,
             markers: None,
+            call_stacks: CallStacks::default(),
             journal_size: DEFAULT_JOURNAL_SIZE,
             driver_diagnostics: false,
             trace_shaders: None,
@@ -135,6 +138,7 @@ pub fn run(options: &Options) -> Result<Outcome, Error> {
         .map_err(|source| Error::Output { path: options.output.clone(), source })?;
     let settings = Settings {
         markers: options.markers,
+        call_stacks: options.call_stacks,
         journal_size: options.journal_size,
         driver_diagnostics: options.driver_diagnostics,
         trace_shaders: options.trace_shaders.clone(),

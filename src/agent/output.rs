@@ -25,6 +25,17 @@ pub struct Written {
 }
 
 impl Written {
+    /// Puts another dump under its name, in one step. If that fails, it stays as it is.
+    pub fn overwrite(&self, dump: &Dump) -> io::Result<Self> {
+        let partial = write_partial(dump, &self.path)?;
+        if !files::is_named(&self.file, &self.path) {
+            return Err(io::Error::from(ErrorKind::NotFound));
+        }
+        let file = partial.persist(&self.path)?;
+        sync_folder_of(&self.path);
+        Ok(Self { file, path: self.path.clone(), is_provisional: false })
+    }
+
     pub fn remove(&self) -> io::Result<()> {
         if !files::is_named(&self.file, &self.path) {
             return Err(io::Error::other("it has been moved or replaced"));
@@ -81,16 +92,7 @@ impl Output {
             let beside = write_numbered(dump, &self.path).inspect(|_| drop(earlier.remove()));
             return beside.or_else(|error| self.write_elsewhere(dump, &error));
         }
-        let in_place = || {
-            let partial = write_partial(dump, &earlier.path)?;
-            if !files::is_named(&earlier.file, &earlier.path) {
-                return Err(io::Error::from(ErrorKind::NotFound));
-            }
-            let file = partial.persist(&earlier.path)?;
-            sync_folder_of(&earlier.path);
-            Ok(Written { file, path: earlier.path.clone(), is_provisional: false })
-        };
-        in_place().or_else(|_| self.write(dump))
+        earlier.overwrite(dump).or_else(|_| self.write(dump))
     }
 }
 

@@ -9,7 +9,7 @@
 mod blame;
 mod describe;
 pub mod input;
-mod locate;
+pub mod locate;
 mod reconstruct;
 pub mod symbolize;
 #[cfg(test)]
@@ -27,14 +27,15 @@ use std::path::PathBuf;
 #[derive(Clone, Debug, Default)]
 #[non_exhaustive]
 pub struct Options {
-    /// Folders to search for unstripped shaders, code objects and source files. They are matched by content,
-    /// and these are the only files that the analysis reads.
+    /// Folders to search for unstripped shaders, code objects, source files and the program's debug files. They
+    /// are matched by content. The analysis reads no other file, unless one of those debug files refers to it.
     pub symbols: Vec<PathBuf>,
 }
 
 /// Explains a dump. Whatever the dump lacks, the report lists under `missing`.
 pub fn analyze(dump: &Dump, options: &Options) -> Report {
-    let scene = reconstruct::scene(dump);
+    let names = locate::calls::names_from(&dump.facts, &options.symbols);
+    let scene = reconstruct::scene(dump, &names);
     let blame = blame::assign(&scene);
     let judgement = verdict::judge(&scene, &blame);
     let lines = locate::lines(&scene, &blame, &judgement, &options.symbols);

@@ -26,7 +26,7 @@ pub struct Arguments {
     /// Short for --format json
     #[arg(long, conflicts_with = "format")]
     json: bool,
-    /// Search DIR for unstripped shaders, code objects and source files; may be repeated
+    /// Search DIR for unstripped shaders, code objects, source files and the program's debug files; may be repeated
     #[arg(long, value_name = "DIR")]
     symbols: Vec<PathBuf>,
     /// Add the output of dmesg or journalctl -k to the dump; - for standard input

@@ -3,7 +3,7 @@
 use crate::agent;
 use crate::format::model::MarkerMode;
 use crate::journal::layout::{LARGEST, SMALLEST};
-use crate::journal::session::DEFAULT_JOURNAL_SIZE;
+use crate::journal::session::{CallStacks, DEFAULT_JOURNAL_SIZE};
 use crate::simulate::Simulation;
 use clap::{ValueEnum, ValueHint};
 use std::ffi::OsString;
@@ -35,6 +35,10 @@ pub struct Arguments {
     /// stalls the GPU
     #[arg(long, value_enum)]
     markers: Option<Markers>,
+
+    /// Which of the program's Vulkan calls keep their CPU call stack
+    #[arg(long, value_enum, default_value = "resources")]
+    call_stacks: Stacks,
 
     /// Write a dump when submitted work has not advanced for this long, and a provisional one after a second; 0 or
     /// off for neither [default: 10, or 120 while a CPU device may be compiling]
@@ -81,6 +85,16 @@ enum Markers {
     Off,
 }
 
+#[derive(Clone, Copy, ValueEnum)]
+enum Stacks {
+    /// Creating and destroying buffers, images, allocations and pipelines
+    Resources,
+    /// Recording each draw, dispatch and copy too, which costs more
+    Commands,
+    /// None
+    Off,
+}
+
 fn seconds(text: &str) -> Result<Duration, &'static str> {
     let seconds = if text == "off" { Some(0.0) } else { text.parse().ok() };
     let seconds = seconds.and_then(|seconds| Duration::try_from_secs_f64(seconds).ok());
@@ -97,6 +111,11 @@ pub fn run(arguments: Arguments) -> ExitCode {
             Markers::Labels => MarkerMode::Labels,
             Markers::Off => MarkerMode::Off,
         }),
+        call_stacks: match arguments.call_stacks {
+            Stacks::Resources => CallStacks::Resources,
+            Stacks::Commands => CallStacks::Commands,
+            Stacks::Off => CallStacks::Off,
+        },
         journal_size: arguments.journal_size * MIB,
         watchdog: match arguments.watchdog {
             None => Some(agent::Watchdog::DEFAULT),

@@ -15,6 +15,7 @@ mod tests;
 mod timeline;
 pub(crate) mod triage;
 
+use crate::agent::naming;
 use clap::{Parser, Subcommand};
 use std::process::ExitCode;
 
@@ -55,6 +56,9 @@ pub fn main() -> ExitCode {
     match &Vec::from_iter(std::env::args_os().skip(1))[..] {
         [name] if name == demo::PROGRAM_COMMAND => return demo::run_program(),
         [name] if name == triage::WORKER_COMMAND => return triage::run_worker(),
+        [name] if name == naming::NAMING_COMMAND => {
+            return naming::serve().map_or(ExitCode::FAILURE, |()| ExitCode::SUCCESS);
+        }
         [name, findings] if name == doctor::PROBE_COMMAND => {
             return doctor::run_probe(findings.as_ref());
         }

@@ -6,6 +6,7 @@
 
 use crate::format::model::*;
 use serde::{Serialize, de::DeserializeOwned};
+use std::borrow::Cow;
 
 pub const SEGMENT_HEADER: usize = 8;
 pub const RECORD_HEADER: usize = 16;
@@ -60,6 +61,20 @@ impl Part {
 
 kinds!(Risk = 10, super::session::Greeting = 11, Part = 12);
 kinds!(SetLayout = 13, PipelineLayout = 14, ProgramLayout = 15, super::descriptors::Page = 16, HostData = 17);
+
+kinds!(CallStack = 20, Module = 21);
+
+/// How the layer writes an object. It starts with the object, so it decodes as one too.
+#[derive(Serialize, serde::Deserialize)]
+pub struct ObjectWithStacks<'a> {
+    pub object: Cow<'a, Object>,
+    pub created: StackId,
+    pub destroyed: StackId,
+}
+
+impl Logged for ObjectWithStacks<'_> {
+    const KIND: u8 = Object::KIND;
+}
 
 pub fn checksum(sequence: u64, key: u64, value: &[u8]) -> u32 {
     let mut hasher = crc32fast::Hasher::new_with_initial(sequence as u32);

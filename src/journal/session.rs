@@ -20,6 +20,18 @@ pub struct Settings {
     pub simulation: Option<String>,
     /// What the agent started.
     pub command: Vec<String>,
+    pub call_stacks: CallStacks,
+}
+
+/// Which of the program's calls have their stacks kept.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+pub enum CallStacks {
+    Off,
+    /// The creation and the destruction of resources, allocations and pipelines.
+    #[default]
+    Resources,
+    /// Those, and the recording of each action.
+    Commands,
 }
 
 /// A process's word that it loaded the layer. Each of its journals holds a copy.

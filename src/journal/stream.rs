@@ -40,6 +40,8 @@ pub enum Tag {
     Descriptors,
     /// A [`SetRecord`] and dynamic offsets. The head's value is a [`Contents`](super::descriptors::Contents).
     BindSet,
+    /// The number of an action, and the id of the call stack that it and the later ones were recorded from.
+    Stack,
 }
 
 /// A record's first word.
@@ -72,6 +74,7 @@ impl Head {
             MarkerBlock,
             Descriptors,
             BindSet,
+            Stack,
         ];
         let tag = *tags.get((word as usize & 63).checked_sub(1)?)?;
         Some(Self { tag, length: word as usize >> 6 & 1023, value: (word >> 16) as u16 })

@@ -89,6 +89,23 @@ pub struct Report {
     pub process: Option<Process>,
     /// When and where the dump was written.
     pub capture: Option<Capture>,
+    /// The resource at the failed access that the verdict blames.
+    #[serde(skip)]
+    pub(crate) blamed: Option<Resource>,
+}
+
+impl Report {
+    /// The resource that the verdict is about, and whether it was destroyed.
+    pub(crate) fn blamed_resource(&self) -> Option<(&ResourceDetails, bool)> {
+        // With no address, a use after free rests on a stale descriptor.
+        let stale = || {
+            let suspect = self.suspects.first().filter(|_| self.verdict.kind == VerdictKind::UseAfterFree)?;
+            let used = suspect.bindings.iter().filter(|binding| binding.used);
+            used.filter_map(|binding| binding.resource.as_ref()).find(|resource| resource.destroyed)
+        };
+        let at_access = self.blamed.as_ref().map(|resource| (&resource.details, resource.destroyed));
+        at_access.or_else(|| stale().map(|resource| (&resource.details, true)))
+    }
 }
 
 /// Why a dump was written.

@@ -95,8 +95,24 @@ pub struct Frame {
     pub file: Option<String>,
     /// The line of the call, from 1.
     pub line: Option<u32>,
-    /// The executable or library that holds it.
+    /// It was inlined into the next frame, and shares its address.
+    pub inlined: bool,
+    /// The file name of the executable or library that holds it.
     pub module: Option<String>,
-    /// Its address in that module.
+    /// That module's build id, in hexadecimal.
+    pub build_id: Option<String>,
+    /// An address inside the call instruction, as that module's file counts them.
     pub address: Hex,
+    #[serde(skip)]
+    pub(crate) image: Option<Image>,
+}
+
+/// Where a module was loaded.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) struct Image {
+    /// What the process added to the file's addresses.
+    pub bias: u64,
+    /// The first of the file's addresses.
+    pub start: u64,
+    pub size: u64,
 }

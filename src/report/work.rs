@@ -48,6 +48,10 @@ pub struct Suspect {
     pub attachments: Vec<Attachment>,
     /// The program's call stack when it was recorded, innermost first. Empty without `--call-stacks commands`.
     pub recorded_at: Vec<Frame>,
+    /// The same when its pipeline, or its first shader object, was created.
+    pub pipeline_created_at: Vec<Frame>,
+    /// The same when that was destroyed.
+    pub pipeline_destroyed_at: Vec<Frame>,
     /// How well the evidence singles it out.
     pub confidence: Confidence,
     /// How many suspects, itself included, the evidence cannot tell apart. Above 1, their order is only that

@@ -7,6 +7,7 @@ mod agent;
 mod analyze;
 mod blame;
 mod bulk;
+mod call_stacks;
 mod code_objects;
 mod conventions;
 mod death;

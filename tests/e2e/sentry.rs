@@ -18,7 +18,7 @@ fn crashed(program: &Program, options: &[&str]) -> Sandbox {
 /// Writes `envelope`, and gives its event after a normalisation that found no error and cut nothing.
 /// The envelope must upload too.
 #[track_caller]
-fn normalised(sandbox: &Sandbox, input: &str) -> Value {
+pub fn normalised(sandbox: &Sandbox, input: &str) -> Value {
     sandbox
         .run(&Program::vkfault(&["analyze", input, "--format", "sentry", "-o", "envelope"]))
         .assert_exit(0);

@@ -1,7 +1,7 @@
 //! The dumps of a run: writing them, taking them back, and telling the user.
 
 use crate::agent::output::{Output, Written};
-use crate::agent::{tell, tell_lines};
+use crate::agent::{naming, tell, tell_lines};
 use crate::format::model::{Facts, Trigger};
 use crate::journal::session::Folder;
 use crate::report::VerdictKind;
@@ -79,7 +79,7 @@ impl Dumps {
 
     /// Writes a dump, in place of an `earlier` one if there is one. A failure is told.
     pub fn save(&mut self, reason: Reason, facts: Facts, earlier: Option<&Written>) -> Option<Written> {
-        self.write(reason, &Dump::from_facts(facts), earlier)
+        self.write(reason, &mut Dump::from_facts(facts), earlier)
     }
 
     /// It is neither announced nor uploaded.
@@ -95,8 +95,8 @@ impl Dumps {
 
     /// As [`Self::save`], for what will not come again. It says whether the dump is on the disk.
     pub fn save_crash(&mut self, reason: Reason, facts: Facts, earlier: Option<Written>) -> bool {
-        let dump = Dump::from_facts(facts);
-        let saved = self.write(reason, &dump, earlier.as_ref()).is_some();
+        let mut dump = Dump::from_facts(facts);
+        let saved = self.write(reason, &mut dump, earlier.as_ref()).is_some();
         if !saved {
             self.unsaved.push((reason, dump, earlier));
         }
@@ -130,11 +130,11 @@ impl Dumps {
     /// Writes the crashes that failed before, and says whether one is still in no dump.
     pub fn retry(&mut self) -> bool {
         let mut unsaved = std::mem::take(&mut self.unsaved);
-        unsaved.retain(|(reason, dump, earlier)| self.write(*reason, dump, earlier.as_ref()).is_none());
+        unsaved.retain_mut(|(reason, dump, earlier)| self.write(*reason, dump, earlier.as_ref()).is_none());
         self.unreadable_crash || !unsaved.is_empty()
     }
 
-    fn write(&mut self, reason: Reason, dump: &Dump, earlier: Option<&Written>) -> Option<Written> {
+    fn write(&mut self, reason: Reason, dump: &mut Dump, earlier: Option<&Written>) -> Option<Written> {
         let news = reason.news(dump.facts.capture.as_ref().map_or(0, |capture| capture.process.pid));
         let written = match earlier {
             Some(earlier) => self.output.replace(earlier, dump),
@@ -142,6 +142,7 @@ impl Dumps {
         };
         let written =
             written.inspect_err(|error| tell(&format!("{news}; cannot save the dump: {error}"))).ok()?;
+        let written = add_names(written, dump);
         for list in
             [&mut self.paths, &mut self.fresh].into_iter().filter(|list| !list.contains(&written.path))
         {
@@ -165,6 +166,12 @@ impl Dumps {
         }
         Some(written)
     }
+}
+
+/// The dump is on the disk before any debug info is read, so naming its call stacks cannot lose it.
+fn add_names(written: Written, dump: &mut Dump) -> Written {
+    dump.facts.call_names = naming::names(&dump.facts);
+    if dump.facts.call_names.is_empty() { written } else { written.overwrite(dump).unwrap_or(written) }
 }
 
 /// A CPU device compiles a shader inside the command that first runs it. Only a trace tells that from a hang.

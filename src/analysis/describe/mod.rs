@@ -3,6 +3,7 @@
 mod faults;
 mod missing;
 mod shader_names;
+mod stacks;
 mod suspects;
 mod system;
 mod timeline;
@@ -37,7 +38,8 @@ pub fn report<'a>(scene: &Scene<'a>, blame: &Blame<'a>, judgement: Judgement, li
         queues: &queues,
         site: blame.access.as_ref().map(|access| (&*access.site, blamed)),
     };
-    Report {
+    let report = Report {
+        blamed: stacks::blamed(scene, blame, blamed),
         schema_version: SCHEMA_VERSION,
         simulated: system::is_simulated(facts),
         trigger: system::trigger(facts),
@@ -60,7 +62,8 @@ pub fn report<'a>(scene: &Scene<'a>, blame: &Blame<'a>, judgement: Judgement, li
         application: device.map(|device| system::application(&device.application)),
         process: capture.map(|capture| system::process(&capture.process)),
         capture: capture.map(|capture| system::capture(capture, facts)),
-    }
+    };
+    Report { missing: [&report.missing[..], &stacks::unnamed(&report)].concat(), ..report }
 }
 
 fn verdict(conclusion: Conclusion, later_advice: Vec<Advice>) -> Verdict {

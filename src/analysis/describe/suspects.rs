@@ -6,7 +6,7 @@ use crate::analysis::blame::suspects::Accused;
 use crate::analysis::reconstruct::address_space::Moment;
 use crate::analysis::reconstruct::commands::{Commands, name, queue_labels, values};
 use crate::analysis::reconstruct::objects::{self, clip};
-use crate::analysis::reconstruct::steps::{Step, Value};
+use crate::analysis::reconstruct::steps::{Event, Step, Value};
 use crate::analysis::reconstruct::{Scene, arguments, attachments, resources};
 use crate::format::model::{Object, Stage};
 use crate::report::{Argument, Attachment, Constant, Hex, Location, Shader, Suspect};
@@ -40,6 +40,7 @@ pub fn suspect(
         role: attached.role,
         resource: resources::bound(scene, attached.image, moment),
     };
+    let program = commands.stages(step).first().map(|&(program, _)| program);
     Suspect {
         command: name(step),
         arguments: values(step).map(argument).collect(),
@@ -53,7 +54,14 @@ pub fn suspect(
         locations,
         bindings: Vec::new(),
         attachments: attachments::around(commands, accused.step).into_iter().map(attachment).collect(),
-        recorded_at: Vec::new(),
+        recorded_at: recording
+            .filter(|_| matches!(step.event, Event::Action { .. }))
+            .map(|recording| scene.stacks.recorded(recording.id, step.number))
+            .unwrap_or_default(),
+        pipeline_created_at: program.map(|program| scene.stacks.created(program)).unwrap_or_default(),
+        pipeline_destroyed_at: program
+            .map(|program| scene.stacks.destroyed(&scene.objects, program))
+            .unwrap_or_default(),
         confidence: accused.confidence,
         ties: accused.ties,
         state: step.state,

@@ -2,6 +2,7 @@
 
 mod addresses;
 mod advice;
+pub mod calls;
 mod deeds;
 mod library;
 mod traced;

@@ -17,11 +17,12 @@ pub mod progress;
 #[cfg_attr(not(feature = "cli"), allow(dead_code))]
 pub mod redacted;
 pub mod resources;
+pub mod stacks;
 pub mod steps;
 pub mod sync;
 
 use super::input::dump::Dump;
-use crate::format::model::{Facts, Gap};
+use crate::format::model::{CallName, Facts, Gap};
 use crate::report::HostWait;
 use address_space::AddressSpace;
 use blocked_waits::Blocks;
@@ -29,6 +30,7 @@ use commands::Commands;
 use incident::{Incident, Occasion};
 use objects::Objects;
 use progress::Caveats;
+use stacks::Stacks;
 use std::rc::Rc;
 use steps::Work;
 use sync::SyncState;
@@ -47,9 +49,11 @@ pub struct Scene<'a> {
     pub sync: SyncState<'a>,
     pub host_waits: Vec<HostWait>,
     pub blocks: Blocks<'a>,
+    pub stacks: Stacks<'a>,
 }
 
-pub fn scene(dump: &Dump) -> Scene<'_> {
+/// `names` are those that `--symbols` gave to the program's calls.
+pub fn scene<'a>(dump: &'a Dump, names: &'a [CallName]) -> Scene<'a> {
     let facts = &dump.facts;
     let objects = Rc::new(Objects::new(&facts.objects));
     let space = AddressSpace::new(facts, &objects);
@@ -67,7 +71,20 @@ pub fn scene(dump: &Dump) -> Scene<'_> {
     } else if incident.stall.is_some() {
         blocks.acquit(&mut work);
     }
-    Scene { facts, damage: &dump.damage, incident, objects, space, work, caveats, sync, host_waits, blocks }
+    let stacks = Stacks::new(facts, names);
+    Scene {
+        facts,
+        stacks,
+        damage: &dump.damage,
+        incident,
+        objects,
+        space,
+        work,
+        caveats,
+        sync,
+        host_waits,
+        blocks,
+    }
 }
 
 /// Whether pending commands can have a part in the failure, and are not just its context.

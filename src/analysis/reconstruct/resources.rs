@@ -18,8 +18,8 @@ pub fn details(scene: &Scene, object: &Object) -> ResourceDetails {
         usage,
         format,
         extent,
-        created_at: Vec::new(),
-        destroyed_at: Vec::new(),
+        created_at: scene.stacks.created(object),
+        destroyed_at: scene.stacks.destroyed(&scene.objects, object),
     }
 }
 

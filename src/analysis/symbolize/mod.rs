@@ -2,6 +2,7 @@
 
 pub mod elf;
 pub mod folders;
+pub mod native;
 pub mod spirv;
 
 /// One function in a chain of inlined calls.

@@ -172,6 +172,31 @@ prop_compose! {
 }
 
 prop_compose! {
+    /// Facts that hold nothing but call stacks.
+    fn stacks()(
+        calls in vec((0..3u32, number()), 0..5), path in text(), function in text(), line in small(), bias in number(),
+        build_id in vec(any::<u8>(), 0..22), owners in vec((0..5u32, small(), 0..3u64), 0..6),
+    ) -> Facts {
+        let calls = Vec::from_iter(calls.into_iter().map(|(module, offset)| CallSite { module: ModuleId(module), offset }));
+        let frames = vec![SourceFrame { function, file: path.clone(), line }; 2];
+        let of_object = |&(id, _, stack): &(u32, u32, u64)| {
+            ObjectStacks { object: ObjectId(id.into()), created: StackId(1), destroyed: StackId(stack) }
+        };
+        let of_action = |&(id, first_action, stack): &(u32, u32, u64)| {
+            ActionStack { recording: RecordingId(id), first_action, stack: StackId(stack) }
+        };
+        Facts {
+            modules: vec![Module { path, build_id, bias, start: bias, size: bias, ..Module::default() }],
+            call_names: calls.iter().step_by(2).map(|&call| CallName { call, frames: frames.clone() }).collect(),
+            call_stacks: vec![CallStack { id: StackId(1), calls }],
+            object_stacks: owners.iter().map(of_object).collect(),
+            action_stacks: owners.iter().map(of_action).collect(),
+            ..Facts::default()
+        }
+    }
+}
+
+prop_compose! {
     fn facts()(
         trail in of((vec(open_step(), 0..6), small()).prop_map(|(open, unrecorded)| Trail { open, unrecorded })),
         recordings in vec(recording(), 0..6), submissions in vec(submission(), 0..5), objects in vec(object(), 0..12),
@@ -200,7 +225,7 @@ prop_compose! {
 prop_compose! {
     /// The same with every trigger and source of faults.
     fn wider_facts()(
-        mut facts in facts(), faults in vec(fault(), 0..3), keeps_ext in any::<bool>(),
+        mut facts in facts(), stacks in stacks(), faults in vec(fault(), 0..3), keeps_ext in any::<bool>(),
         trigger in select(&[
             Trigger::DeviceLost, Trigger::RecoveredFault, Trigger::Watchdog, Trigger::ProcessDied, Trigger::Requested,
         ]),
@@ -209,6 +234,8 @@ prop_compose! {
     ) -> Facts {
         facts.faults.retain(|_| keeps_ext && trigger == Trigger::DeviceLost);
         facts.faults.extend(faults);
+        (facts.modules, facts.call_names, facts.call_stacks) = (stacks.modules, stacks.call_names, stacks.call_stacks);
+        (facts.object_stacks, facts.action_stacks) = (stacks.object_stacks, stacks.action_stacks);
         facts.loss.take_if(|_| trigger != Trigger::DeviceLost);
         let capture = facts.captured();
         (capture.trigger, capture.progress.stalled_for, capture.process.exit) = (trigger, stalled_for, exit);

@@ -81,6 +81,11 @@ sections! {
     b"KLOG" 1 single kernel_log "the kernel's log",
     b"SHDR" 1 list shaders "shader code",
     b"DESC" 1 list descriptor_pages "descriptors",
+    b"MODS" 1 list modules "the program's modules",
+    b"STKS" 1 list call_stacks "call stacks",
+    b"OSTK" 1 list object_stacks "the call stacks of objects",
+    b"ASTK" 1 list action_stacks "the call stacks of commands",
+    b"SYMS" 1 list call_names "the names in call stacks",
     b"CODE" 1 list code_objects "the driver's compiled shaders",
     b"VBIN" 1 bytes vendor_binary "the vendor binary",
 }

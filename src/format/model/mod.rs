@@ -14,6 +14,7 @@ mod gap;
 mod object;
 mod process;
 mod redaction;
+mod stack;
 mod trail;
 mod work;
 
@@ -27,6 +28,7 @@ pub use gap::*;
 pub use object::*;
 pub use process::*;
 pub use redaction::*;
+pub use stack::*;
 pub use trail::*;
 pub use work::*;
 
@@ -59,6 +61,12 @@ pub struct Facts {
     pub program_layouts: Vec<ProgramLayout>,
     pub descriptor_pages: Vec<DescriptorPage>,
     pub host_data: Vec<HostData>,
+    /// The stacks that the objects and the actions name, and the modules that those do.
+    pub call_stacks: Vec<CallStack>,
+    pub modules: Vec<Module>,
+    pub object_stacks: Vec<ObjectStacks>,
+    pub action_stacks: Vec<ActionStack>,
+    pub call_names: Vec<CallName>,
     /// `None` unless shaders were traced.
     pub trail: Option<Trail>,
     pub kernel_log: Option<KernelLog>,

@@ -78,8 +78,12 @@ impl Records {
 
     /// The values of one kind, by id.
     pub fn all<T: Logged>(&self) -> Vec<T> {
+        self.each().collect()
+    }
+
+    pub fn each<T: Logged>(&self) -> impl Iterator<Item = T> {
         let records = self.latest.range(T::key(0)..=T::key(u64::MAX));
-        records.filter_map(|(_, (_, bytes))| codec::decode(bytes).ok()).map(|decoded| decoded.0).collect()
+        records.filter_map(|(_, (_, bytes))| codec::decode(bytes).ok()).map(|decoded| decoded.0)
     }
 }
 

@@ -7,6 +7,7 @@ mod file;
 mod log;
 mod programs;
 mod recordings;
+mod stacks;
 mod submissions;
 
 pub use programs::shaders_in_use;
@@ -98,6 +99,7 @@ pub fn facts(source: &(impl Source + ?Sized)) -> io::Result<(Facts, Progress)> {
     facts.gaps.extend(about.all::<Risk>().into_iter().filter_map(|risk| risk.0));
 
     programs::drop_unused(&mut facts);
+    stacks::add_to(&mut facts, &objects);
 
     let mut progress = Progress::default();
     if header.state().is_some() {

@@ -22,6 +22,7 @@ pub struct Recordings {
     descriptors: Descriptors,
     decoded: HashMap<RecordingId, Recording>,
     blocks: Blocks,
+    stacks: Vec<ActionStack>,
     gathered: BTreeMap<RecordingId, Recording>,
 }
 
@@ -38,6 +39,7 @@ impl Recordings {
             descriptors,
             decoded: HashMap::new(),
             blocks: Blocks::new(),
+            stacks: Vec::new(),
             gathered: BTreeMap::new(),
         }
     }
@@ -61,6 +63,8 @@ impl Recordings {
             ));
         }
 
+        self.stacks.retain(|action| self.gathered.contains_key(&action.recording));
+        facts.action_stacks = self.stacks;
         facts.recordings = self.gathered.into_values().collect();
         let commands = facts.recordings.iter().flat_map(|recording| &recording.commands);
         let used: BTreeSet<u16> = commands
@@ -115,7 +119,9 @@ impl Recordings {
         let (summary, records) = words.split_first_chunk()?;
         let summary = Summary::decode(summary);
         let mut commands = Vec::new();
-        decode(records, &mut commands, self.blocks.entry(id).or_default(), &mut self.descriptors);
+        let note_stack =
+            |first_action, stack| self.stacks.push(ActionStack { recording: id, first_action, stack });
+        decode(records, &mut commands, self.blocks.entry(id).or_default(), &mut self.descriptors, note_stack);
         Some(Recording {
             id,
             command_buffer: Handle(summary.command_buffer),
@@ -136,6 +142,7 @@ fn decode(
     commands: &mut Vec<Command>,
     blocks: &mut Vec<u32>,
     descriptors: &mut Descriptors,
+    mut note_stack: impl FnMut(u32, StackId),
 ) -> Option<()> {
     let mut slots = Slots::new();
     descriptors.begin_recording();
@@ -176,6 +183,10 @@ fn decode(
                 Command::BindSet(
                     descriptors.binding(contents, set, offsets, std::mem::take(&mut slots)).into(),
                 )
+            }
+            (Tag::Stack, &[action, low, high]) => {
+                note_stack(action, StackId(join(low, high)));
+                continue;
             }
             (Tag::MarkerBlock, &[block]) => {
                 blocks.push(block);

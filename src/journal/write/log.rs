@@ -115,8 +115,13 @@ impl Log {
         Some(value)
     }
 
+    /// How many bytes a pinned record takes.
+    pub fn size_of(&self, key: u64) -> usize {
+        self.places.get(&key).map_or(0, |place| place.bytes.len())
+    }
+
     /// With a quarter always free, the cost of moving pinned records stays in proportion.
-    pub(super) fn most_pinned(&self) -> usize {
+    pub fn most_pinned(&self) -> usize {
         (self.capacity - 1) * SEGMENT * 3 / 4
     }
 

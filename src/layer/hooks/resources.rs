@@ -35,10 +35,19 @@ pub fn create_one(
     call: impl FnOnce() -> vk::Result,
     describe: impl FnOnce(&Objects) -> Object,
 ) -> vk::Result {
+    let has_stack = matches!(
+        name_of(slot),
+        "vkAllocateMemory"
+            | "vkCreateBuffer"
+            | "vkCreateImage"
+            | "vkCreateAccelerationStructureKHR"
+            | "vkCreateAccelerationStructureNV"
+    );
+    let stack = if has_stack { device.track(Tracker::call_stack).unwrap_or_default() } else { StackId::NONE };
     observe(device, slot, call, |objects| {
         let object = describe(objects);
         let key = (object.object_type, object.handle);
-        objects.create(object);
+        objects.create_at(object, stack);
         vec![key]
     })
 }
@@ -208,7 +217,17 @@ pub unsafe extern "system" fn destroy<const SLOT: usize>(
         device.own_tracker().filter(|_| matches!(object_type, ObjectType::PIPELINE | ObjectType::MEMORY));
     let _shared = asked_about.map(Tracker::keep_from_probing);
     // First, because another thread may be given the same handle as soon as the driver has it back.
-    device.track(|tracker| tracker.objects().destroy(object_type, Handle(object)));
+    device.track(|tracker| {
+        let is_minor = matches!(
+            object_type,
+            ObjectType::BUFFER_VIEW
+                | ObjectType::IMAGE_VIEW
+                | ObjectType::FRAMEBUFFER
+                | ObjectType::SHADER_MODULE
+        );
+        let stack = if is_minor || object == 0 { StackId::NONE } else { tracker.call_stack() };
+        tracker.objects().destroy_at(object_type, Handle(object), stack);
+    });
     if let Some(tracker) = asked_about {
         tracker.objects().forget((object_type, Handle(object)));
         if object_type == ObjectType::MEMORY {

@@ -20,6 +20,7 @@ pub mod objects;
 pub mod physical;
 pub mod record;
 pub mod session;
+mod stacks;
 mod table;
 pub mod trace;
 pub mod tracker;

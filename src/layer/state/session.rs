@@ -3,10 +3,10 @@
 use super::{device, monitor};
 use crate::format::codec;
 use crate::format::model::Process;
-use crate::journal::session::{Entry, FOLDER_VARIABLE, Folder, Greeting, Settings};
+use crate::journal::session::{CallStacks, Entry, FOLDER_VARIABLE, Folder, Greeting, Settings};
 use crate::journal::write::{Journal, write_new_file};
 use crate::os::files::{check_private, is_held};
-use crate::os::{clock, identity, threads};
+use crate::os::{clock, identity, stack, threads};
 use std::ffi::OsStr;
 use std::fs::{self, File};
 use std::io;
@@ -56,8 +56,11 @@ impl Session {
     fn open() -> Option<Self> {
         let folder = Folder(std::env::var_os(FOLDER_VARIABLE)?.into());
         check_private(&folder.0).ok()?;
-        let settings = codec::decode(&fs::read(folder.settings()).ok()?).ok()?.0;
+        let settings: Settings = codec::decode(&fs::read(folder.settings()).ok()?).ok()?.0;
         threads::in_forked_child(in_forked_child);
+        if settings.call_stacks != CallStacks::Off {
+            stack::prepare();
+        }
         Some(Self { folder, settings, process: this_process(), unwatched_spool: 0.into() })
     }
 

@@ -9,6 +9,7 @@ use super::markers::MarkerMemory;
 use super::objects::{Objects, bindings};
 use super::physical::Physical;
 use super::session::Session;
+use super::stacks::Stacks;
 use super::trace::{Occasion, Tracer, TrailMemory};
 use super::work::Work;
 use super::{boxed, contained, lock, loss};
@@ -40,6 +41,8 @@ pub struct Tracker {
     pub longest_recording: usize,
     pub descriptors: Box<Descriptors>,
     pub mappings: Mappings,
+    /// `None` if no call stacks are taken.
+    pub(super) stacks: Option<Box<Stacks>>,
     pub loss: loss::Gate,
     pub reports: khr::Reports,
     pub code: Mutex<code::Wanted>,
@@ -120,6 +123,7 @@ impl Tracker {
             let pattern = session.settings.trace_shaders.as_deref()?;
             Some(boxed(|| Tracer::new(pattern, &driver, &mut description, journal.mapping.path())))
         });
+        let stacks = Stacks::new(session.settings.call_stacks, &mut description.gaps);
         let Description { facts: mut device, physical, gaps, .. } = *description;
         device.sources.coherent_markers =
             marker_memory.as_ref().is_some_and(|memory| memory.first.is_device_coherent);
@@ -146,6 +150,7 @@ impl Tracker {
             mapping: journal.mapping,
             longest_recording: recordings.longest(),
             mappings: Mappings::default(),
+            stacks,
             loss: loss::Gate::default(),
             code: Mutex::default(),
             reports: khr::Reports::default(),

@@ -18,6 +18,8 @@ pub mod mapping;
 #[cfg(feature = "layer")]
 pub mod memory;
 #[cfg(feature = "layer")]
+pub mod stack;
+#[cfg(feature = "layer")]
 pub mod threads;
 
 // In the command.

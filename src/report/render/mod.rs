@@ -8,6 +8,7 @@ mod page;
 mod perfetto;
 mod sentry;
 mod source;
+mod stacks;
 mod text;
 mod timeline;
 mod trace;

@@ -1,7 +1,7 @@
 //! The text report: the answer first, then what it rests on.
 
 use super::page::{Page, escape, join};
-use super::{faults, kernel, source, trace, tree, vendor};
+use super::{faults, kernel, source, stacks, trace, tree, vendor};
 use crate::report::units::{duration, version};
 use crate::report::*;
 use anstyle::AnsiColor;
@@ -42,6 +42,7 @@ pub fn text(report: &Report, colour: bool) -> String {
         first_suspect(&mut page, first);
     }
     trace::culprit(&mut page, report);
+    stacks::first_screen(&mut page, report);
     page.list("Evidence", &report.verdict.evidence);
     next_steps(&mut page, &report.verdict);
     trace::open_steps(&mut page, report);
@@ -49,6 +50,7 @@ pub fn text(report: &Report, colour: bool) -> String {
     source::instructions(&mut page, &report.instructions);
     other_suspects(&mut page, report);
     faults::faults(&mut page, report);
+    stacks::in_full(&mut page, report);
     host_waits(&mut page, &report.host_waits);
     tree::queues(&mut page, report);
     tree::checkpoints(&mut page, &report.queues);

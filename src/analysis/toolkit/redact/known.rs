@@ -25,7 +25,7 @@ const GAP_WORDS: &str = "\
     pipelines process program progress provisional ranges reason recent recorded recovered redact redacted removed \
     reports run running s sc semaphores shader shaders showed signals simultaneous some start state still submissions \
     that the their to trace traced trail unfinished use vendor very vkfault vulkan waits was what when while with work \
-    be blocked";
+    be blocked modules stacks";
 
 const ENGINES: &str = r"ANGLE|Dawn|DXVK|Godot Engine|mesa zink|Unity|UnrealEngine[0-9.]*|vkd3d|wgpu-hal";
 

@@ -8,6 +8,7 @@
 mod censor;
 mod known;
 mod pushes;
+mod stacks;
 mod text;
 
 use crate::analysis::reconstruct::redacted::{logged_faults, vendor_binary_kind};
@@ -92,7 +93,12 @@ fn censor_facts(facts: &mut Facts, censor: &mut Censor) {
         host_calls,
         command_types,
         host_data,
+        modules,
+        call_names,
         // Numbers.
+        call_stacks: _,
+        object_stacks: _,
+        action_stacks: _,
         set_layouts: _,
         pipeline_layouts: _,
         program_layouts: _,
@@ -138,6 +144,7 @@ fn censor_facts(facts: &mut Facts, censor: &mut Censor) {
     device.iter_mut().for_each(|device| censor.name(&mut device.application.name));
     capture.iter_mut().for_each(|capture| censor_capture(capture, censor));
     device.iter_mut().for_each(|device| censor_device(device, censor));
+    stacks::censor(modules, call_names, censor);
     faults.iter_mut().for_each(|fault| censor_fault(fault, censor));
     for fault in redaction.iter_mut().flat_map(|redaction| &mut redaction.faults) {
         censor.prose(&mut fault.meaning);

@@ -20,10 +20,13 @@ const DRIVERS_WORDS: [&str; 6] = [
     "LoggedFault.meaning",
 ];
 /// They stay unless `--names` is given.
-const NAMES: [&str; 10] = [
+const NAMES: [&str; 13] = [
     "Application.name",
     "Application.engine",
     "Object.name",
+    "Module.path",
+    "SourceFrame.function",
+    "SourceFrame.file",
     "Stage.entry_point",
     "Stage.module_name",
     "Submission.queue_labels",

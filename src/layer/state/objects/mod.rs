@@ -7,12 +7,14 @@ mod resources;
 mod spool;
 mod swapchains;
 
+use super::stacks;
 use crate::format::model::*;
-use crate::journal::log::Logged;
+use crate::journal::log::{Logged, ObjectWithStacks};
 use crate::journal::write::Log;
 use crate::os::clock;
 use ash::vk;
 use bindings::Binding;
+use std::borrow::Cow;
 use std::collections::{HashMap, HashSet};
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU32, Ordering::Relaxed};
@@ -34,6 +36,9 @@ pub struct Objects {
     latest: Arc<AtomicU32>,
     /// The layouts in the log. They stay, since programs make the same few over and over.
     layouts: HashSet<LayoutId>,
+    pub(super) stacks: stacks::Stored,
+    /// Of the live objects that have a call stack.
+    created_at: HashMap<ObjectId, StackId>,
 }
 
 impl Objects {
@@ -46,41 +51,56 @@ impl Objects {
             last_id: 0,
             latest,
             layouts: HashSet::new(),
+            stacks: Default::default(),
+            created_at: HashMap::new(),
         }
     }
 
-    fn born(&mut self, object: Object) -> Object {
+    fn born(&mut self, object: Object, stack: StackId) -> Object {
         self.last_id += 1;
         self.latest.store(self.last_id as u32, Relaxed);
         let object = Object { id: ObjectId(self.last_id), created: clock::now(), ..object };
-        self.log.pin(object.id.0, &object);
+        if stack != StackId::NONE {
+            self.created_at.insert(object.id, stack);
+        }
+        self.log.pin(object.id.0, &alive(&object, stack));
         object
     }
 
-    fn bury(&mut self, object: Option<Object>) {
+    fn bury(&mut self, object: Option<Object>, stack: StackId) {
         if let Some(object) = object {
             if matches!(object.detail, ObjectDetail::Program { .. }) {
                 self.log.unpin(ProgramLayout::key(object.id.0));
             }
-            self.log.add(object.id.0, &Object { destroyed: Some(clock::now()), ..object });
+            let created = self.created_at.remove(&object.id).unwrap_or_default();
+            let object = Cow::<Object>::Owned(Object { destroyed: Some(clock::now()), ..object });
+            self.log.add(object.id.0, &ObjectWithStacks { object, created, destroyed: stack });
         }
     }
 
     /// Gives the object its id and time.
     pub fn create(&mut self, object: Object) {
+        self.create_at(object, StackId::NONE);
+    }
+
+    pub fn create_at(&mut self, object: Object, stack: StackId) {
         // Some objects, such as the images of shared swapchains, end without a call that names them.
         self.destroy(object.object_type, object.handle);
-        let object = self.born(object);
+        let object = self.born(object, stack);
         self.live.insert((object.object_type, object.handle), object);
     }
 
     pub fn destroy(&mut self, object_type: ObjectType, handle: Handle) {
+        self.destroy_at(object_type, handle, StackId::NONE);
+    }
+
+    pub fn destroy_at(&mut self, object_type: ObjectType, handle: Handle, stack: StackId) {
         self.programs.forget((object_type, handle));
         let object = self.live.remove(&(object_type, handle));
         if let Some(swapchain) = object.as_ref().filter(|_| object_type == ObjectType::SWAPCHAIN) {
             self.destroy_swapchain_images(swapchain.id);
         }
-        self.bury(object);
+        self.bury(object, stack);
     }
 
     /// Keeps the layer from asking about an object that is destroyed after recording has stopped.
@@ -116,7 +136,8 @@ impl Objects {
         if let Some(object) = self.live.get_mut(&key)
             && change(object)
         {
-            self.log.pin(object.id.0, object);
+            let created = self.created_at.get(&object.id).copied().unwrap_or_default();
+            self.log.pin(object.id.0, &alive(object, created));
         }
     }
 
@@ -163,9 +184,9 @@ impl Objects {
     fn report(&mut self, binding: &Binding) {
         let place = (binding.key, binding.base);
         let earlier = self.reported.remove(&place);
-        self.bury(earlier);
+        self.bury(earlier, StackId::NONE);
         if binding.is_bound {
-            let object = self.born(Object {
+            let object = Object {
                 object_type: binding.key.0,
                 handle: binding.key.1,
                 name: binding.name.clone(),
@@ -173,7 +194,8 @@ impl Objects {
                 ranges: vec![binding.range()],
                 detail: ObjectDetail::Reported { internal: binding.is_internal },
                 ..Object::default()
-            });
+            };
+            let object = self.born(object, StackId::NONE);
             self.reported.insert(place, object);
         }
     }
@@ -181,6 +203,10 @@ impl Objects {
     fn knows(&self, binding: &Binding) -> bool {
         self.live.contains_key(&binding.key) || self.reported.contains_key(&(binding.key, binding.base))
     }
+}
+
+fn alive(object: &Object, created: StackId) -> ObjectWithStacks<'_> {
+    ObjectWithStacks { object: Cow::Borrowed(object), created, destroyed: StackId::NONE }
 }
 
 fn rebind(object: &mut Object, binding: &Binding) -> bool {

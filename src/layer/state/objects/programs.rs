@@ -4,7 +4,7 @@ use super::spool::{Hold, Spool};
 use super::{Key, Objects, blank, key};
 use crate::format::model::{
     FaultAddress, Handle, LayoutId, Object, ObjectDetail, ObjectId, ObjectType, ProgramLayout, ShaderHash,
-    Stage,
+    StackId, Stage,
 };
 use crate::layer::state::descriptors::layouts::PipelineLayout;
 use crate::layer::state::tracker::Tracker;
@@ -60,6 +60,7 @@ pub struct Program {
     holds: Vec<Arc<Hold>>,
     libraries: Vec<vk::Pipeline>,
     layout: Option<LayoutId>,
+    stack: StackId,
 }
 
 /// Spools a module, once for each content, since the program may free it long before a crash.
@@ -159,7 +160,8 @@ impl Program {
         let layout = (!infos.is_empty() || !libraries.is_empty())
             .then(|| unsafe { tracker.descriptors.pipeline_layouts.get(pipeline.pipeline_layout()) });
         let layout = layout.flatten().map(|layout| layout.id);
-        Self { stages, holds, layout, libraries: libraries.iter().take(MOST_LIBRARIES).copied().collect() }
+        let libraries = libraries.iter().take(MOST_LIBRARIES).copied().collect();
+        Self { stages, holds, layout, libraries, stack: tracker.call_stack() }
     }
 
     /// # Safety
@@ -178,7 +180,13 @@ impl Program {
             let ranges = array(info.p_push_constant_ranges, info.push_constant_range_count);
             let layout =
                 PipelineLayout::new(tracker, array(info.p_set_layouts, info.set_layout_count), ranges, false);
-            Self { stages, holds, libraries: Vec::new(), layout: Some(layout.id) }
+            Self {
+                stages,
+                holds,
+                libraries: Vec::new(),
+                layout: Some(layout.id),
+                stack: tracker.call_stack(),
+            }
         }
     }
 }
@@ -225,7 +233,7 @@ impl Objects {
         programs: Vec<Program>,
     ) -> Vec<Key> {
         let made = handles.iter().zip(programs).filter(|(handle, _)| !handle.is_null());
-        made.map(|(&handle, Program { mut stages, mut holds, libraries, layout })| {
+        made.map(|(&handle, Program { mut stages, mut holds, libraries, layout, stack })| {
             // A library may be destroyed, and gone from the log, long before the pipeline fails.
             for library in libraries.iter().filter_map(|&library| self.live.get(&key(library))) {
                 if stages.len() + library.stages().len() <= MOST_STAGES
@@ -242,7 +250,10 @@ impl Objects {
                     .cloned(),
             );
             let parents = libraries.into_iter().filter_map(|library| self.parent(key(library), 0)).collect();
-            self.create(Object { parents, detail: ObjectDetail::Program { stages }, ..blank(handle) });
+            self.create_at(
+                Object { parents, detail: ObjectDetail::Program { stages }, ..blank(handle) },
+                stack,
+            );
             if let Some(layout) = layout {
                 self.log.pin(self.last_id, &ProgramLayout { program: ObjectId(self.last_id), layout });
             }

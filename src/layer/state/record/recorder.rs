@@ -5,12 +5,15 @@ use super::marking::Marking;
 use super::scope::{self, Effect, Scope};
 use super::sealed::{Effects, Sealed};
 use super::sets::Sets;
-use crate::format::model::{MarkerMode, RecordingId};
-use crate::journal::stream::{LONGEST_RECORD, Summary, Tag};
+use crate::format::model::{MarkerMode, RecordingId, StackId};
+use crate::journal::session::CallStacks;
+use crate::journal::stream::{LONGEST_RECORD, Summary, Tag, split};
 use crate::journal::write::Stream;
+use crate::layer::state::tracker::Tracker;
 use crate::layer::state::{LONGEST_TEXT, handle, text};
 use crate::os::clock;
 use ash::vk::{self, Handle};
+use std::sync::Arc;
 
 /// A program that opens labels and never closes them must not make the stack grow for ever.
 const DEEPEST_LABEL: usize = 64;
@@ -30,6 +33,8 @@ pub struct Recorder {
     summary: Summary,
     labels: Labels,
     effects: Effects,
+    /// Only if each action gets a call stack. With the last one that was written.
+    stacks: Option<(Arc<Tracker>, StackId)>,
 }
 
 /// The labels that this recording has opened and not closed.
@@ -74,6 +79,8 @@ impl Recorder {
             },
             labels: Labels::default(),
             effects: Effects::default(),
+            stacks: (tracker.session.settings.call_stacks == CallStacks::Commands)
+                .then(|| (tracker.clone(), StackId::NONE)),
         };
         recorder.scope_changed();
         recorder
@@ -104,8 +111,22 @@ impl Recorder {
     #[inline(always)]
     pub unsafe fn action(&mut self) -> bool {
         self.summary.action_count = self.summary.action_count.wrapping_add(1);
+        if self.stacks.is_some() {
+            self.note_stack();
+        }
         // SAFETY: the caller's promise.
         self.wants_mark && unsafe { self.mark(self.summary.action_count) }
+    }
+
+    #[cold]
+    #[inline(never)]
+    fn note_stack(&mut self) {
+        let Some((tracker, last)) = &mut self.stacks else { return };
+        let stack = tracker.call_stack();
+        if std::mem::replace(last, stack) != stack {
+            let [low, high] = split(stack.0);
+            self.stream.words(Tag::Stack, 0, &[self.summary.action_count, low, high]);
+        }
     }
 
     /// The same, for an action that has an effect. `write` is given the answer.

@@ -16,9 +16,10 @@ use minijinja::value::Serde;
 use minijinja::{Environment, Error, UndefinedBehavior, Value, context, escape_formatter};
 use sha2::{Digest, Sha256};
 
-const TEMPLATES: [(&str, &str); 6] = [
+const TEMPLATES: [(&str, &str); 7] = [
     ("page.html", include_str!("templates/page.html")),
     ("verdict.html", include_str!("templates/verdict.html")),
+    ("stacks.html", include_str!("templates/stacks.html")),
     ("work.html", include_str!("templates/work.html")),
     ("addresses.html", include_str!("templates/addresses.html")),
     ("driver.html", include_str!("templates/driver.html")),

@@ -2,7 +2,7 @@
 
 use super::address_map::AddressMap;
 use crate::report::render::page::{Page, join};
-use crate::report::render::{faults, json, source, text, trace, tree, vendor};
+use crate::report::render::{faults, json, source, stacks, text, trace, tree, vendor};
 use crate::report::units::{bytes, count};
 use crate::report::*;
 use serde::Serialize;
@@ -23,6 +23,7 @@ pub struct View<'a> {
     origin: String,
     suspects: Vec<SuspectView<'a>>,
     more_suspects: u64,
+    stacks: Vec<stacks::Stack<'a>>,
     /// The place that the verdict shows.
     culprit: Option<Place<'a>>,
     places: Vec<Place<'a>>,
@@ -93,6 +94,7 @@ impl<'a> View<'a> {
             origin: origin(report),
             suspects: report.suspects.iter().map(suspect).collect(),
             more_suspects: report.more_suspects,
+            stacks: stacks::leading(report),
             culprit: culprit.or_else(|| first.map(|first| Place::new(first, vec![alternatives(report)]))),
             places: all_places.by_ref().take(MOST_PLACES).collect(),
             more_places: all_places.count(),

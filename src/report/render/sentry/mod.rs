@@ -2,6 +2,7 @@
 
 mod breadcrumbs;
 mod frames;
+mod threads;
 
 use super::page::{escape, join};
 use super::{json_line, kind_name};
@@ -41,6 +42,8 @@ struct Event<'a> {
     environment: Option<&'static str>,
     fingerprint: [&'a str; 1],
     exception: Values<Exception>,
+    threads: Option<Values<threads::Thread>>,
+    debug_meta: Option<threads::DebugMeta>,
     breadcrumbs: Values<Breadcrumb>,
     tags: BTreeMap<&'static str, String>,
     contexts: Contexts<'a>,
@@ -127,6 +130,9 @@ pub fn envelope(report: &Report) -> String {
         environment: report.simulated.then_some("simulated"),
         fingerprint: [&report.signature],
         exception: Values { values: vec![exception(report, handled)] },
+        threads: Some(Values { values: threads::threads(report) })
+            .filter(|threads| !threads.values.is_empty()),
+        debug_meta: threads::debug_meta(report),
         breadcrumbs: Values { values: breadcrumbs::breadcrumbs(report) },
         tags: tags(report),
         contexts: Contexts { gpu_crash: gpu_crash(report), gpu: report.device.as_ref().map(gpu) },
@@ -155,6 +161,13 @@ fn remove_nulls(value: &mut Value) {
 fn event_id(report: &Report) -> String {
     let Report { signature, capture, process, loss, device, faults, kernel_log, vendor_binary, .. } = report;
     let submission = report.suspects.first().map(|first| first.submission);
+    let mut faults = faults.clone();
+    for resource in
+        faults.iter_mut().flat_map(|fault| &mut fault.addresses).flat_map(|found| &mut found.resources)
+    {
+        resource.details.created_at.clear();
+        resource.details.destroyed_at.clear();
+    }
     let facts = json_line(&(
         signature,
         capture,
