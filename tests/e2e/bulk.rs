@@ -1,6 +1,7 @@
 //! No amount of other work, finished or in the same submission, hides the guilty command.
 
-use crate::support::{Driver, Report, Sandbox};
+use crate::blame::stalled;
+use crate::support::{Driver, Report};
 use crate::{GUILTY_LABELS, GUILTY_PIPELINE, assert_blames_the_freed_pool, report_on, report_on_radv};
 
 #[track_caller]
@@ -25,11 +26,9 @@ fn finished_work_takes_no_markers_from_new_work() {
     let program = Driver::Radv.testapp("backlog buffers=1500 commands=1 then=keep bug=hang");
     assert_blames_the_hang(&report_on(&program, &["--journal-size", "2"]));
 
-    let sandbox = Sandbox::new();
     let program = Driver::Lavapipe.testapp("backlog buffers=20 commands=1000 then=keep bug=hang");
-    let mut running = sandbox.start(&program.captured(&["--journal-size", "2", "--watchdog", "1"]));
-    running.wait_until("it found the hang", |running| running.stderr().contains("in Frame / Particles"));
-    assert_blames_the_hang(&sandbox.report("crash.vkfault"));
+    let is_in_the_frame = |report: &Report| report["suspects"][0]["pipeline"] == GUILTY_PIPELINE;
+    assert_blames_the_hang(&stalled(&program, &["--journal-size", "2"], is_in_the_frame));
 }
 
 #[test]

@@ -194,7 +194,7 @@ fn the_trail_is_copied_during_a_stall() {
     let sandbox = Sandbox::new();
     let program =
         Driver::System.testapp("endless").started_by(Program::shell(r#"ulimit -f 16384; exec "$@""#));
-    let options = ["--trace-shaders", "--watchdog", "1.5", "--journal-size", "4"];
+    let options = ["--trace-shaders", "--watchdog", "5", "--journal-size", "4"];
     let mut running = sandbox.start(&program.captured(&options));
     running.wait_until_ready();
     running.wait_until("the watchdog fired", |running| {
