@@ -297,6 +297,11 @@ impl Tracker {
             self.set_state(DeviceState::Closed);
             // Otherwise the agent may still owe a dump.
             if !is_stalled && self.facts().recovered_faults == 0 {
+                // The agent may never see a journal that lived only for a moment, so it cannot do this.
+                self.session
+                    .folder
+                    .spooled(self.mapping.path())
+                    .for_each(|file| drop(std::fs::remove_file(file)));
                 self.mapping.remove_file();
                 self.trail().inspect(|trail| trail.remove_files());
             }
