@@ -62,13 +62,25 @@ pub struct Binding {
     pub binding: u32,
     /// Its index in the binding's array.
     pub element: u32,
+    /// The binding has more than one element.
+    pub in_array: bool,
     /// The shader's name for it.
     pub name: Option<String>,
     /// Its descriptor type, such as `storage_buffer`.
     #[serde(rename = "type")]
     pub descriptor_type: String,
-    /// One of the command's shaders uses the binding.
+    /// One of the command's shaders uses the binding and, in an array, may reach this element.
     pub used: bool,
+    /// One of them reads through it.
+    pub reads: bool,
+    /// One of them writes through it.
+    pub writes: bool,
+    /// The verdict blames the resource that it leads to.
+    pub at_fault: bool,
+    /// Where the part of a buffer that it binds starts, in bytes and with the dynamic offset.
+    pub offset: Option<Hex>,
+    /// The size of that part in bytes.
+    pub range: Option<Hex>,
     /// The resource that it leads to.
     pub resource: Option<BoundResource>,
 }

@@ -43,3 +43,14 @@ pub fn version(number: u32) -> String {
 pub fn invocation([x, y, z]: [u32; 3]) -> String {
     format!("invocation ({x}, {y}, {z})")
 }
+
+/// Such as `meshes[700] (set 0, binding 2)`, or `set 0, binding 2, element 700` with no name.
+pub fn binding(name: Option<&str>, set: u32, binding: u32, element: Option<u32>) -> String {
+    let numbers = format!("set {set}, binding {binding}");
+    match (name, element) {
+        (Some(name), Some(element)) => format!("{name}[{element}] ({numbers})"),
+        (Some(name), None) => format!("{name} ({numbers})"),
+        (None, Some(element)) => format!("{numbers}, element {element}"),
+        (None, None) => numbers,
+    }
+}

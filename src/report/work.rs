@@ -42,8 +42,11 @@ pub struct Suspect {
     pub shaders: Vec<Shader>,
     /// Where in its shaders the failure lies, most likely first.
     pub locations: Vec<Location>,
-    /// The descriptors that it had bound, as they were when its submission ran.
+    /// The descriptors that it had bound, as they were when its submission ran. Those at fault come first. Of a long
+    /// array, only the elements that matter are listed.
     pub bindings: Vec<Binding>,
+    /// How many more descriptors it had bound.
+    pub more_bindings: u64,
     /// The images of the render pass that it is in.
     pub attachments: Vec<Attachment>,
     /// The program's call stack when it was recorded, innermost first. Empty without `--call-stacks commands`.

@@ -8,6 +8,7 @@
 mod access;
 #[cfg_attr(not(all(feature = "cli", feature = "layer")), allow(dead_code))]
 mod binary;
+#[cfg_attr(vkfault_layer_only, allow(dead_code))]
 mod bindings;
 #[cfg_attr(not(feature = "layer"), allow(dead_code))]
 mod entry;

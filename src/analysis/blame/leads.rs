@@ -1,19 +1,23 @@
-//! Follows push constants, arguments and bound buffers from a command to the site of a fault.
+//! Follows push constants, arguments and bound buffers from a command to the site of a fault, and weighs every lead.
 
 use crate::analysis::reconstruct::address_space::{Candidate, Fit, Level, Site};
+use crate::analysis::reconstruct::bound_sets::{Entry, Reach};
 use crate::analysis::reconstruct::objects::{self, Objects};
 use crate::analysis::reconstruct::steps::{Call, Event, Value};
 use crate::format::model::*;
 use crate::report::Life;
+use std::rc::Rc;
 
 /// Anything lower is more likely a count or an index than a pointer.
 const SMALLEST_POINTER: u64 = 1 << 20;
 const PUSH_CONSTANT_BYTES: usize = 4096;
 /// Per command buffer. Only values that lead to the site are kept, so real programs have a few.
 const MOST_LEADS: usize = 32;
+/// An overrun of a small range easily gets this far.
+const SHORT_OVERRUN: u64 = 64 << 10;
 
 /// One value that leads to the site.
-#[derive(Clone, Copy)]
+#[derive(Clone)]
 pub struct Lead<'a> {
     origin: Origin<'a>,
     /// `None` if the value is a handle.
@@ -22,13 +26,32 @@ pub struct Lead<'a> {
     pub candidate: Option<usize>,
     /// A candidate that the pointer fits as well, and that is alive if this one is not, or the reverse.
     pub rival: Option<usize>,
+    through: Option<Rc<Through>>,
+}
+
+/// The descriptor that leads to the site, or to the uniform buffer with a pointer that does.
+struct Through {
+    entry: Entry,
+    /// The offset and the size of what it binds of a buffer at the site.
+    part: Option<(u64, u64)>,
+    /// The fault is a write and the shaders only read there, or the reverse.
+    has_wrong_direction: bool,
+    /// How many nanoseconds after the submission was signalled the layer read it, if that is many.
+    lateness: Option<u64>,
 }
 
 #[derive(Clone, Copy, PartialEq)]
 enum Origin<'a> {
-    Push { offset: usize },
+    Push {
+        offset: usize,
+    },
     Argument(&'a str),
     Bound(Slot, u64),
+    Descriptor,
+    /// In a uniform buffer.
+    Stored {
+        offset: u64,
+    },
 }
 
 #[derive(Clone, Copy, PartialEq)]
@@ -63,13 +86,115 @@ impl Slot {
 pub enum Strength {
     /// To the faulting range, or to the resource that explains it best.
     Direct,
+    /// The same, but the shaders do not use the descriptor in the way that failed.
+    Unlikely,
     /// To another resource that touches the range.
     Adjacent,
+    /// It would be direct, but the shaders do not use the descriptor.
+    Unused,
     None,
 }
 
 impl Lead<'_> {
+    /// A descriptor of the resource that is `candidate`.
+    pub fn bound(
+        entry: Entry,
+        part: Option<(u64, u64)>,
+        candidate: usize,
+        fault: &FaultAddress,
+        lateness: Option<u64>,
+    ) -> Self {
+        let has_wrong_direction = match fault.address_type {
+            FaultAddressType::WriteInvalid => entry.reads && !entry.writes,
+            FaultAddressType::ReadInvalid => entry.writes && !entry.reads,
+            _ => false,
+        };
+        let through = Some(Rc::new(Through { entry, part, has_wrong_direction, lateness }));
+        Self { origin: Origin::Descriptor, pointer: None, candidate: Some(candidate), rival: None, through }
+    }
+
+    /// This pointer, as found at `offset` in the uniform buffer that `entry` binds.
+    pub fn stored_in(&self, entry: Entry, offset: u64, lateness: Option<u64>) -> Self {
+        let through = Some(Rc::new(Through { entry, part: None, has_wrong_direction: false, lateness }));
+        Self { origin: Origin::Stored { offset }, through, ..*self }
+    }
+
+    /// The descriptor that it goes through.
+    pub fn entry(&self) -> Option<&Entry> {
+        self.through.as_ref().map(|through| &through.entry)
+    }
+
+    /// The same, if that binds the resource at the site itself.
+    pub fn bound_entry(&self) -> Option<&Entry> {
+        self.entry().filter(|_| self.origin == Origin::Descriptor)
+    }
+
+    pub fn is_unused(&self) -> bool {
+        self.entry().is_some_and(|entry| entry.reach == Reach::Never)
+    }
+
+    pub fn has_wrong_direction(&self) -> bool {
+        self.through.as_ref().is_some_and(|through| through.has_wrong_direction)
+    }
+
+    pub fn lateness(&self) -> Option<u64> {
+        self.through.as_ref()?.lateness
+    }
+
+    pub fn is_telling(&self, site: &Site) -> bool {
+        self.strength(site) != Strength::None
+    }
+
+    /// How far the fault lies outside what it gives a shader of its candidate, and the size of that.
+    fn miss(&self, site: &Site) -> Option<(u64, u64)> {
+        let extent = site.candidates[self.candidate?].extent;
+        let (offset, size) =
+            self.through.as_ref().and_then(|through| through.part).unwrap_or((0, extent.size()));
+        let start = extent.start.saturating_add(offset);
+        let beyond = site.range.lower.saturating_add(1).saturating_sub(start.saturating_add(size));
+        Some((beyond.max(start.saturating_sub(site.range.upper)), size))
+    }
+
+    /// How many times its size the fault lies outside that. A large resource explains a distance better than a small one.
+    pub fn overshoot(&self, site: &Site) -> u64 {
+        self.miss(site).map_or(0, |(distance, size)| distance / size.max(1))
+    }
+
+    /// Whether it is a descriptor whose range holds the fault.
+    pub fn covers(&self, site: &Site) -> bool {
+        self.bound_entry().is_some() && self.miss(site).is_some_and(|(distance, _)| distance == 0)
+    }
+
     pub fn strength(&self, site: &Site) -> Strength {
+        let by_address = match self.candidate.filter(|_| self.origin == Origin::Descriptor) {
+            Some(index) => self.strength_of_descriptor(site.candidates[index].fit, site),
+            None => self.strength_of_value(site),
+        };
+        match by_address {
+            Strength::Direct if self.is_unused() => Strength::Unused,
+            _ if self.is_unused() => Strength::None,
+            Strength::Direct if self.has_wrong_direction() => Strength::Unlikely,
+            other => other,
+        }
+    }
+
+    /// Programs bind parts of a few large buffers, so the part counts and not just the buffer.
+    fn strength_of_descriptor(&self, fit: Fit, site: &Site) -> Strength {
+        let best = site.candidates[0].fit;
+        let is_short = self.miss(site).is_some_and(|(distance, size)| distance <= size.max(SHORT_OVERRUN));
+        match fit {
+            Fit::Freed if self.covers(site) => Strength::Direct,
+            Fit::Freed => Strength::Unlikely,
+            Fit::Inside | Fit::InsideMemory | Fit::Past if !is_short => Strength::None,
+            Fit::JustPast | Fit::Past if fit == best => Strength::Direct,
+            Fit::Inside if fit == best && self.covers(site) => Strength::Direct,
+            Fit::JustPast | Fit::Inside | Fit::InsideMemory => Strength::Adjacent,
+            Fit::Past if best == Fit::JustPast => Strength::Adjacent,
+            _ => Strength::None,
+        }
+    }
+
+    fn strength_of_value(&self, site: &Site) -> Strength {
         let Some(index) = self.candidate else { return Strength::Direct };
         match site.candidates[index].fit {
             Fit::Freed => Strength::Direct,
@@ -87,11 +212,16 @@ impl Lead<'_> {
     /// Whether it leads to a resource at the fault that was gone before the submission.
     pub fn is_dangling(&self, site: &Site) -> bool {
         let candidate = self.candidate.map(|index| &site.candidates[index]);
-        candidate.is_some_and(|c| c.fit == Fit::Freed && c.until < Some(site.moment.submitted))
+        !self.is_unused()
+            && candidate.is_some_and(|c| c.fit == Fit::Freed && c.until < Some(site.moment.submitted))
     }
 
     pub fn describe(&self, site: &Site) -> String {
+        let entry = self.entry().map(Entry::to_string).unwrap_or_default();
+        let entry = if self.is_unused() { format!("the unused {entry}") } else { entry };
         let origin = match self.origin {
+            Origin::Descriptor => entry,
+            Origin::Stored { offset } => format!("the value at offset {offset} of {entry}"),
             Origin::Push { offset } => format!("the push constant at offset {offset}"),
             Origin::Argument(name) => format!("the argument {}", objects::clip(name)),
             Origin::Bound(Slot::Index, _) => "the index buffer".into(),
@@ -170,7 +300,7 @@ impl<'a, 's> Tracker<'a, 's> {
         let is_image = |value: &Value| value.parameter.value_type == ValueType::Handle(ObjectType::IMAGE);
         let own = call.values().filter(move |value| *class != Barrier || (stopped_here && is_image(value)));
         let own = own.filter_map(|value| self.follow(Origin::Argument(&value.parameter.name), &value));
-        own.chain(self.standing.iter().filter(applies).copied()).take(MOST_LEADS)
+        own.chain(self.standing.iter().filter(applies).cloned()).take(MOST_LEADS)
     }
 
     fn push(&mut self, offset: usize, data: &[u8]) {
@@ -221,10 +351,15 @@ impl<'a, 's> Tracker<'a, 's> {
                     extent.level != Level::Memory
                         && lineage.iter().any(|object| object.id == extent.object.id)
                 })?;
-                Some(Lead { origin, pointer: None, candidate: Some(index), rival: None })
+                Some(Lead { origin, pointer: None, candidate: Some(index), rival: None, through: None })
             }
             _ => None,
         }
+    }
+
+    /// A value from a buffer's contents. See [`Lead::stored_in`].
+    pub fn follow_stored(&self, value: u64) -> Option<Lead<'a>> {
+        self.follow_pointer(Origin::Stored { offset: 0 }, value)
     }
 
     fn follow_pointer(&self, origin: Origin<'a>, value: u64) -> Option<Lead<'a>> {
@@ -244,7 +379,13 @@ impl<'a, 's> Tracker<'a, 's> {
         let Some((index, owner)) = owner else {
             let range = self.site.range;
             let direct = (range.lower..=range.upper).contains(&pointer);
-            return direct.then_some(Lead { origin, pointer: Some(pointer), candidate: None, rival: None });
+            return direct.then_some(Lead {
+                origin,
+                pointer: Some(pointer),
+                candidate: None,
+                rival: None,
+                through: None,
+            });
         };
         let rival = holders().find(|(_, other)| {
             other.extent.level == Level::Resource
@@ -255,6 +396,7 @@ impl<'a, 's> Tracker<'a, 's> {
             pointer: Some(pointer),
             candidate: Some(index),
             rival: rival.map(|(index, _)| index),
+            through: None,
         })
     }
 

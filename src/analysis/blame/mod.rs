@@ -1,5 +1,6 @@
 //! Finds the commands and the shader steps that may be guilty.
 
+pub mod descriptors;
 pub mod implicit;
 pub mod instructions;
 pub mod leads;

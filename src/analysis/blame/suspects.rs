@@ -1,9 +1,12 @@
 //! Ranks the unfinished commands.
 
+use super::descriptors::{Linker, Links, Stale};
 use super::implicit::{Implicit, opening_before};
 use super::leads::{Lead, Strength, Tracker};
 use crate::analysis::reconstruct::Scene;
 use crate::analysis::reconstruct::address_space::{Moment, Site};
+use crate::analysis::reconstruct::bound_sets::{Binder, BoundSet, Reach};
+use crate::analysis::reconstruct::host_data::{self, Indirect};
 use crate::analysis::reconstruct::incident::{Occasion, work_may_have_killed};
 use crate::analysis::reconstruct::objects::is_radv;
 use crate::analysis::reconstruct::progress::is_work;
@@ -27,6 +30,8 @@ struct Rank {
     doubtful: bool,
     role: Role,
     standing: Standing,
+    /// It is not known to ask for a huge amount of work.
+    modest: bool,
     /// Its only work is the driver's own, which fails less often than the program's.
     implicit: bool,
 }
@@ -46,6 +51,13 @@ pub struct Accused<'a> {
     /// The fault's surroundings at its submission; its leads point into this.
     pub site: Option<Rc<Site<'a>>>,
     pub leads: Vec<Lead<'a>>,
+    /// The sets that its shaders can see.
+    pub sets: Vec<BoundSet<'a>>,
+    /// The descriptors in them whose resources were gone, the most telling first.
+    pub stale: Vec<Stale<'a>>,
+    pub indirect: Option<Indirect>,
+    /// How many nanoseconds after the submission was signalled that was read, if that is many.
+    pub indirect_lateness: Option<u64>,
     pub confidence: Confidence,
     /// How many suspects, itself included, the evidence cannot tell from it.
     pub ties: u64,
@@ -58,6 +70,8 @@ pub struct Ranking<'a> {
     pub total: u64,
     /// How many suspects, the first included, the evidence cannot tell from the first.
     pub ties: u64,
+    /// How many suspects that do real work have as strong a lead as the first.
+    pub sharing: u64,
     /// If the first suspect has no lead: the step of a finished command that leads to a freed resource,
     /// and that lead in words.
     pub finished_user: Option<(usize, String)>,
@@ -82,18 +96,22 @@ pub fn rank<'a>(scene: &Scene<'a>, guilty: &BTreeSet<ObjectId>, fault: Option<&F
     let mut counts: BTreeMap<Rank, u64> = BTreeMap::new();
     // The earliest step of each rank that has implicit work.
     let mut implicit: BTreeMap<Rank, usize> = BTreeMap::new();
-    let mut site = None;
+    let locate = |run: &&Run| Some(Rc::new(space.locate(fault?, Moment::of(run.submission, facts))));
+    let sites = Vec::from_iter(runs.iter().take(MOST_SITES).filter_map(locate));
+    let mut linker = Linker::new(scene, fault, &sites);
+    let lacks_cause = fault.is_none() && incident.abort_messages().is_none();
     let mut finished_user = None;
     for (position, run) in runs.into_iter().enumerate() {
-        if position < MOST_SITES {
-            site = fault.map(|address| Rc::new(space.locate(address, Moment::of(run.submission, facts))));
-        }
+        let site = sites.get(position).or(sites.last()).cloned();
+        let mut binder = Binder::new(scene, run.submission.id);
+        linker.begin(run.submission, site.clone());
         let mut trackers: Vec<Tracker> = Vec::new();
         let mut primaries = HashSet::new();
         let repeats = !run.submission.recordings.iter().all(|id| primaries.insert(id));
         let mut seen = HashSet::new();
         for index in run.steps.clone() {
             let step = &work.steps[index];
+            binder.apply(step.event);
             match (step.event, &site, trackers.last_mut()) {
                 (Event::Enter, Some(site), _) => {
                     trackers.push(Tracker::new(site, objects, work.recorded(step)))
@@ -108,16 +126,20 @@ pub fn rank<'a>(scene: &Scene<'a>, guilty: &BTreeSet<ObjectId>, fault: Option<&F
             if step.is_suspect() && primary.is_some_and(|primary| !seen.insert((primary.id, step.number))) {
                 continue;
             }
-            let finished = step.state == WorkState::Finished && finished_user.is_none();
+            let finished = step.state == WorkState::Finished && finished_user.is_none() && site.is_some();
             if !step.is_suspect() && !finished {
                 continue;
             }
             // All before it had finished, so it does not just wait for the guilty command.
             let stopped_here = step.standing == Standing::Front && !caveats.reached_only;
-            let leads: Vec<Lead> = match (step.event, trackers.last()) {
+            let mut leads: Vec<Lead> = match (step.event, trackers.last()) {
                 (Event::Action { call, .. }, Some(tracker)) => tracker.leads(call, stopped_here).collect(),
                 _ => Vec::new(),
             };
+            let sets =
+                if matches!(step.event, Event::Action { .. }) { binder.sets(step) } else { Vec::new() };
+            let Links { leads: bound, stale } = linker.links(step, &sets);
+            leads.extend(bound);
             if finished {
                 finished_user = site.as_ref().and_then(|site| {
                     Some((index, leads.iter().find(|lead| lead.is_dangling(site))?.describe(site)))
@@ -125,13 +147,19 @@ pub fn rank<'a>(scene: &Scene<'a>, guilty: &BTreeSet<ObjectId>, fault: Option<&F
                 continue;
             }
             let lead = site.iter().flat_map(|site| leads.iter().map(|lead| lead.strength(site))).min();
+            // With no address to go by, a destroyed resource that the shader uses is the lead.
+            let uses_destroyed =
+                lacks_cause && stale.first().is_some_and(|stale| stale.entry.reach == Reach::Certain);
+            let lead = if uses_destroyed { Some(Strength::Direct) } else { lead };
+            let indirect = host_data::indirect(scene, run.submission, step);
+            let modest = !indirect.as_ref().is_some_and(Indirect::is_huge);
             let elsewhere = !guilty.is_empty()
                 && !scene
                     .commands()
                     .programs_and_libraries(step)
                     .iter()
                     .any(|program| guilty.contains(&program.id));
-            let rank = Rank::new(step, lead.unwrap_or(Strength::None), elsewhere, stopped_here);
+            let rank = Rank::new(step, lead.unwrap_or(Strength::None), elsewhere, stopped_here, modest);
             *counts.entry(rank).or_default() += 1;
             if rank.implicit {
                 implicit.entry(rank).or_insert(index);
@@ -142,21 +170,40 @@ pub fn rank<'a>(scene: &Scene<'a>, guilty: &BTreeSet<ObjectId>, fault: Option<&F
                 let (submission, site, confidence) = (run.submission, site.clone(), Confidence::Low);
                 accused.insert(
                     place,
-                    Accused { submission, step: index, site, leads, confidence, ties: 0, rank },
+                    Accused {
+                        submission,
+                        step: index,
+                        site,
+                        leads,
+                        sets,
+                        stale,
+                        indirect,
+                        indirect_lateness: None,
+                        confidence,
+                        ties: 0,
+                        rank,
+                    },
                 );
                 accused.truncate(MOST_SUSPECTS);
             }
         }
     }
 
-    accused.iter_mut().for_each(|one| one.ties = counts[&one.rank]);
+    for one in &mut accused {
+        one.ties = counts[&one.rank];
+        let lateness = |indirect: &Indirect| {
+            host_data::lateness(scene, Moment::of(one.submission, facts), indirect.read)
+        };
+        one.indirect_lateness = one.indirect.as_ref().and_then(lateness);
+    }
     let ties = accused.first().map_or(0, |first| first.ties);
     let implicit_rival = accused.first().and_then(|first| {
         unfinished_implicit(first, &implicit)
             .or_else(|| deferred_opening(first, work, facts).filter(|_| guilty.is_empty()))
     });
     let finished_user =
-        finished_user.filter(|_| accused.first().is_some_and(|first| first.rank.lead == Strength::None));
+        finished_user.filter(|_| accused.first().is_some_and(|first| first.rank.lead >= Strength::Unused));
+    let mut sharing = 0;
     if let Some(first) = accused.first_mut() {
         let (step, rank) = (&work.steps[first.step], first.rank);
         let rivals = counts.iter().filter(|(other, _)| {
@@ -164,7 +211,8 @@ pub fn rank<'a>(scene: &Scene<'a>, guilty: &BTreeSet<ObjectId>, fault: Option<&F
         });
         // A command that the dump lacks may run the guilty code, or use the resource, as well.
         let is_lacking = |step: &Step| step.is_suspect() && matches!(step.event, Event::Unrecorded(_));
-        let alone = rivals.map(|(_, count)| count).sum::<u64>() == 1 && !work.steps.iter().any(is_lacking);
+        sharing = rivals.map(|(_, count)| count).sum();
+        let alone = sharing == 1 && !work.steps.iter().any(is_lacking);
         // Work that hangs is the first not to finish, but any work in flight can make a bad access.
         let no_fault = fault.is_none()
             && incident.abort_messages().is_none()
@@ -181,12 +229,20 @@ pub fn rank<'a>(scene: &Scene<'a>, guilty: &BTreeSet<ObjectId>, fault: Option<&F
             rank.role == Role::Work && !explains_a_crash && caveats.stale_by.is_none() && (alone || stuck);
         // A driver may write a marker late, so one that stops at its own work does not clear the next command.
         let sure = sure && !rank.implicit && implicit_rival.is_none();
+        // Nothing confirms a lead with no address, or one that the shader does not follow.
+        let sure = sure
+            && match rank.lead {
+                Strength::Unused => false,
+                Strength::Direct if lacks_cause => alone && stuck,
+                _ => true,
+            };
         // NVIDIA's top checkpoint is often no further than its bottom one, so later work may have run too.
         let sure = sure
             && (facts.checkpoints.is_empty()
                 || fault.is_none()
                 || rank.lead != Strength::None
                 || !guilty.is_empty());
+        sharing = if rank.lead == Strength::None { 0 } else { sharing };
         first.confidence = match (step.state, step.event) {
             _ if finished_user.is_some() || rank.elsewhere || ties > 1 => Confidence::Low,
             (_, Event::Action { .. }) if matches!(incident.occasion, Occasion::Fault(_)) => {
@@ -202,7 +258,7 @@ pub fn rank<'a>(scene: &Scene<'a>, guilty: &BTreeSet<ObjectId>, fault: Option<&F
             _ => Confidence::Low,
         };
     }
-    Ranking { accused, total: counts.values().sum(), ties, finished_user, implicit_rival }
+    Ranking { accused, total: counts.values().sum(), ties, sharing, finished_user, implicit_rival }
 }
 
 /// Implicit work that fits the evidence as well as `first`. That which comes after it waits for it, unless
@@ -236,7 +292,7 @@ fn has_unseen_work_beside(work: &Work, queue: u32) -> bool {
 }
 
 impl Rank {
-    fn new(step: &Step, lead: Strength, elsewhere: bool, stopped_here: bool) -> Self {
+    fn new(step: &Step, lead: Strength, elsewhere: bool, stopped_here: bool, modest: bool) -> Self {
         let implicit = Implicit::of(step).is_some();
         let role = match step.class() {
             _ if implicit && stopped_here => Role::Work,
@@ -245,6 +301,6 @@ impl Rank {
             _ => Role::Bookkeeping,
         };
         let standing = step.standing;
-        Self { elsewhere, lead, doubtful: standing == Standing::Doubtful, role, standing, implicit }
+        Self { elsewhere, lead, doubtful: standing == Standing::Doubtful, role, standing, modest, implicit }
     }
 }

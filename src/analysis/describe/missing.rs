@@ -1,5 +1,6 @@
 //! Lists what could not be collected, read or analysed.
 
+use super::bindings;
 use super::faults::MOST_LOCATED;
 use crate::analysis::blame::Blame;
 use crate::analysis::blame::trail::{Findings, may_have_faulted};
@@ -8,7 +9,12 @@ use crate::analysis::reconstruct::{Scene, abort_messages};
 use crate::report::units::count;
 use crate::report::{Missing, Position, VerdictKind};
 
-pub fn list(scene: &Scene, blame: &Blame, verdict: VerdictKind, trees_are_cut: bool) -> Vec<Missing> {
+pub fn list<'a>(
+    scene: &Scene<'a>,
+    blame: &Blame<'a>,
+    verdict: VerdictKind,
+    trees_are_cut: bool,
+) -> Vec<Missing> {
     let Scene { facts, incident, work, caveats, .. } = scene;
     let overflowed = facts.faults.iter().any(follows_dropped_faults);
     let many_messages = incident.abort_messages().is_some_and(|data| abort_messages::messages(data).1);
@@ -26,6 +32,7 @@ pub fn list(scene: &Scene, blame: &Blame, verdict: VerdictKind, trees_are_cut: b
     ];
     let gaps = scene.gaps().map(|gap| Missing::new(&gap.what, &gap.why));
     gaps.chain(own.into_iter().filter(|entry| entry.0).map(|(_, what, why)| Missing::new(what, why)))
+        .chain(bindings::missing(scene, blame.ranking.accused.first()))
         .chain(from_trail(scene, &blame.trail, verdict))
         .collect()
 }

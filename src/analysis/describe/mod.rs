@@ -1,5 +1,6 @@
 //! Builds the report from what the earlier stages found. It decides nothing.
 
+mod bindings;
 mod faults;
 mod missing;
 mod shader_names;
@@ -17,14 +18,17 @@ use super::verdict::{Advice, Conclusion, Judgement};
 use crate::report::{Report, SCHEMA_VERSION, Verdict};
 
 pub fn report<'a>(scene: &Scene<'a>, blame: &Blame<'a>, judgement: Judgement, lines: Lines) -> Report {
-    let Judgement { conclusion, log_advice, blamed, signature } = judgement;
+    let Judgement { conclusion, log_advice, blamed, entries, signature } = judgement;
     let (facts, commands, ranking) = (scene.facts, scene.commands(), &blame.ranking);
     let (capture, device, binary) = (facts.capture.as_ref(), facts.device.as_ref(), &facts.vendor_binary);
     let names = shader_names::ShaderNames::new(facts);
     let suspects =
         ranking.accused.iter().zip(lines.of_suspects).enumerate().map(|(place, (accused, locations))| {
             // That index belongs to the first suspect's site alone.
-            suspects::suspect(scene, &names, accused, blamed.filter(|_| place == 0), locations)
+            let mut suspect =
+                suspects::suspect(scene, &names, accused, blamed.filter(|_| place == 0), locations);
+            bindings::add(&mut suspect, scene, accused, if place == 0 { &entries } else { &[] });
+            suspect
         });
     let suspects = suspects.collect();
     let (queues, trees_are_cut) = tree::queues(facts, commands, &names, ranking);

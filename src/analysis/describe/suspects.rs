@@ -1,7 +1,7 @@
 //! Describes a suspect.
 
 use super::shader_names::{ShaderNames, debug_name};
-use crate::analysis::blame::leads::{Lead, Strength};
+use crate::analysis::blame::leads::Lead;
 use crate::analysis::blame::suspects::Accused;
 use crate::analysis::reconstruct::address_space::Moment;
 use crate::analysis::reconstruct::commands::{Commands, name, queue_labels, values};
@@ -32,7 +32,7 @@ pub fn suspect(
         indirect: value.indirect,
     };
     let leads = accused.site.iter().flat_map(|site| {
-        let matters = move |lead: &&Lead| lead.strength(site) != Strength::None || lead.candidate == blamed;
+        let matters = move |lead: &&Lead| lead.is_telling(site) || lead.candidate == blamed;
         accused.leads.iter().filter(matters).map(|lead| lead.describe(site))
     });
     let moment = Moment::of(submission, scene.facts);
@@ -53,6 +53,7 @@ pub fn suspect(
         shaders: shaders(commands, names, step),
         locations,
         bindings: Vec::new(),
+        more_bindings: 0,
         attachments: attachments::around(commands, accused.step).into_iter().map(attachment).collect(),
         recorded_at: recording
             .filter(|_| matches!(step.event, Event::Action { .. }))

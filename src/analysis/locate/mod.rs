@@ -10,6 +10,7 @@ mod traced;
 use super::blame::Blame;
 use super::blame::trail::as_fault;
 use super::reconstruct::Scene;
+use super::reconstruct::bound_sets::Entry;
 use super::reconstruct::objects::{clip, stage_name};
 use super::reconstruct::resources::at_site;
 use super::symbolize::Place;
@@ -76,7 +77,15 @@ pub fn lines<'a>(scene: &Scene<'a>, blame: &Blame<'a>, judgement: &Judgement, sy
         locations.splice(..0, traced.locations(&trace, &shaders));
         match suspicion {
             Some(suspicion) if locations.is_empty() && index < SUSPECTS_WITH_CANDIDATES => {
-                candidates(&library, shaders.into_iter(), suspicion)
+                let places =
+                    Vec::from_iter(judgement.entries.iter().filter(|_| index == 0).map(Entry::place));
+                // A binding that is not used in the way that failed still picks the lines.
+                let ways =
+                    if suspicion == Suspicion::Hang { &[][..] } else { &[suspicion, Suspicion::BadAccess] };
+                let through = |&way| candidates(&library, &shaders, way, Some(&places));
+                let picked =
+                    ways.iter().filter(|_| !places.is_empty()).map(through).find(|found| !found.is_empty());
+                picked.unwrap_or_else(|| candidates(&library, &shaders, suspicion, None))
             }
             _ => locations,
         }
@@ -113,17 +122,21 @@ fn suspicion(verdict: VerdictKind, access: Option<FaultAddressType>) -> Option<S
     }
 }
 
-fn candidates<'a>(
+/// With `places`, only the lines that touch one of those descriptors.
+fn candidates(
     library: &Library,
-    stages: impl Iterator<Item = &'a Stage>,
+    stages: &[&Stage],
     suspicion: Suspicion,
+    places: Option<&[[u32; 3]]>,
 ) -> Vec<Location> {
     let mut ranked = Vec::new();
     for stage in stages {
         let Some(module) = library.module(stage) else { continue };
-        let found =
-            module.candidates(&stage.entry_point, stage.stage, suspicion).into_iter().take(MOST_CANDIDATES);
-        for (rank, (offset, reason)) in found.enumerate() {
+        let found = match places {
+            Some(places) => module.candidates_through(&stage.entry_point, stage.stage, suspicion, places),
+            None => module.candidates(&stage.entry_point, stage.stage, suspicion),
+        };
+        for (rank, (offset, reason)) in found.into_iter().take(MOST_CANDIDATES).enumerate() {
             let located = |place| in_spirv(place, stage, offset, LocationMethod::Candidate, reason);
             ranked.extend(module.place(offset).map(|place| (rank, located(place))));
         }

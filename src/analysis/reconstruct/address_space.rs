@@ -1,11 +1,12 @@
 //! Finds the resources in and beside a faulting range, as they stood at one submission.
 
+use super::descriptors::viewed;
 use super::incident::failure_time;
 use super::objects::Objects;
 use crate::format::model::*;
 use crate::report::{Life, Relation};
 use std::cmp::Reverse;
-use std::collections::HashSet;
+use std::collections::{HashMap, HashSet};
 
 const PAGE: u64 = 4096;
 const KIB: u64 = 1024;
@@ -13,6 +14,10 @@ const MIB: u64 = 1024 * KIB;
 const MOST_OVERLAPPING: usize = 16;
 /// An overrun can jump over its neighbours, so more than the nearest one is kept.
 const MOST_BELOW: usize = 8;
+/// Besides those, of the resources that some descriptor leads to.
+const MOST_BOUND_BELOW: usize = 32;
+/// How many buffers that start below an address are tried for it.
+const MOST_HOLDERS: usize = 64;
 const MOST_LISTED: usize = 6;
 const FARTHEST_NEIGHBOUR: u64 = 1 << 32;
 
@@ -89,6 +94,9 @@ pub struct Extent<'a> {
     /// When the object, or else what it is built on, was destroyed or the range unbound.
     ends: [Option<Time>; 3],
     has_memory: bool,
+    /// It is a buffer over its whole memory block, in which tighter resources lie. Allocators make such buffers.
+    pub spans_block: bool,
+    in_a_descriptor: bool,
     /// If it is one binding of a sparse resource, the range of all of that.
     whole: Option<&'a AddressRange>,
 }
@@ -205,6 +213,9 @@ impl<'a> Site<'a> {
 
 pub struct AddressSpace<'a> {
     extents: Vec<Extent<'a>>,
+    /// The extents that a descriptor can name by address, in the order of their starts. Each comes with the one that
+    /// ends last among those up to it.
+    addressable: Vec<(usize, usize)>,
     /// The bits above [`ADDRESS_MASK`] that a valid address can have.
     top_bits: HashSet<u64>,
 }
@@ -228,6 +239,14 @@ impl Coverage<'_> {
 impl<'a> AddressSpace<'a> {
     pub fn new(facts: &'a Facts, objects: &Objects<'a>) -> Self {
         let mut extents = Vec::new();
+        let (described, addresses) = descriptor_targets(facts, objects);
+        let mut smallest_in: HashMap<ObjectId, u64> = HashMap::new();
+        for object in &facts.objects {
+            if let [parent] = object.parents[..] {
+                let smallest = smallest_in.entry(parent.id).or_insert(object.size);
+                *smallest = object.size.min(*smallest);
+            }
+        }
         for object in &facts.objects {
             let level = match object.object_type {
                 _ if object.detail == (ObjectDetail::Reported { internal: true }) => Level::Driver,
@@ -248,6 +267,11 @@ impl<'a> AddressSpace<'a> {
                 let base = GpuAddress(whole.base.0.wrapping_add(link.offset));
                 Some(AddressRange { base, size: object.size, bound: link.bound, ..*whole })
             });
+            let spans_block = object.object_type == ObjectType::BUFFER
+                && parent.is_some_and(|(memory, link)| {
+                    (link.offset == 0 && memory.size > 0 && object.size >= memory.size - memory.size / 16)
+                        && smallest_in.get(&memory.id).is_some_and(|&smallest| smallest < object.size / 2)
+                });
             let largest = object.ranges.iter().max_by_key(|range| range.size).filter(|_| is_sparse(object));
             for range in object.ranges.iter().chain(&inherited) {
                 let (start, end) = span(object, range);
@@ -258,7 +282,12 @@ impl<'a> AddressSpace<'a> {
                 // An address that the program asked for was the object's before it asked.
                 let since = if range.reported { range.bound } else { object.created };
                 let ends = [object.destroyed, freed, range.unbound];
+                let next_address = addresses.get(addresses.partition_point(|&address| address < start));
+                let in_a_descriptor =
+                    described.contains(&object.id) || next_address.is_some_and(|&address| address < end);
                 extents.push(Extent {
+                    spans_block,
+                    in_a_descriptor,
                     object,
                     level,
                     base: range.base,
@@ -273,7 +302,34 @@ impl<'a> AddressSpace<'a> {
         }
         extents.retain(|extent| extent.size() > 0);
         let bases = extents.iter().map(|extent| extent.base.0).chain([0, u64::MAX]);
-        Self { top_bits: bases.map(|base| base & !ADDRESS_MASK).collect(), extents }
+        Self {
+            top_bits: bases.map(|base| base & !ADDRESS_MASK).collect(),
+            addressable: addressable(&extents),
+            extents,
+        }
+    }
+
+    /// The buffers and acceleration structures that held an address, each with the offset of that in it. The live ones
+    /// come first, and among them the tightest.
+    pub fn holders(&self, address: GpuAddress, moment: Moment) -> Vec<(&'a Object, u64)> {
+        let address = address.0 & ADDRESS_MASK;
+        let started = &self.addressable
+            [..self.addressable.partition_point(|&(at, _)| self.extents[at].start <= address)];
+        let open = started.iter().rev().take_while(|&&(_, furthest)| address < self.extents[furthest].end);
+        let tried =
+            open.take(MOST_HOLDERS).map(|&(at, _)| at).chain(started.last().map(|&(_, furthest)| furthest));
+        let holds = |extent: &&Extent| address < extent.end && extent.since <= moment.submitted;
+        let mut found = Vec::from_iter(tried.map(|at| &self.extents[at]).filter(holds));
+        found.sort_by_key(|extent| {
+            let (life, until) = extent.life(moment);
+            let freed = until.filter(|_| life != Life::Alive);
+            (freed.is_some(), extent.spans_block, Reverse(freed), extent.size())
+        });
+        found.into_iter().map(|extent| (extent.object, address - extent.widened().start)).collect()
+    }
+
+    pub fn holder(&self, address: GpuAddress, moment: Moment) -> Option<(&'a Object, u64)> {
+        self.holders(address, moment).first().copied()
     }
 
     /// The addresses that objects of one level had got by `time`, and kept throughout `moment`.
@@ -310,19 +366,35 @@ impl<'a> AddressSpace<'a> {
 
     fn survey(&self, range: FaultRange, moment: Moment, admit: impl Fn(&Candidate) -> bool) -> Site<'a> {
         let (mut overlapping, mut below, mut above) = (Vec::new(), Vec::new(), Vec::new());
+        let mut bound_below = Vec::new();
         for candidate in
             self.extents.iter().map(|&extent| Candidate::new(extent, range, moment)).filter(admit)
         {
-            let Extent { level, whole, .. } = candidate.extent;
+            let Extent { level, whole, in_a_descriptor, .. } = candidate.extent;
             let neighbour = candidate.life == Life::Alive && level != Level::Driver && whole.is_none();
             match candidate.relation {
                 Relation::Contains => keep_best(&mut overlapping, candidate, MOST_OVERLAPPING),
-                Relation::Before if neighbour => keep_best(&mut below, candidate, MOST_BELOW),
+                Relation::Before if neighbour => {
+                    keep_best(&mut below, candidate, MOST_BELOW);
+                    if in_a_descriptor && candidate.fit != Fit::Remote {
+                        keep_best(&mut bound_below, candidate, MOST_BOUND_BELOW);
+                    }
+                }
                 Relation::After if neighbour => keep_best(&mut above, candidate, 1),
                 _ => {}
             }
         }
-        let mut candidates = [overlapping, below, above].concat();
+        bound_below.retain(|bound| below.iter().all(|near| near.extent.object.id != bound.extent.object.id));
+        let mut candidates = [overlapping, below, bound_below, above].concat();
+        // Beside a tighter resource, a buffer over the whole block says no more than the block does.
+        let block = |c: &Candidate| c.extent.object.parents.first().map(|parent| parent.id);
+        let is_tight = |c: &&Candidate| c.fit <= Fit::Inside && !c.extent.spans_block;
+        let explained: HashSet<_> = candidates.iter().filter(is_tight).filter_map(block).collect();
+        for candidate in candidates.iter_mut().filter(|c| c.extent.spans_block && c.fit == Fit::Inside) {
+            if block(candidate).is_some_and(|block| explained.contains(&block)) {
+                candidate.fit = Fit::InsideMemory;
+            }
+        }
         candidates.sort_by_key(Candidate::rank);
         // A resource says more than the memory beneath it, when both lie on the same side.
         let parents = |c: &Candidate<'a>| {
@@ -335,6 +407,36 @@ impl<'a> AddressSpace<'a> {
         });
         Site { range, moment, candidates }
     }
+}
+
+/// The resources that descriptors name, and in order the addresses that they name.
+fn descriptor_targets(facts: &Facts, objects: &Objects) -> (HashSet<ObjectId>, Vec<u64>) {
+    let (mut resources, mut addresses) = (HashSet::new(), Vec::new());
+    for run in
+        facts.descriptor_pages.iter().flat_map(|page| page.descriptors.chunk_by(|a, b| a.target == b.target))
+    {
+        match run[0].target {
+            DescriptorTarget::Object(id) => resources.extend(viewed(objects, id).map(|resource| resource.id)),
+            DescriptorTarget::Address(address) => addresses.push(address.0 & ADDRESS_MASK),
+            DescriptorTarget::Null | DescriptorTarget::Absent(_) => {}
+        }
+    }
+    addresses.sort_unstable();
+    (resources, addresses)
+}
+
+fn addressable(extents: &[Extent]) -> Vec<(usize, usize)> {
+    let fits = |&at: &usize| {
+        extents[at].level == Level::Resource && extents[at].object.object_type != ObjectType::IMAGE
+    };
+    let mut order = Vec::from_iter((0..extents.len()).filter(fits));
+    order.sort_by_key(|&at| extents[at].start);
+    let mut furthest = order.first().copied().unwrap_or(0);
+    let with_furthest = |at| {
+        furthest = std::cmp::max_by_key(furthest, at, |&one| extents[one].end);
+        (at, furthest)
+    };
+    order.into_iter().map(with_furthest).collect()
 }
 
 /// The start and the end of one of the object's ranges.
@@ -395,9 +497,9 @@ impl<'a> Candidate<'a> {
     }
 
     fn rank(&self) -> impl Ord + use<> {
-        let Extent { object, level, end, .. } = self.extent;
+        let Extent { object, level, end, spans_block, .. } = self.extent;
         // Of those that held an address in turn, the last is likeliest to be remembered by a pointer.
         let freed = self.until.filter(|_| self.life != Life::Alive);
-        (self.fit, level, self.distance, Reverse(freed), object.name.is_empty(), Reverse(end))
+        (self.fit, level, spans_block, self.distance, Reverse(freed), object.name.is_empty(), Reverse(end))
     }
 }

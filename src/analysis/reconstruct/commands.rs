@@ -7,7 +7,7 @@ use crate::report::{Hex, Position, WorkState};
 
 const MOST_ARGUMENTS: usize = 32;
 const MOST_LABELS: usize = 32;
-const MOST_SHADERS: usize = 64;
+pub const MOST_SHADERS: usize = 64;
 
 #[derive(Clone, Copy)]
 pub struct Commands<'a, 'w> {

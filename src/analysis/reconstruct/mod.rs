@@ -5,11 +5,15 @@ pub mod address_space;
 pub mod arguments;
 pub mod attachments;
 pub mod blocked_waits;
+pub mod bound_sets;
+mod budget;
 pub mod commands;
 pub mod descriptions;
+pub mod descriptors;
 pub mod enum_names;
 #[rustfmt::skip]
 mod generated_names;
+pub mod host_data;
 pub mod incident;
 pub mod logged_faults;
 pub mod objects;
@@ -17,6 +21,7 @@ pub mod progress;
 #[cfg_attr(not(feature = "cli"), allow(dead_code))]
 pub mod redacted;
 pub mod resources;
+pub mod shader_uses;
 pub mod stacks;
 pub mod steps;
 pub mod sync;
@@ -27,9 +32,12 @@ use crate::report::HostWait;
 use address_space::AddressSpace;
 use blocked_waits::Blocks;
 use commands::Commands;
+use descriptors::Descriptors;
+use host_data::Saved;
 use incident::{Incident, Occasion};
 use objects::Objects;
 use progress::Caveats;
+use shader_uses::ShaderUses;
 use stacks::Stacks;
 use std::rc::Rc;
 use steps::Work;
@@ -43,6 +51,9 @@ pub struct Scene<'a> {
     pub incident: Incident,
     pub objects: Rc<Objects<'a>>,
     pub space: AddressSpace<'a>,
+    pub descriptors: Descriptors<'a>,
+    pub uses: ShaderUses<'a>,
+    pub saved: Saved<'a>,
     /// The unfinished work, with how far each step came.
     pub work: Work<'a>,
     pub caveats: Caveats,
@@ -76,6 +87,9 @@ pub fn scene<'a>(dump: &'a Dump, names: &'a [CallName]) -> Scene<'a> {
         facts,
         stacks,
         damage: &dump.damage,
+        descriptors: Descriptors::new(facts),
+        uses: ShaderUses::new(facts),
+        saved: Saved::new(facts),
         incident,
         objects,
         space,

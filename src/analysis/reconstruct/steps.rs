@@ -54,6 +54,7 @@ pub enum Event<'a> {
     /// The marker before a `vkCmdExecuteCommands`.
     Execute,
     Binding(Call<'a>),
+    BindSet(&'a SetBinding),
     Push {
         offset: u32,
         data: &'a [u8],
@@ -294,7 +295,7 @@ impl<'a> Walker<'a> {
                     self.bind_pipeline(&mut bound, *bind_point, *pipeline)
                 }
                 Command::BindShader { stage, shader } => self.bind_shader(&mut bound, *stage, *shader),
-                Command::BindSet(_) => {}
+                Command::BindSet(set) => self.step(Event::BindSet(set), scope, number, false),
                 Command::PushConstants { offset, data } => {
                     self.step(Event::Push { offset: *offset, data }, scope, number, false);
                 }

@@ -52,6 +52,7 @@ fn command() -> impl Strategy<Value = Command> {
         1 => (0..3, number()).prop_map(|(point, handle)| bind(point, Handle(handle))),
         1 => (small(), number()).prop_map(|(stage, handle)| Command::BindShader { stage, shader: Handle(handle) }),
         2 => number().prop_map(push),
+        3 => set_binding().prop_map(|set| Command::BindSet(set.into())),
         1 => (small(), vec(any::<u8>(), 0..12)).prop_map(|(offset, data)| Command::PushConstants { offset, data: data.into() }),
     ]
 }
@@ -78,6 +79,44 @@ fn abort_data() -> impl Strategy<Value = Vec<u8>> {
         |(format, words)| message(&format.concat(), &words.iter().map(|word| &word[..]).collect::<Vec<_>>()),
     );
     vec(prop_oneof![4 => pair, 1 => vec(any::<u8>(), 0..20)], 0..3).prop_map(|pairs| pairs.concat())
+}
+
+prop_compose! {
+    fn set_binding()(
+        bind_point in 0..3, number in small(), layout in 0..3u64, contents in 0..3u64, dynamic_offsets in vec(small(), 0..3),
+        source in select(&[SetSource::Unknown, SetSource::Set, SetSource::Set, SetSource::Pushed, SetSource::Buffer]),
+    ) -> SetBinding {
+        SetBinding { bind_point, number, layout: LayoutId(layout), source, contents: ContentsId(contents), dynamic_offsets }
+    }
+}
+
+prop_compose! {
+    fn descriptor()(
+        binding in small(), element in small(), count in small(), kind in 6..10, offset in number(), range in number(),
+        target in prop_oneof![
+            4 => (0..12u64).prop_map(|id| DescriptorTarget::Object(ObjectId(id))),
+            2 => number().prop_map(|address| DescriptorTarget::Address(GpuAddress(address))),
+            1 => select(&[DescriptorTarget::Null, DescriptorTarget::Absent(Handle(1))]),
+        ],
+    ) -> Descriptor {
+        Descriptor { binding, element, count, descriptor_type: DescriptorType(kind), target, offset, range }
+    }
+}
+
+prop_compose! {
+    fn page()(
+        contents in 0..3u64, until in number(), read in of(time()), unknown in small(), descriptors in vec(descriptor(), 0..5),
+    ) -> DescriptorPage {
+        let (contents, since, until) = (ContentsId(contents), SubmissionId(0), SubmissionId(until));
+        DescriptorPage { contents, since, until, read, unknown, descriptors }
+    }
+}
+
+prop_compose! {
+    fn host_data()(submission in number(), buffer in 0..12u64, offset in number(), read in time(), words in vec(number(), 0..4)) -> HostData {
+        let bytes = words.into_iter().flat_map(u64::to_le_bytes).collect();
+        HostData { submission: SubmissionId(submission), buffer: ObjectId(buffer), offset, read, bytes }
+    }
 }
 
 prop_compose! {
@@ -230,6 +269,7 @@ prop_compose! {
             Trigger::DeviceLost, Trigger::RecoveredFault, Trigger::Watchdog, Trigger::ProcessDied, Trigger::Requested,
         ]),
         stalled_for in number(), exit in of((0..12).prop_map(Exit::Signal)), host_calls in vec(host_call(), 0..3),
+        descriptor_pages in vec(page(), 0..6), host_data in vec(host_data(), 0..3),
         probes in vec((time(), sync_value()).prop_map(|(time, state)| Probe { time, state }), 0..6),
     ) -> Facts {
         facts.faults.retain(|_| keeps_ext && trigger == Trigger::DeviceLost);
@@ -239,7 +279,7 @@ prop_compose! {
         facts.loss.take_if(|_| trigger != Trigger::DeviceLost);
         let capture = facts.captured();
         (capture.trigger, capture.progress.stalled_for, capture.process.exit) = (trigger, stalled_for, exit);
-        Facts { host_calls, probes, ..facts }
+        Facts { host_calls, probes, descriptor_pages, host_data, ..facts }
     }
 }
 

@@ -3,6 +3,7 @@
 mod aborts;
 mod addresses;
 mod arbitrary;
+mod bindings;
 pub mod builder;
 mod commands;
 mod hostile;

@@ -3,11 +3,12 @@
 use super::{Advice, Case, Conclusion};
 use crate::analysis::blame::leads::Lead;
 use crate::analysis::reconstruct::address_space::{Candidate, FaultRange, Fit, Level, Site};
+use crate::analysis::reconstruct::bound_sets::Reach;
 use crate::analysis::reconstruct::descriptions;
 use crate::analysis::reconstruct::incident::is_import;
 use crate::analysis::reconstruct::objects::{self, title};
 use crate::format::model::{FaultAddress, FaultAddressType, ObjectType};
-use crate::report::units::{bytes, duration};
+use crate::report::units::{bytes, duration, nanoseconds};
 use crate::report::{Confidence, Life, Relation, VerdictKind};
 
 /// No driver maps anything this low.
@@ -85,19 +86,99 @@ impl<'a> Access<'a, '_> {
         let occupant =
             candidates.iter().position(|c| c.fit == Fit::Inside && candidates[0].fit == Fit::Freed);
         let unaided = occupant.or(candidates.first().filter(|best| best.fit < Fit::InReach).map(|_| 0));
-        let led = self.leads.iter().filter_map(|lead| lead.candidate).min();
-        // Using some buffer far below does not outweigh a freed resource at the very address.
-        let far_fetched =
-            |&led: &usize| candidates[led].fit == Fit::InReach && candidates[0].fit <= Fit::JustPast;
-        led.filter(|led| !far_fetched(led)).or(unaided)
+        let plausible = || self.used_leads().filter(|&(index, lead)| !self.is_far_fetched(index, lead));
+        if plausible().all(|(_, lead)| lead.bound_entry().is_none()) {
+            return plausible().map(|(index, _)| index).min().or(unaided);
+        }
+        // A command has many resources bound, and several may lie below the fault.
+        let rank = |&(index, lead): &(usize, &Lead)| {
+            let Candidate { fit, relation, .. } = candidates[index];
+            let distance = (fit >= Fit::Past).then(|| {
+                (relation == Relation::After, lead.has_wrong_direction(), lead.overshoot(self.site))
+            });
+            (fit.min(Fit::Past), distance, index)
+        };
+        plausible().min_by_key(rank).map(|(index, _)| index)
+    }
+
+    /// Each with its candidate.
+    fn used_leads(&self) -> impl Iterator<Item = (usize, &Lead<'a>)> {
+        self.leads.iter().filter(|lead| !lead.is_unused()).filter_map(|lead| Some((lead.candidate?, lead)))
+    }
+
+    /// Whether the best candidate explains the fault better than the one that `lead` leads to.
+    fn is_far_fetched(&self, index: usize, lead: &Lead) -> bool {
+        let (led, best) = (&self.site.candidates[index], &self.site.candidates[0]);
+        if led.extent.spans_block && !best.extent.spans_block && best.fit <= Fit::Inside {
+            return !lead.covers(self.site);
+        }
+        match (lead.bound_entry(), best.fit) {
+            // Using some buffer far below does not outweigh a freed resource at the very address.
+            (None, fit) => led.fit == Fit::InReach && fit <= Fit::JustPast,
+            (Some(_), Fit::Freed | Fit::Inside) => {
+                led.relation != Relation::Contains && (led.fit >= Fit::Past || lead.has_wrong_direction())
+            }
+            (Some(_), fit) => led.relation == Relation::After && fit == Fit::JustPast,
+        }
+    }
+
+    /// How far a lead through a descriptor can be trusted. It adds the reasons for doubt.
+    fn weigh_descriptor(&self, index: usize, lead: &Lead, evidence: &mut Vec<String>) -> Confidence {
+        let candidates = &self.site.candidates;
+        let mut confidence = Confidence::High;
+        let mut doubt = |limit: Confidence, reason: String| {
+            confidence = confidence.min(limit);
+            evidence.push(format!("However, {reason}."));
+        };
+        if let Some(late) = lead.lateness() {
+            let late = nanoseconds(late);
+            doubt(
+                Confidence::Medium,
+                format!("that is doubtful: it was read {late} after the submission was signalled"),
+            );
+        }
+        let Some(entry) = lead.bound_entry() else { return confidence };
+        if lead.has_wrong_direction() {
+            let only = if entry.reads { "reads" } else { "writes" };
+            doubt(Confidence::Medium, format!("the shader only {only} that binding"));
+        }
+        let is_distant = candidates[index].fit >= Fit::Past;
+        let is_rival = |&(other, rival): &(usize, &Lead)| {
+            let fit = candidates[other].fit;
+            let is_close =
+                fit == Fit::JustPast && (entry.reach != Reach::Certain || candidates[index].fit == fit);
+            (other != index
+                && candidates[other].relation != Relation::After
+                && candidates[other].life == Life::Alive)
+                && (!rival.has_wrong_direction() && (is_distant || is_close))
+        };
+        if let Some((_, rival)) =
+            self.used_leads().filter(is_rival).min_by_key(|(_, rival)| rival.overshoot(self.site))
+        {
+            let is_as_good = is_distant && rival.overshoot(self.site) / 2 <= lead.overshoot(self.site);
+            let limit = if is_as_good { Confidence::Low } else { Confidence::Medium };
+            doubt(
+                limit,
+                format!("{}, and the address lies past the end of that too", rival.describe(self.site)),
+            );
+        } else if is_distant && candidates[0].fit == Fit::JustPast {
+            doubt(Confidence::Medium, self.alternative(&candidates[0]));
+        }
+        if is_distant && !lead.is_telling(self.site) {
+            confidence.min(Confidence::Medium)
+        } else {
+            confidence
+        }
     }
 
     /// How sure it is that candidate `index` is to blame, with the reasons.
     fn weigh(&self, index: usize) -> (Confidence, Vec<String>) {
         let candidates = &self.site.candidates;
         let blamed = &candidates[index];
+        let leads = self.used_leads().filter(|&(led, _)| led == index).map(|(_, lead)| lead);
         let lead =
-            self.leads.iter().filter(|lead| lead.candidate == Some(index)).min_by_key(|l| l.rival.is_some());
+            leads.min_by_key(|lead| (lead.rival.is_some(), lead.has_wrong_direction(), lead.lateness()));
+        let unused = self.leads.iter().find(|lead| lead.is_unused() && lead.candidate == Some(index));
         let disagrees = |other: &&Candidate| {
             other.fit <= Fit::Inside
                 && other.extent.object.id != blamed.extent.object.id
@@ -114,7 +195,8 @@ impl<'a> Access<'a, '_> {
                     doubt.or(candidates.iter().filter(disagrees).find(|other| other.fit == Fit::Inside));
                 evidence.extend(doubt.map(|other| format!("However, {}.", self.alternative(other))));
                 let distant = blamed.fit == Fit::InReach || (blamed.fit == Fit::Past && rival.is_some());
-                if doubt.is_some() || distant { Confidence::Medium } else { Confidence::High }
+                let limit = if doubt.is_some() || distant { Confidence::Medium } else { Confidence::High };
+                limit.min(self.weigh_descriptor(index, lead, &mut evidence))
             }
             (None, Some(other)) => {
                 evidence.push(format!(
@@ -124,11 +206,18 @@ impl<'a> Access<'a, '_> {
                 Confidence::Low
             }
             (None, None) => {
-                evidence.push(format!(
-                    "No push constant, argument or bound buffer links an unfinished command to {}. Descriptors \
-                     and pointers stored in memory are not recorded.",
-                    title(blamed.extent.object)
-                ));
+                let name = title(blamed.extent.object);
+                evidence.push(match unused {
+                    Some(lead) => format!("In the first suspect, {}. Nothing else links it to that.", lead.describe(self.site)),
+                    None if self.case.facts.pipeline_layouts.is_empty() => format!(
+                        "No push constant, argument or bound buffer links an unfinished command to {name}. Descriptors \
+                         and pointers stored in memory are not recorded."
+                    ),
+                    None => format!(
+                        "No push constant, argument, descriptor or bound buffer links the first suspect to {name}. Most \
+                         pointers that are stored in memory are not recorded."
+                    ),
+                });
                 if blamed.fit <= Fit::JustPast { Confidence::Medium } else { Confidence::Low }
             }
         };
@@ -195,7 +284,9 @@ impl<'a> Access<'a, '_> {
             _ if pending => Advice::WaitBeforeDestroying { name },
             _ => Advice::UpdateReferences { name },
         };
-        let summary = format!("{} {} {}.", self.subject, self.place(candidate), self.death(candidate));
+        let is_bound = self.used_leads().any(|(led, lead)| led == index && lead.bound_entry().is_some());
+        let held = if is_bound && !pending { " and still in a descriptor set" } else { "" };
+        let summary = format!("{} {} {}{held}.", self.subject, self.place(candidate), self.death(candidate));
         Conclusion {
             kind: VerdictKind::UseAfterFree,
             confidence,

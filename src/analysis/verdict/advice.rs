@@ -8,6 +8,7 @@ pub enum Advice {
     FindLoop,
     FindWait,
     CheckSizes,
+    CheckIndirectArguments,
     MarkCommands,
     Validate,
     ReadKernelLog,
@@ -53,6 +54,7 @@ impl Advice {
                 | FindLoop
                 | FindWait
                 | CheckSizes
+                | CheckIndirectArguments
                 | FindAbortCondition
                 | ValidateSuspectsShaders
                 | CheckAddressesAreSet
@@ -91,6 +93,9 @@ impl Advice {
                  set."
             }
             CheckSizes => "Check the sizes and counts that the first suspect was given.",
+            CheckIndirectArguments => {
+                "Find what writes the first suspect's indirect arguments, and check that it is done before they are read."
+            }
             MarkCommands => "Capture again with --markers commands to single out the command.",
             Validate => "Run with the Khronos validation layer, synchronization validation included.",
             ReadKernelLog => "Read the kernel's log (journalctl -k) for the GPU driver's own account.",

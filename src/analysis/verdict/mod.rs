@@ -1,10 +1,11 @@
 //! Decides the kind of failure, how sure that is, the evidence for it, and what to try next.
 //!
-//! [`Case::choose`] picks the one file that draws the conclusion. `trail`, `markers` and `restart` then add what
+//! [`Case::choose`] picks the one file that draws the conclusion. `trail`, `bindings`, `markers` and `restart` then add what
 //! bears on every kind.
 
 mod access;
 mod advice;
+mod bindings;
 mod death;
 mod driver_cause;
 mod logged_cause;
@@ -22,6 +23,7 @@ use super::blame::{Blame, FailedAccess};
 use super::reconstruct::Scene;
 use super::reconstruct::address_space::Moment;
 use super::reconstruct::blocked_waits::Blocks;
+use super::reconstruct::bound_sets::Entry;
 use super::reconstruct::commands::Commands;
 use super::reconstruct::incident::{Incident, Occasion, is_import};
 use super::reconstruct::logged_faults::Account;
@@ -37,6 +39,8 @@ pub struct Judgement {
     pub log_advice: Vec<Advice>,
     /// The candidate at the failed access that is to blame.
     pub blamed: Option<usize>,
+    /// The first suspect's descriptors that the verdict rests on, the likeliest first.
+    pub entries: Vec<Entry>,
     pub signature: String,
 }
 
@@ -93,7 +97,13 @@ pub fn judge<'a>(scene: &Scene<'a>, blame: &Blame<'a>) -> Judgement {
         Some(Subject::Logged(account)) => (None, Some(account)),
         None => (None, None),
     };
+    let stale = case.stale_cause(conclusion.kind);
+    if let Some(stale) = stale {
+        conclusion = case.stale_verdict(stale, conclusion);
+    }
+    let entries = case.guilty_entries(blamed, stale);
     case.add_trail(&mut conclusion);
+    case.add_bindings(&mut conclusion, &entries);
     case.add_progress(&mut conclusion);
     case.add_faults(&mut conclusion);
     case.add_accounts(&mut conclusion, quoted);
@@ -105,7 +115,8 @@ pub fn judge<'a>(scene: &Scene<'a>, blame: &Blame<'a>) -> Judgement {
     case.add_provisional(&mut conclusion);
     Judgement {
         log_advice: case.log_advice(conclusion.kind),
-        signature: signature::signature(&case, conclusion.kind, blamed),
+        signature: signature::signature(&case, conclusion.kind, blamed, stale.map(|stale| stale.resource)),
+        entries,
         conclusion,
         blamed,
     }

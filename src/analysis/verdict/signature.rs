@@ -9,15 +9,16 @@ use crate::analysis::reconstruct::incident::{self, is_import};
 use crate::analysis::reconstruct::{enum_names, objects};
 use crate::analysis::vendor::codes::{self, Meaning};
 use crate::analysis::vendor::header;
-use crate::format::model::FaultOrigin;
+use crate::format::model::{FaultOrigin, Object};
 use crate::report::VerdictKind;
 use serde::Serialize;
 use std::collections::BTreeSet;
 use std::ffi::CStr;
 use xxhash_rust::xxh3::xxh3_64;
 
-/// `blamed` is the candidate at the faulting address that the verdict blames.
-pub fn signature(case: &Case, kind: VerdictKind, blamed: Option<usize>) -> String {
+/// `blamed` is the candidate at the faulting address that the verdict blames, and `stale` the destroyed resource that
+/// it blames with no address.
+pub fn signature(case: &Case, kind: VerdictKind, blamed: Option<usize>, stale: Option<&Object>) -> String {
     // In a redacted copy, a label that has lost its path hashes differently, and is of the same bug.
     let stored = case.facts.redaction.as_ref().and_then(|redaction| redaction.signature.clone());
     let is_well_formed =
@@ -33,15 +34,15 @@ pub fn signature(case: &Case, kind: VerdictKind, blamed: Option<usize>) -> Strin
     }
     if let Some((FailedAccess { site, .. }, index)) = case.access.zip(blamed) {
         // Without a lead, which neighbour an overrun is put down to depends on where the driver placed them.
-        let is_led_to = case
-            .ranking
-            .accused
-            .first()
-            .is_none_or(|first| first.leads.iter().any(|lead| lead.candidate == Some(index)));
+        // A command has many resources in its descriptors, so the same holds for those.
+        let is_led_to = case.ranking.accused.first().is_none_or(|first| {
+            first.leads.iter().any(|lead| lead.candidate == Some(index) && lead.entry().is_none())
+        });
         if kind == VerdictKind::UseAfterFree || is_led_to {
             parts.add_name("resource", &site.candidates[index].extent.object.name);
         }
     }
+    stale.iter().for_each(|resource| parts.add_name("resource", &resource.name));
     parts.add_cause(case, kind);
     format!("{:016x}", xxh3_64(parts.0.as_bytes()))
 }

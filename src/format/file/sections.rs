@@ -76,6 +76,7 @@ sections! {
     b"SLAY" 1 list set_layouts "the layouts of descriptor sets",
     b"PLAY" 1 list pipeline_layouts "pipeline layouts",
     b"GLAY" 1 list program_layouts "which layout each pipeline has",
+    b"USES" 1 list stage_uses "which bindings the shaders of a redacted copy use",
     b"DATA" 1 list host_data "the contents of small buffers",
     b"TRAL" 1 single trail "the trail of traced shaders",
     b"KLOG" 1 single kernel_log "the kernel's log",

@@ -47,6 +47,8 @@ pub struct Facts {
     pub gaps: Vec<Gap>,
     /// `None` unless this is a copy by `vkfault redact`.
     pub redaction: Option<Redaction>,
+    /// Empty unless this is such a copy.
+    pub stage_uses: Vec<StageUse>,
     /// Ordered by id, which is the order of submission.
     pub submissions: Vec<Submission>,
     pub checkpoints: Vec<Checkpoint>,

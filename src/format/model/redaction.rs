@@ -1,6 +1,6 @@
 //! What `vkfault redact` keeps of the evidence that it removes.
 
-use super::{FaultAddress, Time};
+use super::{FaultAddress, ObjectId, Time};
 use serde::{Deserialize, Serialize};
 
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
@@ -55,4 +55,28 @@ pub enum LoggedKind {
     /// A failure of the hardware, or an error that names no cause.
     #[default]
     Other,
+}
+
+/// Which bindings one shader of unfinished work uses. It stands in for the shader's code.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub struct StageUse {
+    pub program: ObjectId,
+    /// An index into the program's stages.
+    pub stage: u32,
+    pub bindings: Vec<BindingUse>,
+}
+
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub struct BindingUse {
+    pub set: u32,
+    pub binding: u32,
+    pub is_array: bool,
+    /// The code refers to it, if only to ask for its size.
+    pub is_used: bool,
+    pub reads: bool,
+    pub writes: bool,
+    /// Those that the code reaches with a constant index.
+    pub elements: Vec<u32>,
+    /// It may reach other elements too.
+    pub is_indexed: bool,
 }

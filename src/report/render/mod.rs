@@ -1,5 +1,6 @@
 //! Writes a report out. Nothing here draws a conclusion.
 
+mod bindings;
 mod faults;
 mod html;
 mod json;

@@ -1,7 +1,7 @@
 //! The text report: the answer first, then what it rests on.
 
 use super::page::{Page, escape, join};
-use super::{faults, kernel, source, stacks, trace, tree, vendor};
+use super::{bindings, faults, kernel, source, stacks, trace, tree, vendor};
 use crate::report::units::{duration, version};
 use crate::report::*;
 use anstyle::AnsiColor;
@@ -142,6 +142,7 @@ fn first_suspect(page: &mut Page, suspect: &Suspect) {
         );
     }
     page.more(suspect.attachments.len(), MOST_ATTACHMENTS, "more attachment");
+    bindings::first_bindings(page, suspect);
     source::first_location(page, suspect);
 }
 

@@ -1,3 +1,4 @@
 //! Crashes in resources that are bound through descriptors.
 
+mod blame;
 mod facts;

@@ -15,6 +15,7 @@ mod source;
 #[cfg(test)]
 pub mod tests;
 mod twin;
+mod uses;
 
 use std::collections::HashSet;
 
@@ -24,6 +25,7 @@ pub use candidates::Suspicion;
 use compiler::Compiler;
 use debug::DebugInfo;
 use loops::{Bound, Loops};
+pub use uses::{Declared, declared};
 
 /// Bounds the search through a run of debug instructions.
 const FARTHEST_NEIGHBOUR: usize = 256;

@@ -6,11 +6,13 @@
 //! someone has decided whether it may stay.
 
 mod censor;
+mod host_data;
 mod known;
 mod pushes;
 mod stacks;
 mod text;
 
+use crate::analysis::reconstruct;
 use crate::analysis::reconstruct::redacted::{logged_faults, vendor_binary_kind};
 use crate::format::model::*;
 use crate::{Dump, Options, analyze};
@@ -24,7 +26,12 @@ const WHAT_WENT: &str = "this copy was redacted: it has no paths, arguments, use
 pub fn redact(dump: Dump, hide_names: bool, identities: &[String]) -> Dump {
     let report = analyze(&dump, &Options::default());
     let addresses = pushes::KnownAddresses::new(&dump.facts, &report);
+    let kept = {
+        let scene = reconstruct::scene(&dump, &[]);
+        (scene.uses.to_keep(scene.commands()), host_data::to_keep(&scene, &addresses))
+    };
     let Dump { mut facts, damage, container } = dump;
+    (facts.stage_uses, facts.host_data) = kept;
     facts.redaction = Some(Redaction {
         was_incomplete: !damage.is_empty(),
         vendor_binary: vendor_binary_kind(&facts),
@@ -92,10 +99,12 @@ fn censor_facts(facts: &mut Facts, censor: &mut Censor) {
         loss,
         host_calls,
         command_types,
-        host_data,
         modules,
         call_names,
+        // It is done already.
+        host_data: _,
         // Numbers.
+        stage_uses: _,
         call_stacks: _,
         object_stacks: _,
         action_stacks: _,
@@ -107,7 +116,7 @@ fn censor_facts(facts: &mut Facts, censor: &mut Censor) {
         probes: _,
         trail: _,
     } = facts;
-    (*kernel_log, *shaders, *code_objects, *vendor_binary, *host_data) = Default::default();
+    (*kernel_log, *shaders, *code_objects, *vendor_binary) = Default::default();
 
     if let Some(Provisional { boot_id }) = provisional {
         boot_id.clear();

@@ -5,7 +5,7 @@ use crate::format::model::{ADDRESS_MASK, Command, Facts, Recording};
 use std::collections::BTreeMap;
 
 /// Unlike zeros, it makes no pointer with a word that is kept.
-const FILLER: u8 = 0xaa;
+pub const FILLER: u8 = 0xaa;
 /// More than any device has.
 const PUSH_CONSTANT_BYTES: usize = 4096;
 
@@ -32,7 +32,7 @@ impl KnownAddresses {
         Self(all.into_iter().map(reach).collect())
     }
 
-    fn has(&self, value: u64) -> bool {
+    pub fn has(&self, value: u64) -> bool {
         let address = value & ADDRESS_MASK;
         matches!(value >> 48, 0 | 0xffff)
             && self.0.range(..=address).next_back().is_some_and(|(_, &last)| address <= last)
