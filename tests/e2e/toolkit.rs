@@ -81,6 +81,19 @@ fn counted(bytes: impl AsRef<[u8]>) -> Vec<u8> {
     [&[bytes.as_ref().len() as u8], bytes.as_ref()].concat()
 }
 
+/// What a copy keeps of a frame's names has tests of its own.
+fn keep_only_addresses_of_frames(value: &mut Value) {
+    match value {
+        Value::Array(items) if items.first().is_some_and(|first| first["inlined"].is_boolean()) => {
+            let calls = items.iter().filter(|frame| frame["inlined"] == false);
+            *items = calls.take(3).map(|frame| frame["address"].clone()).collect();
+        }
+        Value::Array(items) => items.iter_mut().for_each(keep_only_addresses_of_frames),
+        Value::Object(fields) => fields.values_mut().for_each(keep_only_addresses_of_frames),
+        _ => {}
+    }
+}
+
 /// Redacts with and without `--names`, and leaves the copy without as `COPY`. Gives the original's verdict.
 #[track_caller]
 fn assert_redaction_keeps_the_verdict(sandbox: &Sandbox, input: &str) -> Value {
@@ -89,6 +102,8 @@ fn assert_redaction_keeps_the_verdict(sandbox: &Sandbox, input: &str) -> Value {
         let named =
             ["labels", "pipeline", "shaders", "leads", "command_buffer", "arguments", "argument_summary"];
         first.retain(|key, _| key != "locations" && (with_names || !named.contains(&&**key)));
+        let mut first = Value::from(first);
+        keep_only_addresses_of_frames(&mut first);
         let (verdict, signature) = (&report["verdict"], with_names.then(|| &report["signature"]));
         json!([verdict["kind"], verdict["confidence"], report["simulated"], signature, first])
     };
