@@ -267,6 +267,16 @@ fn a_file_that_was_rebuilt_meanwhile_gives_no_names() {
 }
 
 #[test]
+fn debug_info_that_never_comes_costs_only_the_names() {
+    let sandbox = with_game(&[]);
+    // Split debug info is looked for under this name, and opening a pipe blocks.
+    tool(&sandbox, "mkfifo game.dwp");
+    let report = crash(&sandbox, &game(&sandbox, "plain"), &[]);
+    assert_eq!(functions(frames(report.assert_verdict("use_after_free"), "destroyed_at"))[..3], ["?"; 3]);
+    assert!(lacks(&report, "calls in game"));
+}
+
+#[test]
 fn old_stacks_make_room_for_new_ones_and_the_report_says_so() {
     let sandbox = with_game(&[]);
     let report = crash(&sandbox, &game(&sandbox, "crowd"), &["--journal-size", "2"]);

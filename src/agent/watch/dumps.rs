@@ -1,7 +1,8 @@
 //! The dumps of a run: writing them, taking them back, and telling the user.
 
+use crate::agent::naming::Namer;
 use crate::agent::output::{Output, Written};
-use crate::agent::{naming, tell, tell_lines};
+use crate::agent::{tell, tell_lines};
 use crate::format::model::{Facts, Trigger};
 use crate::journal::session::Folder;
 use crate::report::VerdictKind;
@@ -53,6 +54,7 @@ impl Reason {
 
 pub struct Dumps {
     output: Output,
+    namer: Namer,
     quiet: bool,
     paths: Vec<PathBuf>,
     /// Those that were written or replaced since the last [`Self::take_fresh`].
@@ -68,6 +70,7 @@ impl Dumps {
     pub fn new(output: Output, quiet: bool) -> Self {
         Self {
             output,
+            namer: Namer::default(),
             quiet,
             paths: Vec::new(),
             fresh: Vec::new(),
@@ -134,6 +137,13 @@ impl Dumps {
         self.unreadable_crash || !unsaved.is_empty()
     }
 
+    /// The dump is on the disk before any debug info is read, so naming its call stacks cannot lose it.
+    fn add_names(&mut self, reason: Reason, written: Written, dump: &mut Dump) -> Written {
+        let is_crash = matches!(reason, Reason::Loss | Reason::Crash | Reason::EndWhileStalled);
+        dump.facts.call_names = self.namer.names(&dump.facts, is_crash);
+        if dump.facts.call_names.is_empty() { written } else { written.overwrite(dump).unwrap_or(written) }
+    }
+
     fn write(&mut self, reason: Reason, dump: &mut Dump, earlier: Option<&Written>) -> Option<Written> {
         let news = reason.news(dump.facts.capture.as_ref().map_or(0, |capture| capture.process.pid));
         let written = match earlier {
@@ -142,7 +152,7 @@ impl Dumps {
         };
         let written =
             written.inspect_err(|error| tell(&format!("{news}; cannot save the dump: {error}"))).ok()?;
-        let written = add_names(written, dump);
+        let written = self.add_names(reason, written, dump);
         for list in
             [&mut self.paths, &mut self.fresh].into_iter().filter(|list| !list.contains(&written.path))
         {
@@ -166,12 +176,6 @@ impl Dumps {
         }
         Some(written)
     }
-}
-
-/// The dump is on the disk before any debug info is read, so naming its call stacks cannot lose it.
-fn add_names(written: Written, dump: &mut Dump) -> Written {
-    dump.facts.call_names = naming::names(&dump.facts);
-    if dump.facts.call_names.is_empty() { written } else { written.overwrite(dump).unwrap_or(written) }
 }
 
 /// A CPU device compiles a shader inside the command that first runs it. Only a trace tells that from a hang.

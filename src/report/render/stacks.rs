@@ -100,11 +100,20 @@ fn summary(frames: &[Frame]) -> String {
     Vec::from_iter(shown.map(|frame| words(frame, frame.function.as_deref().map(shortened)))).join(" < ")
 }
 
-/// A long name loses its middle, which is usually a template's arguments.
+/// Rust's `<Buffer as Drop>::drop` becomes `Buffer::drop`. A long name loses its middle, which is usually a template's
+/// arguments.
 fn shortened(function: &str) -> String {
+    let of_trait = || {
+        Some(format!(
+            "{}::{}",
+            function.strip_prefix('<')?.split_once(" as ")?.0,
+            function.rsplit_once(">::")?.1
+        ))
+    };
+    let function = of_trait().unwrap_or_else(|| function.into());
     let characters = Vec::from_iter(function.chars());
     if characters.len() <= LONGEST_FUNCTION {
-        return function.into();
+        return function;
     }
     let half = (LONGEST_FUNCTION - 3) / 2;
     format!(
@@ -125,4 +134,12 @@ fn words(frame: &Frame, function: Option<String>) -> String {
 
 pub fn file_name(path: &str) -> &str {
     path.rsplit(['/', '\\']).next().unwrap_or(path)
+}
+
+#[test]
+fn a_name_is_shortened_for_the_first_screen() {
+    assert_eq!(shortened("<gpu::Buffer as core::ops::drop::Drop>::drop"), "gpu::Buffer::drop");
+    let template = shortened(&format!("Pool<{}>::grow", "é".repeat(100)));
+    assert!(template.starts_with("Pool<") && template.ends_with(">::grow"));
+    assert!(template.chars().count() <= LONGEST_FUNCTION);
 }
