@@ -101,7 +101,8 @@ fn assert_redaction_keeps_the_verdict(sandbox: &Sandbox, input: &str) -> Value {
         let mut first = report["suspects"][0].as_object().cloned().unwrap_or_default();
         let named =
             ["labels", "pipeline", "shaders", "leads", "command_buffer", "arguments", "argument_summary"];
-        first.retain(|key, _| key != "locations" && (with_names || !named.contains(&&**key)));
+        let from_code = ["locations", "pipeline_description"];
+        first.retain(|key, _| !from_code.contains(&&**key) && (with_names || !named.contains(&&**key)));
         let mut first = Value::from(first);
         keep_only_addresses_of_frames(&mut first);
         let (verdict, signature) = (&report["verdict"], with_names.then(|| &report["signature"]));
