@@ -25,6 +25,8 @@ const SAMPLES: [(&str, Option<&str>); 13] = [
     ("api-misuse", None),
     ("unknown", None),
 ];
+/// The one other sample. Its program has no labels and no debug names.
+const UNNAMED: &str = "stale-descriptor";
 const FIRST_SIMULATED: usize = 8;
 /// The first ones, whose driver is RADV.
 const ON_RADV: usize = 6;
@@ -62,7 +64,7 @@ fn analyze(options: &[&str], file: Option<&[u8]>) -> (i32, String, String) {
 #[test]
 fn every_sample_is_tested() {
     let paths = fs::read_dir(folder()).unwrap().map(|entry| entry.unwrap().path());
-    assert_eq!(paths.filter(|path| path.extension() == Some("vkfault".as_ref())).count(), SAMPLES.len());
+    assert_eq!(paths.filter(|path| path.extension() == Some("vkfault".as_ref())).count(), SAMPLES.len() + 1);
 }
 
 #[test]
@@ -99,8 +101,17 @@ fn each_is_explained_without_loading_vulkan() {
 }
 
 #[test]
+fn the_first_screen_explains_a_program_that_names_nothing() {
+    let (_, text, _) = analyze(&[], Some(&sample(UNNAMED)));
+    let first_screen = Vec::from_iter(text.split_once("Evidence").unwrap().0.split_whitespace()).join(" ");
+    for words in ["Use after free", "R32_UINT storage image", "Binding decals", "splat.comp", "Destroyed"] {
+        assert!(first_screen.contains(words), "{words:?} is not in {first_screen}");
+    }
+}
+
+#[test]
 fn none_holds_a_path_of_the_machine_that_made_it() {
-    for (name, ..) in SAMPLES {
+    for name in SAMPLES.map(|sample| sample.0).into_iter().chain([UNNAMED]) {
         let file = sample(name);
         let expand = |place: Range<usize>| zstd::decode_all(&file[place][40..]).unwrap();
         let facts: Vec<u8> = sections(&file).into_iter().flat_map(expand).collect();

@@ -23,7 +23,9 @@ fn the_demo_explains_its_use_after_free() {
     for text in ["was simulated", "Use after free", "ParticlePool", "Frame / Particles", "EmitParticles"] {
         run.assert_stdout_has(text);
     }
-    run.assert_stdout_has("\"ParticlePool\" +0x0").assert_stdout_has("pool.items[slot] = particle;");
+    run.assert_stdout_has("(high confidence)")
+        .assert_stdout_has("pool (set 0, binding 0)")
+        .assert_stdout_has("pool.items[slot] = particle;");
 }
 
 #[test]

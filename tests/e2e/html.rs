@@ -80,6 +80,18 @@ fn the_verdict_comes_first_in_both_schemes_and_without_scripts() {
 }
 
 #[test]
+fn a_program_with_no_names_gets_its_bindings_and_descriptions() {
+    let browser = open(&lose(Driver::Radv, "descriptors bug=freed-image naming=none", &[]), &[]);
+    assert_shows(&browser, "#verdict dl", &["decals (set 0, binding", "splat.comp"]);
+    assert_shows(&browser, ".bound .fault", &["decals", "writes", "R32_UINT storage image, destroyed"]);
+    assert_eq!(browser.texts(".bound .fault").len(), 1);
+    assert!(browser.texts(".bound tr").len() > 2);
+    assert_shows(&browser, ".map .gone", &["R32_UINT storage image"]);
+    assert_shows(&browser, ".row.first", &["splat.comp"]);
+    browser.assert_quiet();
+}
+
+#[test]
 fn the_tree_folds_and_searches_and_the_timeline_zooms() {
     let browser = open(&lose(Driver::Radv, "fault bug=freed", &[]), &[]);
     assert_shows(&browser, ".row.first.in_flight", &["vkCmdDispatch(4242, 1, 1)", "suspect 1"]);

@@ -88,6 +88,17 @@ fn real_dumps_group_by_bug_here_and_in_the_documented_query() {
 }
 
 #[test]
+fn a_program_with_no_names_is_told_by_its_shader_binding_and_resource() {
+    let sandbox = Sandbox::new();
+    sandbox.run(&Driver::Radv.testapp("descriptors bug=freed-image naming=none").captured(&[]));
+    let text = shell(&sandbox, r#""$@" crash.vkfault"#);
+    text.assert_stdout_has("Pipeline  splat.comp").assert_stdout_has("Binding   decals (set 0, binding");
+    let record = parse(&shell(&sandbox, r#""$@" --format ndjson crash.vkfault"#).stdout);
+    assert_eq!(record["pipeline"], "");
+    assert!(record["resource"].as_str().unwrap().ends_with("R32_UINT storage image"), "{record}");
+}
+
+#[test]
 fn the_manual_lists_every_column() {
     let record = parse(&shell(&with_sample(), r#""$@" --format ndjson dumps"#).stdout);
     for (column, value) in record.as_object().unwrap() {

@@ -1,11 +1,13 @@
 //! One dump as one row of a table.
 
-use crate::report::units::version;
-use crate::report::{Confidence, Trigger, VerdictKind};
+use crate::report::units::{self, version};
+use crate::report::{Confidence, Report, Suspect, Trigger, VerdictKind};
 use crate::{Dump, Error, Options};
 use serde::{Deserialize, Serialize};
 use std::fmt;
 use std::path::Path;
+
+const MOST_BINDINGS: usize = 4;
 
 /// A line of `--format ndjson`; docs/sharing-dumps.md describes the columns. What a dump lacks is empty or 0
 /// and not null, so that a reader infers the same types from every shard. Only `time` has no such value.
@@ -24,6 +26,9 @@ pub struct Record {
     pub command: String,
     pub labels: String,
     pub pipeline: String,
+    pub pipeline_description: String,
+    pub binding: String,
+    pub resource: String,
     pub gpu: String,
     pub vendor_id: u32,
     pub device_id: u32,
@@ -37,10 +42,9 @@ pub struct Record {
 
 impl Record {
     pub fn read(path: &Path) -> Result<Self, Error> {
-        let mut dump = Dump::open(path)?;
-        // They serve only to find source lines, which no column holds.
-        dump.facts.shaders.clear();
+        let dump = Dump::open(path)?;
         let report = crate::analyze(&dump, &Options::default());
+        let resource = blamed(&report).unwrap_or_default();
         let (suspect, device, capture) = (report.suspects.first(), report.device, report.capture);
         let header = report.vendor_binary.and_then(|binary| binary.header);
         let (device, header) = (device.as_ref(), header.as_ref());
@@ -61,6 +65,9 @@ impl Record {
             command: text(suspect.map(|suspect| &suspect.command)),
             labels: suspect.map(|suspect| suspect.labels.join(" / ")).unwrap_or_default(),
             pipeline: text(suspect.and_then(|suspect| suspect.pipeline.as_ref())),
+            pipeline_description: text(suspect.and_then(|suspect| suspect.pipeline_description.as_ref())),
+            binding: suspect.map(bindings_at_fault).unwrap_or_default(),
+            resource,
             gpu: text(device.map(|device| &device.name)),
             vendor_id: device.map(|d| d.vendor_id).or(header.map(|h| h.vendor_id)).unwrap_or(0),
             device_id: device.map(|d| d.device_id).or(header.map(|h| h.device_id)).unwrap_or(0),
@@ -72,6 +79,24 @@ impl Record {
             system: text(capture.as_ref().map(|capture| &capture.system)),
         })
     }
+}
+
+fn bindings_at_fault(suspect: &Suspect) -> String {
+    let places = suspect.bindings.iter().filter(|one| one.at_fault).take(MOST_BINDINGS).map(|one| {
+        units::binding(one.name.as_deref(), one.set, one.binding, one.in_array.then_some(one.element))
+    });
+    places.collect::<Vec<_>>().join("; ")
+}
+
+/// The debug name of the resource that the verdict blames, or else its description.
+fn blamed(report: &Report) -> Option<String> {
+    let at_access = report.blamed.as_ref().map(|resource| (&resource.name, &resource.details));
+    let bound = || {
+        let binding = report.suspects.first()?.bindings.iter().find(|binding| binding.at_fault)?;
+        binding.resource.as_ref().map(|resource| (&resource.name, &resource.details))
+    };
+    let (name, details) = at_access.or_else(bound)?;
+    Some(name.as_ref().unwrap_or(&details.description).clone())
 }
 
 /// A file or folder that gave no dump.

@@ -29,7 +29,12 @@ fn group(page: &mut Page, group: &Group) {
     page.heading(&format!("{simulated}{}: {}", kind_name(example.kind), count(group.count, "dump")));
     page.field("Signature", &group.signature);
     page.field("Command", &join(" in ", [&example.command, &example.labels]));
-    page.field("Pipeline", &example.pipeline);
+    page.field(
+        "Pipeline",
+        if example.pipeline.is_empty() { &example.pipeline_description } else { &example.pipeline },
+    );
+    page.field("Binding", &example.binding);
+    page.field("Resource", &example.resource);
     match (&group.first_seen, &group.last_seen) {
         (Some(first), Some(last)) if first != last => page.field("Seen", &format!("{first} to {last}")),
         (first, _) => page.field("Seen", first.as_deref().unwrap_or_default()),

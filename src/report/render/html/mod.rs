@@ -4,6 +4,7 @@
 //! Text from a dump reaches the page only through the formatter here, or as JSON with the same escapes.
 
 mod address_map;
+mod bound;
 mod data;
 mod timeline;
 mod view;
@@ -16,10 +17,11 @@ use minijinja::value::Serde;
 use minijinja::{Environment, Error, UndefinedBehavior, Value, context, escape_formatter};
 use sha2::{Digest, Sha256};
 
-const TEMPLATES: [(&str, &str); 7] = [
+const TEMPLATES: [(&str, &str); 8] = [
     ("page.html", include_str!("templates/page.html")),
     ("verdict.html", include_str!("templates/verdict.html")),
     ("stacks.html", include_str!("templates/stacks.html")),
+    ("bound.html", include_str!("templates/bound.html")),
     ("work.html", include_str!("templates/work.html")),
     ("addresses.html", include_str!("templates/addresses.html")),
     ("driver.html", include_str!("templates/driver.html")),

@@ -1,8 +1,9 @@
 //! What the templates show, in the words of the text report.
 
 use super::address_map::AddressMap;
+use super::bound;
 use crate::report::render::page::{Page, join};
-use crate::report::render::{faults, json, source, stacks, text, trace, tree, vendor};
+use crate::report::render::{bindings, faults, json, source, stacks, text, trace, tree, vendor};
 use crate::report::units::{bytes, count};
 use crate::report::*;
 use serde::Serialize;
@@ -23,6 +24,7 @@ pub struct View<'a> {
     origin: String,
     suspects: Vec<SuspectView<'a>>,
     more_suspects: u64,
+    bound: Vec<bound::Row>,
     stacks: Vec<stacks::Stack<'a>>,
     /// The place that the verdict shows.
     culprit: Option<Place<'a>>,
@@ -51,6 +53,35 @@ pub struct View<'a> {
 struct SuspectView<'a> {
     facts: &'a Suspect,
     state: &'static str,
+    /// Its pipeline's debug name, or else its description.
+    pipeline_title: Option<&'a str>,
+    pipeline: String,
+    shaders: Vec<String>,
+    attachments: Vec<String>,
+    bindings_at_fault: Vec<String>,
+}
+
+impl<'a> SuspectView<'a> {
+    fn new(facts: &'a Suspect) -> Self {
+        Self {
+            facts,
+            state: tree::state_name(facts.state),
+            pipeline_title: facts.pipeline_title(),
+            pipeline: text::pipeline(facts),
+            shaders: facts.shaders.iter().map(text::shader).collect(),
+            attachments: facts
+                .attachments
+                .iter()
+                .map(|one| format!("{}: {}", one.role, faults::bound_resource(&one.resource)))
+                .collect(),
+            bindings_at_fault: facts
+                .bindings
+                .iter()
+                .filter(|binding| binding.at_fault)
+                .map(bindings::place)
+                .collect(),
+        }
+    }
 }
 
 #[derive(Serialize)]
@@ -72,7 +103,6 @@ impl<'a> View<'a> {
         let steps = report.shader_trace.as_ref().map(|trace| &trace.steps);
         let guilty = steps.and_then(|steps| steps.first()).filter(|step| step.guilty);
         let first = report.suspects.first().and_then(|first| first.locations.first());
-        let suspect = |facts: &'a Suspect| SuspectView { facts, state: tree::state_name(facts.state) };
         let culprit = guilty.map(|step| {
             let mut place = Place::traced(step);
             if !report.suspects.is_empty()
@@ -92,8 +122,9 @@ impl<'a> View<'a> {
             missing: &report.missing,
             signature: &report.signature,
             origin: origin(report),
-            suspects: report.suspects.iter().map(suspect).collect(),
+            suspects: report.suspects.iter().map(SuspectView::new).collect(),
             more_suspects: report.more_suspects,
+            bound: report.suspects.first().map(bound::rows).unwrap_or_default(),
             stacks: stacks::leading(report),
             culprit: culprit.or_else(|| first.map(|first| Place::new(first, vec![alternatives(report)]))),
             places: all_places.by_ref().take(MOST_PLACES).collect(),
