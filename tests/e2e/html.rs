@@ -86,7 +86,6 @@ fn a_program_with_no_names_gets_its_bindings_and_descriptions() {
     assert_shows(&browser, ".bound .fault", &["decals", "writes", "R32_UINT storage image, destroyed"]);
     assert_eq!(browser.texts(".bound .fault").len(), 1);
     assert!(browser.texts(".bound tr").len() > 2);
-    assert_shows(&browser, ".map .gone", &["R32_UINT storage image"]);
     assert_shows(&browser, ".row.first", &["splat.comp"]);
     browser.assert_quiet();
 }

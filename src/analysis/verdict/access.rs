@@ -7,7 +7,7 @@ use crate::analysis::reconstruct::bound_sets::Reach;
 use crate::analysis::reconstruct::descriptions;
 use crate::analysis::reconstruct::incident::is_import;
 use crate::analysis::reconstruct::objects::{self, title};
-use crate::format::model::{FaultAddress, FaultAddressType, ObjectType};
+use crate::format::model::{FaultAddress, FaultAddressType, ObjectDetail, ObjectType};
 use crate::report::units::{bytes, duration, nanoseconds};
 use crate::report::{Confidence, Life, Relation, VerdictKind};
 
@@ -286,7 +286,10 @@ impl<'a> Access<'a, '_> {
         };
         let is_bound = self.used_leads().any(|(led, lead)| led == index && lead.bound_entry().is_some());
         let held = if is_bound && !pending { " and still in a descriptor set" } else { "" };
-        let summary = format!("{} {} {}{held}.", self.subject, self.place(candidate), self.death(candidate));
+        // After a name, the description that follows has its comma already.
+        let pause = if candidate.extent.object.name.is_empty() { "," } else { "" };
+        let summary =
+            format!("{} {}{pause} {}{held}.", self.subject, self.place(candidate), self.death(candidate));
         Conclusion {
             kind: VerdictKind::UseAfterFree,
             confidence,
@@ -409,13 +412,20 @@ impl<'a> Access<'a, '_> {
     }
 }
 
-/// Such as `a 1 MiB buffer`. One that has no name is described in full.
+/// Such as `a 1 MiB buffer`. An image, or one that has no name, is described in full.
 fn kind(candidate: &Candidate) -> String {
     let object = candidate.extent.object;
-    descriptions::with_article(&match object.name.is_empty() && descriptions::is_telling(object) {
-        true => descriptions::of(object),
-        false => {
-            format!("{} {}", bytes(candidate.extent.size()).replace(" bytes", "-byte"), objects::noun(object))
-        }
-    })
+    let is_image = matches!(object.detail, ObjectDetail::Image { .. });
+    descriptions::with_article(
+        &match (object.name.is_empty() || is_image) && descriptions::is_telling(object) {
+            true => descriptions::of(object),
+            false => {
+                format!(
+                    "{} {}",
+                    bytes(candidate.extent.size()).replace(" bytes", "-byte"),
+                    objects::noun(object)
+                )
+            }
+        },
+    )
 }
