@@ -92,18 +92,22 @@ fn vulkaninfo_is_valid_and_has_no_work_to_blame() {
 }
 
 /// With `--validate` it compares pixels of each scene with known values.
+pub fn glmark2(driver: Driver, screen: &Xvfb, scenes: &[&str]) -> Program {
+    driver
+        .program(Path::new("/usr/bin/glmark2"))
+        .args(["--validate"])
+        .args(scenes.iter().flat_map(|&scene| ["--benchmark", scene]))
+        .env("LIBGL_ALWAYS_SOFTWARE", "1")
+        .env("GALLIUM_DRIVER", "zink")
+        .env("DISPLAY", &screen.display)
+}
+
 #[test]
 fn glmark2_through_zink() {
     let screen = Xvfb::start();
     let scenes = ["build", "texture", "desktop", "buffer"];
     for driver in Driver::LAVAPIPES {
-        let program = driver
-            .program(Path::new("/usr/bin/glmark2"))
-            .args(["--validate"])
-            .args(scenes.into_iter().flat_map(|scene| ["--benchmark", scene]))
-            .env("LIBGL_ALWAYS_SOFTWARE", "1")
-            .env("GALLIUM_DRIVER", "zink")
-            .env("DISPLAY", &screen.display);
+        let program = glmark2(driver, &screen, &scenes);
         let output = assert_unchanged(driver, &program);
         assert!(output.contains("zink (llvmpipe"), "OpenGL did not go through Zink");
         assert_eq!(output.matches("Validation: Success").count(), scenes.len());

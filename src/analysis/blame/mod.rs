@@ -1,6 +1,7 @@
 //! Finds the commands and the shader steps that may be guilty.
 
 pub mod descriptors;
+pub mod elements;
 pub mod implicit;
 pub mod instructions;
 pub mod leads;
@@ -32,13 +33,13 @@ pub struct FailedAccess<'a> {
 }
 
 pub fn assign<'a>(scene: &Scene<'a>) -> Blame<'a> {
-    let Scene { facts, incident, space, work, .. } = scene;
-    let trail = Findings::new(facts, incident, space, work);
+    let Scene { facts, incident, space, .. } = scene;
+    let trail = Findings::new(scene);
     let address = trail.access.or(incident.main_access().copied());
     let pointers = Pointers::new(facts, incident);
     let guilty = Some(trail.guilty_programs(facts)).filter(|programs| !programs.is_empty());
     let guilty = guilty.unwrap_or_else(|| pointers.guilty_programs(address.is_none()));
-    let ranking = suspects::rank(scene, &guilty, address.as_ref());
+    let ranking = suspects::rank(scene, &guilty, &trail, address.as_ref());
     let first = ranking.accused.first();
     let moment = first.map_or_else(|| Moment::at(incident.time), |first| Moment::of(first.submission, facts));
     let access = address.map(|address| {

@@ -3,6 +3,7 @@
 use super::descriptors::{Linker, Links, Stale};
 use super::implicit::{Implicit, opening_before};
 use super::leads::{Lead, Strength, Tracker};
+use super::trail::Findings;
 use crate::analysis::reconstruct::Scene;
 use crate::analysis::reconstruct::address_space::{Moment, Site};
 use crate::analysis::reconstruct::bound_sets::{Binder, BoundSet, Reach};
@@ -24,7 +25,8 @@ const MOST_SITES: usize = 16;
 /// Lower is more suspect.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 struct Rank {
-    /// The driver or the trail placed the failure in code that this command does not run.
+    /// The driver or the trail placed the failure in code that this command does not run, or in a descriptor that
+    /// is sound for it.
     elsewhere: bool,
     lead: Strength,
     doubtful: bool,
@@ -87,7 +89,12 @@ impl Accused<'_> {
 }
 
 /// `guilty` has the programs in whose code the failure is known to lie.
-pub fn rank<'a>(scene: &Scene<'a>, guilty: &BTreeSet<ObjectId>, fault: Option<&FaultAddress>) -> Ranking<'a> {
+pub fn rank<'a>(
+    scene: &Scene<'a>,
+    guilty: &BTreeSet<ObjectId>,
+    trail: &Findings,
+    fault: Option<&FaultAddress>,
+) -> Ranking<'a> {
     let Scene { facts, incident, objects, space, work, caveats, .. } = scene;
     let mut runs: Vec<&Run> =
         work.runs.iter().filter(|run| work.steps[run.steps.clone()].iter().any(Step::is_suspect)).collect();
@@ -159,6 +166,8 @@ pub fn rank<'a>(scene: &Scene<'a>, guilty: &BTreeSet<ObjectId>, fault: Option<&F
                     .programs_and_libraries(step)
                     .iter()
                     .any(|program| guilty.contains(&program.id));
+            let elsewhere =
+                elsewhere || !(trail.guilty_steps.is_empty() || trail.guilty_steps.contains_key(&index));
             let rank = Rank::new(step, lead.unwrap_or(Strength::None), elsewhere, stopped_here, modest);
             *counts.entry(rank).or_default() += 1;
             if rank.implicit {

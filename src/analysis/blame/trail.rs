@@ -2,20 +2,24 @@
 //!
 //! Most are innocent: when one invocation faults or sticks, its neighbours are in the middle of something too.
 
-use crate::analysis::reconstruct::address_space::{AddressSpace, FaultRange, Level, Moment};
+use super::elements::{Elements, Held};
+use crate::analysis::reconstruct::Scene;
+use crate::analysis::reconstruct::address_space::{FaultRange, Level, Moment};
+use crate::analysis::reconstruct::bound_sets::Entry;
 use crate::analysis::reconstruct::incident::{Incident, Occasion, lies_on_the_host, work_may_have_killed};
-use crate::analysis::reconstruct::steps::{Run, Step, Work};
+use crate::analysis::reconstruct::steps::{Run, Step};
 use crate::analysis::symbolize::spirv::Module;
 use crate::format::model::*;
-use crate::report::{TraceStepKind, VerdictKind};
+use crate::report::{TraceStepKind, VerdictKind, units};
 use std::cmp::Reverse;
-use std::collections::{BTreeSet, HashMap};
+use std::collections::{BTreeMap, BTreeSet, HashMap};
 
 /// What speaks for an access. Lower is more suspect.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub struct Alibi {
     /// The driver gave a fault range, and the address is not in it.
     outside_fault: bool,
+    /// Or it went through a descriptor with which nothing is known to be wrong.
     in_resource: bool,
     /// It is a read and the driver reported a write, or the reverse.
     other_kind: bool,
@@ -28,20 +32,24 @@ pub struct Spot {
     /// That of the most suspect invocation.
     pub step: OpenStep,
     pub count: u64,
-    /// How many used an address in no live resource.
+    /// How many used an address in no live resource, or a bad descriptor.
     pub bad_count: u64,
     /// The invocation that stands for the first spot was in this one too.
     pub with_first: bool,
     /// `None` for a loop.
     pub alibi: Option<Alibi>,
+    /// What the descriptor that the most suspect invocation asked for held, if that is known.
+    pub held: Option<Held>,
 }
 
 #[derive(Default)]
 pub struct Findings {
     /// Most suspect first.
     pub spots: Vec<Spot>,
-    /// The first spot's access, if that explains the failure.
+    /// The first spot's access, if that explains the failure and has an address.
     pub access: Option<FaultAddress>,
+    /// If a bad descriptor explains the failure: the steps of the commands in which it was bad, each with it.
+    pub guilty_steps: BTreeMap<usize, Entry>,
     /// How many spots, from the first, may have made the failed access.
     guilty_accesses: usize,
     /// The first spot is a loop, and the failure looks like a hang.
@@ -49,9 +57,11 @@ pub struct Findings {
 }
 
 impl Findings {
-    pub fn new(facts: &Facts, incident: &Incident, space: &AddressSpace, work: &Work) -> Self {
+    pub fn new(scene: &Scene) -> Self {
+        let Scene { facts, incident, .. } = scene;
         let Some(trail) = &facts.trail else { return Self::default() };
-        let mut spots = fold(&trail.open, alibis(facts, incident, space, work));
+        let mut elements = Elements::new(scene, trail);
+        let mut spots = fold(&trail.open, alibis(scene), &mut elements);
         let reported = incident.main_access();
         let faulted = may_have_faulted(facts, incident);
         // Where the driver gave a range, the best fit in it is guilty even if its address looks valid.
@@ -85,8 +95,16 @@ impl Findings {
                 spots[..=endless].rotate_right(1);
             }
         }
-        let access = first.filter(|_| guilty_accesses > 0).map(|step| as_fault(&step));
-        Self { spots, access, guilty_accesses, loop_leads }
+        let culprit = first.filter(|_| guilty_accesses > 0);
+        let access = culprit.filter(|step| !step.kind.is_through_descriptor()).map(|step| as_fault(&step));
+        let guilty_steps = culprit.map(|step| elements.bad_in(&step)).unwrap_or_default();
+        Self { spots, access, guilty_steps, guilty_accesses, loop_leads }
+    }
+
+    /// The first spot, if it explains the failure by a bad descriptor.
+    pub fn bad_descriptor(&self) -> Option<(&Spot, Held)> {
+        let first = self.spots.first().filter(|_| self.guilty_accesses > 0)?;
+        Some((first, first.held?))
     }
 
     /// The spots that a verdict blames. They are the first ones.
@@ -97,7 +115,7 @@ impl Findings {
 
     /// The pipelines and shader objects that have the guilty shader.
     pub fn guilty_programs(&self, facts: &Facts) -> BTreeSet<ObjectId> {
-        let first = self.spots.first().filter(|_| self.access.is_some() || self.loop_leads);
+        let first = self.spots.first().filter(|_| self.guilty_accesses > 0 || self.loop_leads);
         let has_it = |program: &&Object| {
             first.is_some_and(|first| program.stages().iter().any(|stage| first.is_in(stage)))
         };
@@ -112,16 +130,26 @@ impl Spot {
 
     pub fn kind(&self) -> TraceStepKind {
         match self.step.kind {
-            StepKind::Read => TraceStepKind::Read,
-            StepKind::Write => TraceStepKind::Write,
-            StepKind::Atomic => TraceStepKind::Atomic,
+            StepKind::Read | StepKind::DescriptorRead(_) => TraceStepKind::Read,
+            StepKind::Write | StepKind::DescriptorWrite(_) => TraceStepKind::Write,
+            StepKind::Atomic | StepKind::DescriptorAtomic(_) => TraceStepKind::Atomic,
             StepKind::Loop => TraceStepKind::Loop,
         }
+    }
+
+    /// Such as `a write to 0x1000` or `a read from set 0, binding 2, element 7`.
+    pub fn access(&self) -> String {
+        let target = match self.step.kind.element() {
+            Some(Element { set, binding, index }) => units::binding(None, set, binding, Some(index)),
+            None if self.step.kind.is_through_descriptor() => "a descriptor's resource".into(),
+            None => format!("{:#x}", self.step.address.0),
+        };
+        format!("{} {target}", self.kind().phrase())
     }
 }
 
 pub fn as_fault(step: &OpenStep) -> FaultAddress {
-    let address_type = if step.kind == StepKind::Read {
+    let address_type = if step.kind.plain() == StepKind::Read {
         FaultAddressType::ReadInvalid
     } else {
         FaultAddressType::WriteInvalid
@@ -162,12 +190,8 @@ fn looks_like_a_hang(facts: &Facts, incident: &Incident) -> bool {
 }
 
 /// Judges each step in logarithmic time, as there may be half a million.
-fn alibis(
-    facts: &Facts,
-    incident: &Incident,
-    space: &AddressSpace,
-    work: &Work,
-) -> impl Fn(&OpenStep) -> Option<Alibi> {
+fn alibis(scene: &Scene) -> impl Fn(&OpenStep, Option<Held>) -> Option<Alibi> {
+    let Scene { facts, incident, objects, space, work, .. } = scene;
     // The trail does not tell the submission. By the oldest, the most resources count as alive.
     let is_pending = |run: &&Run| work.steps[run.steps.clone()].iter().any(Step::is_suspect);
     let oldest = work.runs.iter().filter(is_pending).min_by_key(|run| run.submission.id);
@@ -175,37 +199,56 @@ fn alibis(
     let [resources, memory] =
         [Level::Resource, Level::Memory].map(|level| space.coverage(level, moment, incident.time));
     let reported = incident.main_access().map(|fault| (FaultRange::new(fault).masked(), fault.address_type));
-    move |step| {
+    move |step, held| {
+        let other_kind = matches!(
+            (step.kind.plain(), reported),
+            (StepKind::Read, Some((_, FaultAddressType::WriteInvalid)))
+                | (StepKind::Write, Some((_, FaultAddressType::ReadInvalid)))
+        );
+        if step.kind.is_through_descriptor() {
+            // The trail has no offset, so an access through a sound descriptor is never the one in the range.
+            let is_bad = held.is_some_and(Held::is_bad);
+            let resource = held.and_then(|held| objects.get(held.resource?));
+            let may_reach = |fault: &FaultAddress| match resource {
+                Some(resource) => resource.ranges.iter().any(|range| range.overlaps(fault)),
+                None => !resources.contains(fault.address),
+            };
+            let outside_fault =
+                incident.main_access().is_some_and(|fault| !is_bad || other_kind || !may_reach(fault));
+            return Some(Alibi { outside_fault, in_resource: !is_bad, other_kind, in_memory: !is_bad });
+        }
         let address = step.address.0 & ADDRESS_MASK;
         (step.kind != StepKind::Loop).then(|| Alibi {
             outside_fault: reported.is_some_and(|(range, _)| !(range.lower..=range.upper).contains(&address)),
             in_resource: resources.contains(step.address),
-            other_kind: matches!(
-                (step.kind, reported),
-                (StepKind::Read, Some((_, FaultAddressType::WriteInvalid)))
-                    | (StepKind::Write, Some((_, FaultAddressType::ReadInvalid)))
-            ),
+            other_kind,
             in_memory: memory.contains(step.address),
         })
     }
 }
 
 fn instruction(step: &OpenStep) -> ([u8; 4], u32, u32, StepKind) {
-    (step.shader, step.stage, step.offset, step.kind)
+    (step.shader, step.stage, step.offset, step.kind.plain())
 }
 
-fn fold(open: &[OpenStep], alibi: impl Fn(&OpenStep) -> Option<Alibi>) -> Vec<Spot> {
+fn fold(
+    open: &[OpenStep],
+    alibi: impl Fn(&OpenStep, Option<Held>) -> Option<Alibi>,
+    elements: &mut Elements,
+) -> Vec<Spot> {
     // Of an overrun's addresses, the lowest is the nearest to its buffer.
-    let rank = |step: &OpenStep, alibi| (alibi, Reverse(step.rounds), step.address, step.invocation);
+    let rank =
+        |step: &OpenStep, alibi| (alibi, Reverse(step.rounds), step.address, step.kind, step.invocation);
     let mut spots = HashMap::new();
     for &step in open {
-        let alibi = alibi(&step);
-        let new = Spot { step, count: 0, bad_count: 0, with_first: false, alibi };
+        let held = elements.held(&step);
+        let alibi = alibi(&step, held);
+        let new = Spot { step, count: 0, bad_count: 0, with_first: false, alibi, held };
         let spot = spots.entry(instruction(&step)).or_insert(new);
         spot.count += 1;
         spot.bad_count += u64::from(alibi.is_some_and(|alibi| !alibi.in_resource));
         if rank(&step, alibi) < rank(&spot.step, spot.alibi) {
-            (spot.step, spot.alibi) = (step, alibi);
+            (spot.step, spot.alibi, spot.held) = (step, alibi, held);
         }
     }
     spots.into_values().collect()

@@ -54,8 +54,8 @@ fn from_trail(
             "no traced loop is to blame: the work may be slow without one, or its shader was not traced";
         missing.push(Missing::new("the stuck loop in the shader trail", why));
     } else if is_unexplained && may_have_faulted(facts, incident) {
-        let why = "its shader may not have been traced, accesses through descriptors never are, and a GPU may \
-                       finish an access that faults";
+        let why = "its shader may not have been traced, an access through a descriptor shows no address, and a GPU \
+                   may finish an access that faults";
         missing.push(Missing::new("the faulting access in the shader trail", why));
     }
     missing

@@ -55,7 +55,7 @@ pub fn lines<'a>(scene: &Scene<'a>, blame: &Blame<'a>, judgement: &Judgement, sy
         .filter_map(|stage| stage.shader);
     let traced = Traced::new(facts, trail, kind);
     let library = Library::open(facts, wanted.chain(traced.shaders()), pointers.pipelines(), symbols);
-    let trace = traced.describe(&library, |index| match access {
+    let trace = traced.describe(scene, &library, |index| match access {
         Some(access) if index == 0 && trail.access.is_some() => {
             at_site(scene, &access.site, judgement.blamed)
         }

@@ -4,8 +4,9 @@ use super::library::Library;
 use super::location;
 use crate::analysis::blame::trail::{Findings, Spot};
 use crate::analysis::reconstruct::objects::{clip, stage_name};
+use crate::analysis::reconstruct::{Scene, resources};
 use crate::analysis::symbolize::Place;
-use crate::format::model::{Facts, ShaderHash, Stage, StepKind};
+use crate::format::model::{Element, Facts, ShaderHash, Stage, StepKind};
 use crate::report::units::count;
 use crate::report::*;
 use std::collections::BTreeSet;
@@ -32,13 +33,19 @@ impl<'w> Traced<'w> {
     }
 
     /// `resources` tells what lies at the address of the spot with that index.
-    pub fn describe(&self, library: &Library, resources: impl Fn(usize) -> Vec<Resource>) -> ShaderTrace {
+    pub fn describe(
+        &self,
+        scene: &Scene,
+        library: &Library,
+        resources: impl Fn(usize) -> Vec<Resource>,
+    ) -> ShaderTrace {
         let step = |(index, (spot, hash)): (usize, &(&Spot, Result<ShaderHash, String>))| {
             let is_loop = spot.step.kind == StepKind::Loop;
             let found = hash.clone().and_then(|hash| place(library, hash, spot));
             let unknown = Place::default();
             let place = found.as_ref().unwrap_or(&unknown);
-            let address = (!is_loop).then_some(Hex(spot.step.address.0));
+            let address =
+                (!is_loop && !spot.step.kind.is_through_descriptor()).then_some(Hex(spot.step.address.0));
             let location = Location {
                 stage: Some(stage_name(spot.step.stage)),
                 shader: hash.as_ref().ok().map(ShaderHash::to_string),
@@ -56,7 +63,8 @@ impl<'w> Traced<'w> {
                 count: spot.count,
                 bad_count: spot.bad_count,
                 address,
-                resources: if is_loop { Vec::new() } else { resources(index) },
+                descriptor: descriptor(scene, spot),
+                resources: if address.is_some() { resources(index) } else { Vec::new() },
                 location,
                 unmapped: found.err(),
             }
@@ -84,7 +92,7 @@ impl<'w> Traced<'w> {
     fn reason(&self, index: usize) -> String {
         let spot = self.spots[index].0;
         let rounds = format!("at least {}", count(spot.step.rounds.into(), "round"));
-        let access = format!("{} {:#x}", spot.kind().phrase(), spot.step.address.0);
+        let access = spot.access();
         match (spot.step.kind, index < self.guilty) {
             (StepKind::Loop, true) => format!("a loop that had not ended after {rounds}"),
             (StepKind::Loop, _) if self.nests_with_stuck_loop(index) => {
@@ -95,6 +103,14 @@ impl<'w> Traced<'w> {
             (_, false) => format!("{access} that was in progress"),
         }
     }
+}
+
+fn descriptor(scene: &Scene, spot: &Spot) -> Option<TracedDescriptor> {
+    let Element { set, binding, index } = spot.step.kind.element()?;
+    let resource = spot
+        .held
+        .and_then(|held| Some(resources::bound(scene, scene.objects.get(held.resource?)?, held.moment)));
+    Some(TracedDescriptor { set, binding, element: index, resource })
 }
 
 fn module(facts: &Facts, spot: &Spot) -> Result<ShaderHash, String> {

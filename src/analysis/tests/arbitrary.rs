@@ -204,7 +204,15 @@ prop_compose! {
     fn open_step()(
         shader in 0..2u8, stage in small(), offset in small(), address in number(), rounds in small(), thread in small(),
         kind in select(&[StepKind::Read, StepKind::Write, StepKind::Atomic, StepKind::Loop]),
+        element in of(of((0..2u32, 0..3u32, small()))),
     ) -> OpenStep {
+        let element = element.map(|known| known.map(|(set, binding, index)| Element { set, binding, index }));
+        let kind = match (kind, element) {
+            (StepKind::Read, Some(element)) => StepKind::DescriptorRead(element),
+            (StepKind::Write, Some(element)) => StepKind::DescriptorWrite(element),
+            (StepKind::Atomic, Some(element)) => StepKind::DescriptorAtomic(element),
+            _ => kind,
+        };
         let (shader, address) = ([shader; 4], GpuAddress(address));
         OpenStep { shader, stage, offset, kind, address, rounds, invocation: [thread; 3] }
     }

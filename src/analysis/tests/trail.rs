@@ -328,11 +328,94 @@ fn without_a_trail_the_report_gives_the_command_on_one_line() {
 }
 
 #[test]
-fn a_trace_is_not_advised_for_accesses_through_descriptors() {
+fn a_trace_is_advised_for_accesses_through_descriptors() {
     let mut facts = running(&glslang("loops.comp", "-g"));
-    assert!(text(&facts).contains("--trace-shaders"));
     facts.fault(WRITE, FREED, 0x1000);
-    assert!(!text(&facts).contains("--trace-shaders"));
+    assert!(text(&facts).contains("--trace-shaders"));
+}
+
+/// Each dispatch has a table of ten elements, in which only element 3 is written: with the buffer of that name.
+fn with_tables(buffers: &[&str], index: u32) -> Facts {
+    const TABLE: LayoutId = LayoutId(1);
+    const LAYOUT: LayoutId = LayoutId(2);
+    let kind = StepKind::DescriptorWrite(Some(Element { set: 0, binding: 4, index }));
+    let open = vec![OpenStep { kind, ..access(Write, 0, 0) }];
+    let mut facts = Facts { trail: Some(Trail { open, unrecorded: 0 }), ..running(&CODE) };
+    let descriptor_type = DescriptorType::STORAGE_BUFFER;
+    // Partially bound.
+    let binding = LayoutBinding { binding: 4, descriptor_type, count: 10, stages: COMPUTE, flags: 0x4 };
+    facts.set_layouts.push(SetLayout { id: TABLE, flags: 0, bindings: vec![binding] });
+    facts.pipeline_layouts.push(PipelineLayout { id: LAYOUT, sets: vec![TABLE], ..Default::default() });
+    let id = |facts: &Facts, name: &str| facts.objects.iter().find(|object| object.name == name).unwrap().id;
+    facts.program_layouts.push(ProgramLayout { program: id(&facts, "Copy"), layout: LAYOUT });
+    facts.recordings[0].commands.truncate(1);
+    for (number, buffer) in (1..).zip(buffers) {
+        let (contents, target) = (ContentsId(number), DescriptorTarget::Object(id(&facts, buffer)));
+        let descriptors = vec![Descriptor {
+            binding: 4,
+            element: 3,
+            count: 1,
+            descriptor_type,
+            target,
+            offset: 0,
+            range: MIB,
+        }];
+        let until = SubmissionId(u64::MAX);
+        facts.descriptor_pages.push(DescriptorPage { contents, until, descriptors, ..Default::default() });
+        let set = SetBinding {
+            bind_point: 1,
+            layout: LAYOUT,
+            source: SetSource::Set,
+            contents,
+            ..Default::default()
+        };
+        facts.recordings[0].commands.extend([Command::BindSet(set.into()), dispatch(number)]);
+    }
+    let actions = buffers.len() as u32;
+    (facts.recordings[0].action_count, facts.recordings[0].last_marker) = (actions, actions + 1);
+    facts
+}
+
+#[test]
+fn a_traced_element_is_judged_by_what_it_held() {
+    for (index, verdict) in
+        [(3, UseAfterFree), (10, OutOfBounds), (u32::MAX, OutOfBounds), (9, InvalidAccess)]
+    {
+        let report = with_tables(&["Old"], index).report();
+        assert_eq!(report.conclusion(), (verdict, High), "{index}");
+        let suspect = &report.suspects[0];
+        assert_eq!(
+            (suspect.locations[0].method, suspect.locations[0].line),
+            (LocationMethod::ShaderTrace, Some(8))
+        );
+        assert!(
+            suspect.bindings.iter().any(|listed| (listed.binding, listed.element) == (4, index)),
+            "{index}"
+        );
+    }
+}
+
+#[test]
+fn an_access_through_a_sound_or_unknown_descriptor_is_not_blamed() {
+    let mut unknown = with_tables(&["Old"], 9);
+    unknown.descriptor_pages[0].unknown = 1;
+    let mut elsewhere = with_tables(&["Old"], 3);
+    elsewhere.fault(WRITE, WILD, 0x1000);
+    for facts in [with_tables(&["Pool"], 3), unknown, elsewhere] {
+        assert!(!facts.report().shader_trace.unwrap().steps[0].guilty);
+    }
+}
+
+#[test]
+fn the_command_in_which_the_element_is_bad_comes_first() {
+    let mut facts = with_tables(&["Pool", "Old"], 3);
+    let report = facts.report();
+    assert_eq!((report.conclusion(), report.ranking()[0]), ((UseAfterFree, Medium), "2"));
+    facts.fault(WRITE, FREED, 0x1000);
+    let addressed = facts.report();
+    assert_eq!((addressed.verdict.kind, addressed.ranking()[0]), (UseAfterFree, "2"));
+    assert_eq!(addressed.suspects[0].locations[0].method, LocationMethod::ShaderTrace);
+    assert_eq!(addressed.signature, report.signature);
 }
 
 #[test]

@@ -22,6 +22,7 @@ pub enum Advice {
     ValidateShaders,
     UseLessMemory,
     CheckBinding,
+    CheckDescriptorIndex,
     CheckAddressesAreSet,
     FindWildPointer,
     FindDestroyedCode,
@@ -117,6 +118,10 @@ impl Advice {
             CheckBinding => {
                 "Check that this part is bound if the resource is sparse, and that its usage flags allow the \
                  access."
+            }
+            CheckDescriptorIndex => {
+                "Find where that array index comes from, and check that its descriptor is written before the \
+                 submission."
             }
             CheckAddressesAreSet => {
                 "Check that every buffer address and descriptor that the first suspect uses was set."

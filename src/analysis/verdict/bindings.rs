@@ -18,7 +18,7 @@ impl<'a, 'w> Case<'a, 'w> {
         let is_open = match otherwise {
             // A traced loop that never ends is the better lead.
             Hang => self.trail.guilty(Hang).is_empty(),
-            InvalidAccess | Unknown => true,
+            InvalidAccess | Unknown => self.trail.bad_descriptor().is_none(),
             ProcessCrash => work_may_have_killed(self.facts),
             _ => false,
         };
@@ -74,6 +74,9 @@ impl<'a, 'w> Case<'a, 'w> {
     /// The first suspect's descriptors that the verdict rests on, the likeliest first.
     pub fn guilty_entries(&self, blamed: Option<usize>, stale: Option<&Stale>) -> Vec<Entry> {
         let Some(first) = self.ranking.accused.first() else { return Vec::new() };
+        if let Some(traced) = self.trail.guilty_steps.get(&first.step) {
+            return vec![traced.clone()];
+        }
         if let Some(cause) = stale {
             let same = |other: &&Stale| {
                 other.resource.id == cause.resource.id && other.entry.reach == Reach::Certain

@@ -8,6 +8,7 @@ mod advice;
 mod bindings;
 mod death;
 mod driver_cause;
+mod element;
 mod logged_cause;
 mod markers;
 mod restart;
@@ -101,6 +102,8 @@ pub fn judge<'a>(scene: &Scene<'a>, blame: &Blame<'a>) -> Judgement {
     if let Some(stale) = stale {
         conclusion = case.stale_verdict(stale, conclusion);
     }
+    let destroyed =
+        stale.map(|stale| stale.resource).or(case.traced_resource().filter(|_| case.access.is_none()));
     let entries = case.guilty_entries(blamed, stale);
     case.add_trail(&mut conclusion);
     case.add_bindings(&mut conclusion, &entries);
@@ -115,7 +118,7 @@ pub fn judge<'a>(scene: &Scene<'a>, blame: &Blame<'a>) -> Judgement {
     case.add_provisional(&mut conclusion);
     Judgement {
         log_advice: case.log_advice(conclusion.kind),
-        signature: signature::signature(&case, conclusion.kind, blamed, stale.map(|stale| stale.resource)),
+        signature: signature::signature(&case, conclusion.kind, blamed, destroyed),
         entries,
         conclusion,
         blamed,
@@ -142,6 +145,9 @@ fn verdict(
 impl Case<'_, '_> {
     /// The most direct evidence decides: a failed access, the driver's word, the kernel's, and then the markers.
     fn choose(&self) -> (Conclusion, Option<Subject<'_>>) {
+        if let Some(conclusion) = self.bad_element() {
+            return (conclusion, None);
+        }
         if let Some(FailedAccess { address, site }) = self.access {
             let (conclusion, blamed) = access::judge(self, address, site);
             return (conclusion, blamed.map(Subject::Resource));

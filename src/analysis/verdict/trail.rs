@@ -17,10 +17,10 @@ impl Spot {
     /// Such as `invocation (1, 0, 0) in a write to 0x1000`.
     fn describe(&self) -> String {
         let what = match self.step.kind {
-            StepKind::Loop => format!("after at least {}", count(self.step.rounds.into(), "round")),
-            _ => format!("{:#x}", self.step.address.0),
+            StepKind::Loop => format!("a loop after at least {}", count(self.step.rounds.into(), "round")),
+            _ => self.access(),
         };
-        format!("{} in {} {what}", invocation(self.step.invocation), self.kind().phrase())
+        format!("{} in {what}", invocation(self.step.invocation))
     }
 }
 
@@ -37,7 +37,7 @@ impl Case<'_, '_> {
             None => {}
         }
         if may_be_stale && !guilty.is_empty() && self.incident.main_access().is_none() {
-            if self.trail.access.is_some() {
+            if guilty[0].step.kind != StepKind::Loop {
                 verdict.confidence = Confidence::Low;
             }
             verdict.evidence.push("However, an earlier fault may have left that in the trail.".into());
@@ -63,7 +63,8 @@ impl Case<'_, '_> {
 
     fn blame_access(&self, verdict: &mut Conclusion, first: &Spot, places: u64) {
         let is_confirmed = self.incident.main_access().is_some();
-        let range = if is_confirmed { ", which is in that range" } else { "" };
+        let has_address = self.trail.access.is_some();
+        let range = if is_confirmed && has_address { ", which is in that range" } else { "" };
         let mut found = vec![format!("The shader trail has {}{range}. It never finished.", first.describe())];
         if let Some(signal) =
             incident::signal(self.facts).filter(|_| self.incident.occasion == Occasion::Death)
@@ -86,7 +87,11 @@ impl Case<'_, '_> {
             verdict.confidence = Confidence::Low;
             verdict.evidence.push("However, memory was allocated there, so that should not fault.".into());
         }
-        if !is_confirmed && !self.history_is_complete && verdict.kind != VerdictKind::NullPointer {
+        if has_address
+            && !is_confirmed
+            && !self.history_is_complete
+            && verdict.kind != VerdictKind::NullPointer
+        {
             verdict.confidence = verdict.confidence.min(Confidence::Medium);
             verdict
                 .evidence

@@ -6,6 +6,7 @@ use serde::{Deserialize, Serialize};
 /// topic is only shown.
 pub mod topic {
     pub const OBJECTS_SECTION: &str = "objects, with their names and addresses";
+    pub const DESCRIPTORS_SECTION: &str = "descriptors";
     pub const LIVE_OBJECTS: &str = "objects that are still alive";
     pub const DESTROYED_OBJECTS: &str = "objects destroyed earlier in the run";
     pub const PART_OF_JOURNAL: &str = "objects and work in part of the journal";

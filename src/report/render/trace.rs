@@ -3,7 +3,7 @@
 use super::page::{Page, join};
 use super::{faults, source};
 use crate::report::units::{count, invocation};
-use crate::report::{LocationMethod, Report, TraceStep};
+use crate::report::{LocationMethod, Report, TraceStep, TraceStepKind};
 
 /// Guilty steps are all shown.
 const MOST_STEPS: usize = 8;
@@ -19,6 +19,9 @@ pub fn invocations(step: &TraceStep) -> String {
     match (step.count, step.bad_count) {
         (1, _) => one,
         (all, 0) => format!("{one}; {all} were there"),
+        (all, bad) if step.address.is_none() => {
+            format!("{one}; {all} were there, {bad} with a bad descriptor")
+        }
         (all, bad) => format!("{one}; {all} were there, {bad} with a bad address"),
     }
 }
@@ -40,7 +43,7 @@ pub fn culprit(page: &mut Page, report: &Report) {
         page.field("Source", &join(", ", [&source::place(&step.location), aside]));
         source::details(page, source::VALUE, &step.location);
     }
-    page.field(if step.address.is_some() { "Access" } else { "Loop" }, &step.location.reason);
+    page.field(if step.kind == TraceStepKind::Loop { "Loop" } else { "Access" }, &step.location.reason);
     page.field("Thread", &invocations(step));
     page.field("Resource", &resource(step));
 }

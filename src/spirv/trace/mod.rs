@@ -1,10 +1,13 @@
 //! `--trace-shaders`: rewrites SPIR-V so that it leaves a trail of what its invocations are in the middle of.
 //!
 //! `trail` is the memory that rewritten shaders write and the agent reads. `rewrite` finds the accesses and
-//! loops, and puts calls around them to the functions in `runtime`. `pattern` chooses the shaders.
+//! loops, and puts calls around them to the functions in `runtime`. `descriptors` tells which descriptor an
+//! access goes through. `pattern` chooses the shaders.
 
 #[cfg(any(feature = "layer", fuzzing, test))]
 mod assembler;
+#[cfg(any(feature = "layer", fuzzing, test))]
+mod descriptors;
 #[cfg(any(feature = "layer", fuzzing, test))]
 mod identity;
 #[cfg(any(feature = "layer", test))]

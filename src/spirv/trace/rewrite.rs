@@ -1,6 +1,7 @@
 //! Splices the tracing into a module. Its own instructions keep their words, their ids and their order.
 
 use super::assembler::{Assembler, Id, encode};
+use super::descriptors::{Descriptors, is_bound, storage_class};
 use super::identity::Identity;
 use super::runtime::Runtime;
 use super::trail::site;
@@ -58,7 +59,7 @@ pub enum Refusal {
     Malformed,
 }
 
-/// The module for this one entry point, with tracing. `None` if that has no loop and uses no buffer address.
+/// The module for this one entry point, with tracing. `None` if that has no loop and reaches no resource.
 pub fn rewrite(binary: &Binary, request: &Request) -> Result<Option<Vec<u32>>, Refusal> {
     let scope = check(binary)?;
     let entry = binary.entry(request.entry_point, request.stage).ok_or(Refusal::NoEntryPoint)?;
@@ -68,19 +69,27 @@ pub fn rewrite(binary: &Binary, request: &Request) -> Result<Option<Vec<u32>>, R
     let runtime = identity.map(|identity| Runtime::define(&mut out, request, &identity, scope));
 
     let code = || functions.iter().flat_map(|function| binary.code(function));
-    let is_step = |found: &Instruction| found.is(Op::LoopMerge) || pointers(binary, found).next().is_some();
-    match code().filter(is_step).count() {
+    let steps = |with_descriptors| {
+        let is_step = |found: &Instruction| {
+            found.is(Op::LoopMerge) || targets(binary, found, with_descriptors).next().is_some()
+        };
+        code().filter(is_step).count()
+    };
+    // A shader that is too large with its descriptors may still fit without them.
+    let with_descriptors = match steps(true) {
         0 => return Ok(None),
-        1..=MOST_STEPS => {}
+        1..=MOST_STEPS => true,
+        _ if (1..=MOST_STEPS).contains(&steps(false)) => false,
         _ => return Err(Refusal::TooLarge),
-    }
+    };
     if request.quirks.mistakes_demotion && code().any(|found| found.is(Op::DemoteToHelperInvocation)) {
         return Err(Refusal::Demotion);
     }
     let definitions = std::mem::take(&mut out.code);
     let mut tracer = Tracer { binary, out, runtime: runtime?, insertions: BTreeMap::new(), steps: 0 };
     tracer.trace_loops(&functions)?;
-    code().for_each(|instruction| tracer.trace_access(&instruction));
+    let mut descriptors = with_descriptors.then(|| Descriptors::new(binary));
+    code().for_each(|instruction| tracer.trace_access(&instruction, descriptors.as_mut()));
     tracer.splice(&entry, definitions).map(Some)
 }
 
@@ -106,19 +115,23 @@ fn check(binary: &Binary) -> Result<Scope, Refusal> {
     scope.ok_or(Refusal::Malformed)
 }
 
-/// The buffer addresses that an instruction goes through.
-fn pointers(binary: &Binary, instruction: &Instruction) -> impl Iterator<Item = (Id, StepKind)> {
+/// The pointers and images through which an instruction reaches a resource.
+fn targets(
+    binary: &Binary,
+    instruction: &Instruction,
+    with_descriptors: bool,
+) -> impl Iterator<Item = (Id, StepKind)> {
     accesses(instruction).iter().filter_map(move |&(access, position)| {
-        let pointer = instruction.operand(position)?;
-        let declared = binary
-            .type_of(pointer)
-            .filter(|found| found.is(Op::TypePointer) || found.is(Op::TypeUntypedPointerKHR))?;
-        let kind = match access {
-            Access::Load => StepKind::Read,
-            Access::Store => StepKind::Write,
-            Access::Atomic => StepKind::Atomic,
+        let target = instruction.operand(position)?;
+        let (by_address, by_descriptor) = match access {
+            Access::Load => (StepKind::Read, StepKind::DescriptorRead(None)),
+            Access::Store => (StepKind::Write, StepKind::DescriptorWrite(None)),
+            Access::Atomic => (StepKind::Atomic, StepKind::DescriptorAtomic(None)),
         };
-        (declared.operand(0)? == StorageClass::PhysicalStorageBuffer as u32).then_some((pointer, kind))
+        match storage_class(binary, target) {
+            Some(StorageClass::PhysicalStorageBuffer) => Some((target, by_address)),
+            _ => (with_descriptors && is_bound(binary, target)).then_some((target, by_descriptor)),
+        }
     })
 }
 
@@ -137,12 +150,19 @@ impl Tracer<'_> {
         self.insertions.entry(index).or_default().append(&mut self.out.code);
     }
 
-    fn trace_access(&mut self, instruction: &Instruction) {
+    fn trace_access(&mut self, instruction: &Instruction, mut descriptors: Option<&mut Descriptors>) {
+        if let Some(descriptors) = descriptors.as_mut().filter(|_| instruction.is(Op::FunctionCall)) {
+            descriptors.pass_on(&mut self.out, instruction);
+            return self.insert_before(instruction.index);
+        }
         let mut slots = Vec::new();
-        for (pointer, kind) in pointers(self.binary, instruction) {
+        for (target, kind) in targets(self.binary, instruction, descriptors.is_some()) {
             let (pair, site) = (self.out.uint_vector(2), self.out.constant(site(instruction.offset, kind)));
-            let address = self.out.value(Op::Bitcast, pair, &[pointer]);
-            slots.push(self.out.call(self.runtime.enter, &[site, address]));
+            let value = match &mut descriptors {
+                Some(descriptors) if kind.is_through_descriptor() => descriptors.name(&mut self.out, target),
+                _ => self.out.value(Op::Bitcast, pair, &[target]),
+            };
+            slots.push(self.out.call(self.runtime.enter, &[site, value]));
         }
         if !slots.is_empty() {
             self.insert_before(instruction.index);

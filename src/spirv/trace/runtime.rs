@@ -143,8 +143,8 @@ impl Memory {
         if !self.allows_barriers {
             return;
         }
-        let semantics =
-            out.constant((MemorySemantics::ACQUIRE_RELEASE | MemorySemantics::UNIFORM_MEMORY).bits());
+        let memory = MemorySemantics::UNIFORM_MEMORY | MemorySemantics::IMAGE_MEMORY;
+        let semantics = out.constant((MemorySemantics::ACQUIRE_RELEASE | memory).bits());
         out.emit(Op::MemoryBarrier, &[self.scope, semantics]);
     }
 

@@ -4,7 +4,7 @@
 //! Afterwards it frees the slot. Nothing overwrites a slot that is taken, so the access that never ended
 //! stays, however many others come and go.
 
-use crate::format::model::{GpuAddress, OpenStep, StepKind, Trail};
+use crate::format::model::{Element, GpuAddress, OpenStep, StepKind, Trail};
 
 pub const SLOT_WORDS: u32 = 8;
 /// More than the invocations that the largest GPUs run at once. A power of two.
@@ -23,7 +23,7 @@ pub mod word {
     pub const SHADER: u32 = 1;
     /// See [`super::site`].
     pub const SITE: u32 = 2;
-    /// Two words: an access's address, or how many rounds a loop has begun.
+    /// Two words: an access's address, its [`super::binding`] and array index, or how many rounds a loop has begun.
     pub const VALUE: u32 = 3;
     /// Three words.
     pub const INVOCATION: u32 = 5;
@@ -33,9 +33,31 @@ pub const FREE: u32 = 0;
 /// No stage has this bit.
 pub const TAKEN: u32 = 1 << 31;
 
-/// An instruction's offset in the original module, with the kind of step in its two spare bits.
+/// In a site. No module is large enough for an offset to have this bit.
+const THROUGH_DESCRIPTOR: u32 = 1 << 31;
+
+/// An instruction's offset in the original module, with the kind of step in its spare bits.
 pub fn site(offset: u32, kind: StepKind) -> u32 {
-    offset | kind as u32
+    offset
+        | match kind {
+            StepKind::Read => 0,
+            StepKind::Write => 1,
+            StepKind::Atomic => 2,
+            StepKind::Loop => 3,
+            StepKind::DescriptorRead(_) => THROUGH_DESCRIPTOR,
+            StepKind::DescriptorWrite(_) => THROUGH_DESCRIPTOR | 1,
+            StepKind::DescriptorAtomic(_) => THROUGH_DESCRIPTOR | 2,
+        }
+}
+
+/// The rewriter could not tell which descriptor the access goes through.
+pub const UNKNOWN_BINDING: u32 = u32::MAX;
+const BINDING_BITS: u32 = 24;
+
+/// A set and a binding in one word, if they fit.
+pub fn binding(set: u32, binding: u32) -> Option<u32> {
+    (set < UNKNOWN_BINDING >> BINDING_BITS && binding >> BINDING_BITS == 0)
+        .then(|| set << BINDING_BITS | binding)
 }
 
 /// Decodes two readings of a trail. Shaders may still be running, and a slot that changed between the
@@ -70,14 +92,26 @@ fn step(slot: Slot) -> Option<OpenStep> {
     if matches!(at(word::STATE), FREE | TAKEN) {
         return None;
     }
-    let kind =
-        [StepKind::Read, StepKind::Write, StepKind::Atomic, StepKind::Loop][at(word::SITE) as usize & 3];
-    let value = u64::from(at(word::VALUE + 1)) << 32 | u64::from(at(word::VALUE));
-    let (address, rounds) = if kind == StepKind::Loop { (0, value as u32) } else { (value, 0) };
+    let (site, low, high) = (at(word::SITE), at(word::VALUE), at(word::VALUE + 1));
+    let element = (low != UNKNOWN_BINDING).then_some(Element {
+        set: low >> BINDING_BITS,
+        binding: low & ((1 << BINDING_BITS) - 1),
+        index: high,
+    });
+    let address = u64::from(high) << 32 | u64::from(low);
+    let (kind, address, rounds) = match (site & 3, site & THROUGH_DESCRIPTOR != 0) {
+        (0, false) => (StepKind::Read, address, 0),
+        (1, false) => (StepKind::Write, address, 0),
+        (2, false) => (StepKind::Atomic, address, 0),
+        (0, true) => (StepKind::DescriptorRead(element), 0, 0),
+        (1, true) => (StepKind::DescriptorWrite(element), 0, 0),
+        (2, true) => (StepKind::DescriptorAtomic(element), 0, 0),
+        _ => (StepKind::Loop, 0, low),
+    };
     Some(OpenStep {
         shader: at(word::SHADER).to_be_bytes(),
         stage: at(word::STATE),
-        offset: at(word::SITE) & !3,
+        offset: site & !(THROUGH_DESCRIPTOR | 3),
         kind,
         address: GpuAddress(address),
         rounds,

@@ -1,5 +1,6 @@
 //! --trace-shaders on real drivers, with no simulation.
 
+mod descriptors;
 mod hangs;
 mod patterns;
 mod pointers;

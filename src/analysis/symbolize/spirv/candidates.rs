@@ -63,7 +63,7 @@ pub fn is_traceable(module: &Module, entry_point: &str, stage: u32, suspicion: S
         Suspicion::Hang => instruction.is(Op::LoopMerge),
         _ => accesses(&instruction).iter().any(|(access, operand)| {
             access.can_cause(suspicion)
-                && instruction.operand(*operand).and_then(|id| routes.of(id)) == Some(Route::Address)
+                && instruction.operand(*operand).and_then(|id| routes.of(id)).is_some()
         }),
     })
 }

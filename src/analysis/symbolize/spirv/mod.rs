@@ -106,7 +106,7 @@ impl Module {
         around.map(|(outer, _)| self.binary.instruction(outer).offset).collect()
     }
 
-    /// Whether an entry point can reach an access through a buffer address, or a loop, that can cause this fault.
+    /// Whether an entry point can reach an access to a resource, or a loop, that can cause this fault.
     pub fn is_traceable(&self, entry_point: &str, stage: u32, suspicion: Suspicion) -> bool {
         candidates::is_traceable(self, entry_point, stage, suspicion)
     }

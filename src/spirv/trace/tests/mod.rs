@@ -8,7 +8,7 @@ use crate::analysis::symbolize::spirv::tests::compilers::{
 };
 use crate::analysis::symbolize::spirv::tests::hostile::{mutated, seeded};
 use crate::analysis::symbolize::spirv::tests::{BUILDS, COMPUTE};
-use crate::format::model::{GpuAddress, OpenStep, ShaderHash, StepKind};
+use crate::format::model::{Element, GpuAddress, OpenStep, ShaderHash, StepKind};
 use crate::spirv::Binary;
 use rspirv::spirv::Op;
 
@@ -91,9 +91,52 @@ fn the_fragment_tests_stay_as_early_or_as_late_as_they_were() {
 }
 
 #[test]
-fn a_shader_with_no_loop_and_no_buffer_address_is_left_alone() {
-    let code = glslang_text("#version 450\nbuffer B { uint x; };\nvoid main() { x++; }", "--amb");
+fn a_shader_with_no_loop_and_no_resource_is_left_alone() {
+    let code = glslang_text("#version 450\nshared uint x;\nvoid main() { x++; }", "--amb");
     assert_eq!(traced(&code, COMPUTE), Ok(None));
+}
+
+fn with_descriptors(options: &str) -> Vec<u8> {
+    filter("glslang", &format!("-V -S comp {options}"), include_bytes!("shaders/descriptors.comp"))
+}
+
+fn constants(binary: &Binary) -> Vec<u32> {
+    binary.all().filter(|found| found.is(Op::Constant)).filter_map(|found| found.operand(0)).collect()
+}
+
+#[test]
+fn each_access_through_a_descriptor_is_traced_with_its_binding() {
+    for environment in ["vulkan1.0", "vulkan1.3"] {
+        let code = with_descriptors(&format!("-g --target-env {environment}"));
+        let found = constants(&assert_traces(&code, COMPUTE, environment));
+        let (read, write, atomic) = (
+            StepKind::DescriptorRead(None),
+            StepKind::DescriptorWrite(None),
+            StepKind::DescriptorAtomic(None),
+        );
+        let original = Binary::parse(&code).unwrap();
+        let sites = |kind| original.all().filter(|at| found.contains(&trail::site(at.offset, kind))).count();
+        assert_eq!([read, write, atomic].map(sites), [5, 2, 2]);
+        assert!((1..=6).all(|binding| found.contains(&trail::binding(1, binding).unwrap())));
+        let unknown = |binary: &Binary| {
+            let is_unknown = |id: u32| binary.constant(id) == Some(trail::UNKNOWN_BINDING.into());
+            binary.all().any(|at| at.is(Op::ConstantComposite) && is_unknown(at.operands[0]))
+        };
+        assert!(!unknown(&assert_traces(&optimised(&code), COMPUTE, environment)));
+        assert!(!unknown(&assert_traces(&code, COMPUTE, environment)));
+    }
+}
+
+#[test]
+fn a_slot_gives_the_element_of_an_access_through_a_descriptor() {
+    let site = trail::site(0x40, StepKind::DescriptorWrite(None));
+    let slot = |binding| [COMPUTE, 1, site, binding, u32::MAX, 0, 0, 0];
+    let slots = [[0; 8], slot(trail::binding(3, 70_000).unwrap()), slot(trail::UNKNOWN_BINDING)];
+    let bytes = Vec::from_iter(slots.as_flattened().iter().flat_map(|word| word.to_le_bytes()));
+    let steps = Vec::from_iter(trail::read(&bytes, &bytes).open.iter().map(|step| (step.offset, step.kind)));
+    let element = Element { set: 3, binding: 70_000, index: u32::MAX };
+    assert_eq!(steps, [Some(element), None].map(|element| (0x40, StepKind::DescriptorWrite(element))));
+    assert_eq!([trail::binding(255, 0), trail::binding(0, 1 << 24)], [None; 2]);
 }
 
 #[test]
@@ -116,13 +159,15 @@ fn what_is_newer_than_the_grammar_is_refused() {
 
 #[test]
 fn mutated_modules_are_rewritten_or_refused_without_a_panic() {
-    let (mut below, code) = (seeded(), stage("frag", "-DOWN"));
-    let original = Binary::parse(&code).unwrap();
-    let outcomes: Vec<_> =
-        (0..500).map(|_| traced(&mutated(&original, &code, &mut below), FRAGMENT)).collect();
-    assert!(outcomes.iter().any(Result::is_err));
-    let rewritten: Vec<_> = outcomes.into_iter().flatten().flatten().collect();
-    assert!(rewritten.len() > 50 && rewritten.iter().all(|code| Binary::parse(code).is_ok()));
+    let mut below = seeded();
+    for (code, stage) in [(stage("frag", "-DOWN"), FRAGMENT), (with_descriptors(""), COMPUTE)] {
+        let original = Binary::parse(&code).unwrap();
+        let outcomes: Vec<_> =
+            (0..500).map(|_| traced(&mutated(&original, &code, &mut below), stage)).collect();
+        assert!(outcomes.iter().any(Result::is_err));
+        let rewritten: Vec<_> = outcomes.into_iter().flatten().flatten().collect();
+        assert!(rewritten.len() > 50 && rewritten.iter().all(|code| Binary::parse(code).is_ok()));
+    }
 }
 
 #[test]

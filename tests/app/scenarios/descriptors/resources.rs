@@ -103,6 +103,7 @@ impl<'a> Resources<'a> {
     pub fn new(device: &'a Device<'a>, number: usize) -> VkResult<Self> {
         let buffer = |name, size, usage| Buffer::with_usage(device, &format!("{name} {number}"), size, usage);
         let weights = buffer("Weights", 0x1000, Usage::STORAGE_TEXEL_BUFFER)?;
+        weights.write(&[1; 0x1000])?;
         let info = vk::BufferViewCreateInfo::default().buffer(weights.raw).format(FORMAT).range(weights.size);
         // SAFETY: the buffer has that usage.
         let view = unsafe { device.raw.create_buffer_view(&info, None) }?;
