@@ -28,6 +28,7 @@ mod sentry;
 mod shaders;
 mod simulate;
 mod sources;
+mod sweep;
 mod timeline;
 mod toolkit;
 mod trace;

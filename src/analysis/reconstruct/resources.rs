@@ -34,7 +34,11 @@ pub fn bound(scene: &Scene, object: &Object, moment: Moment) -> BoundResource {
         destroyed: life != Life::Alive,
         life,
         address: object.ranges.first().map(|range| Hex(range.base.0)),
-        size: (object.size > 0).then_some(Hex(object.size)),
+        // Only the driver's report gives the size of an image.
+        size: Some(object.size)
+            .filter(|&size| size > 0)
+            .or(object.ranges.first().map(|range| range.size))
+            .map(Hex),
         created_ms: moment.until(object.created),
         destroyed_ms: until.map(|time| moment.until(time)),
     }
