@@ -53,8 +53,10 @@ struct Context<'a> {
     moment: Option<Moment>,
     shortlists: HashMap<ContentsId, Rc<Shortlist>>,
     /// By buffer and offset: when that was read, and each pointer to the site with its place in it.
-    pointers: HashMap<(ObjectId, u64), (Time, Vec<(u64, Lead<'a>)>)>,
+    pointers: HashMap<(ObjectId, u64), (Time, Pointers<'a>)>,
 }
+
+type Pointers<'a> = Vec<(u64, Lead<'a>)>;
 
 pub struct Linker<'a, 's> {
     scene: &'s Scene<'a>,

@@ -74,7 +74,6 @@ unsafe fn bind(
     }
 }
 
-#[expect(clippy::too_many_arguments, reason = "it is Vulkan's signature")]
 pub unsafe extern "system" fn bind_sets<const SLOT: usize>(
     buffer: vk::CommandBuffer,
     bind_point: Point,

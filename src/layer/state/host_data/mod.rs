@@ -8,7 +8,7 @@ pub mod mappings;
 mod wanted;
 
 use crate::format::model::{DescriptorType, HostData, LayoutBinding, LayoutId, SubmissionId, Time};
-use crate::journal::descriptors::{Entry, PAGE_SLOTS, Page, pack, target_type};
+use crate::journal::descriptors::{PAGE_SLOTS, Page, pack, target_type};
 use crate::layer::state::contained;
 use crate::layer::state::tracker::Tracker;
 use crate::layer::state::work::{Failed, Suspicion};
@@ -142,7 +142,7 @@ impl SetReader<'_> {
             let is_blank = bytes.iter().all(|&byte| byte == 0);
             let entry = self.tracker.descriptors.buffers.recognise(binding, bytes);
             page.unknown -= u32::from(entry.is_some() || is_blank);
-            entry.inspect(|entry| wanted.add_uniform(entry, 0)).unwrap_or_else(Entry::default)
+            entry.inspect(|entry| wanted.add_uniform(entry, 0)).unwrap_or_default()
         };
         pack(elements.map(recognise), &mut page.entries);
     }
