@@ -216,7 +216,7 @@ class Registry:
         """The enum or the flag bits that name its values."""
         name = self.resolve(member.type)
         if self.category(name) == "bitmask":
-            name = self.types[name].get("requires") or self.types[name].get("bitvalues", "")
+            name = self.types[name].get("requires") or self.types[name].get("bitvalues") or ""
         return name.removesuffix("2") if name in self.names else None
 
 
