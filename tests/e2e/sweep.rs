@@ -118,6 +118,10 @@ fn assert_an_overrun_leads_to_the_command(
     // The rig walks on through adjacent allocations, and may stop right at the end of what a later command uses.
     let rank = usize::from(place(suspect) != place(expected) && blamed["distance"] == "0x0");
     assert_eq!(place(&report["suspects"][rank]), place(expected));
+    assert!(
+        rank == 0 || suspect["confidence"] != "high",
+        "an innocent command is named with high confidence"
+    );
     assert_same_bindings(&report["suspects"][rank], &hung);
     let is_bound = used_resources(suspect).iter().any(|bound| bound["handle"] == blamed["handle"]);
     let is_argument =

@@ -99,12 +99,24 @@ fn keep_only_addresses_of_frames(value: &mut Value) {
 fn assert_redaction_keeps_the_verdict(sandbox: &Sandbox, input: &str) -> Value {
     let gist = |report: &Value, with_names: bool| {
         let mut first = report["suspects"][0].as_object().cloned().unwrap_or_default();
-        let named =
-            ["labels", "pipeline", "shaders", "leads", "command_buffer", "arguments", "argument_summary"];
+        let named = [
+            "labels",
+            "pipeline",
+            "shaders",
+            "leads",
+            "command_buffer",
+            "arguments",
+            "argument_summary",
+            "attachments",
+        ];
         let from_code = ["locations", "pipeline_description"];
         first.retain(|key, _| !from_code.contains(&&**key) && (with_names || !named.contains(&&**key)));
         let mut first = Value::from(first);
         keep_only_addresses_of_frames(&mut first);
+        // A shader's source file is read from its code too.
+        for shader in first.get_mut("shaders").and_then(Value::as_array_mut).into_iter().flatten() {
+            shader["source_name"] = Value::Null;
+        }
         let (verdict, signature) = (&report["verdict"], with_names.then(|| &report["signature"]));
         json!([verdict["kind"], verdict["confidence"], report["simulated"], signature, first])
     };

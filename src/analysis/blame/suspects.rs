@@ -245,6 +245,10 @@ pub fn rank<'a>(
                 Strength::Direct if lacks_cause => alone && stuck,
                 _ => true,
             };
+        // A copy states its range, so an overrun near its live buffer may well come from the work before it.
+        let is_dangling = |site: &Rc<Site>| first.leads.iter().any(|lead| lead.is_dangling(site));
+        let is_later_copy = step.class() == Some(CommandClass::Transfer) && rank.standing != Standing::Front;
+        let sure = sure && (!is_later_copy || first.site.as_ref().is_none_or(is_dangling));
         // NVIDIA's top checkpoint is often no further than its bottom one, so later work may have run too.
         let sure = sure
             && (facts.checkpoints.is_empty()

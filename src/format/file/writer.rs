@@ -92,9 +92,15 @@ impl<'a> Plan<'a> {
             left_out("facts from a newer vkfault", &amount);
         }
 
-        let rest = limits.total.quarters(1);
-        let mut notes =
-            Packer::new(limits, Cost { memory: (rest.memory / 2).min(QUOTED_MEMORY / 4), ..rest });
+        // Half of that quarter stays for the two tables of contents.
+        let Cost { file_bytes, expanded_bytes, memory, sections } = limits.total.quarters(1);
+        let half = Cost {
+            file_bytes: file_bytes / 2,
+            expanded_bytes: expanded_bytes / 2,
+            memory: (memory / 2).min(QUOTED_MEMORY / 4),
+            sections: sections / 2,
+        };
+        let mut notes = Packer::new(limits, half);
         notes.list(&gaps);
         if let Some((_, parts)) = plan.known.iter_mut().find(|(section_type, _)| *section_type == GAPS) {
             parts.append(&mut notes.parts);

@@ -33,3 +33,14 @@ fn a_capture_of_version_1_is_still_explained() {
     assert_eq!(suspect.labels, ["Frame", "Particles"]);
     assert_eq!((place.file.as_deref(), place.line), (Some("emit.comp"), Some(11)));
 }
+
+#[test]
+fn a_capture_with_descriptors_and_call_stacks_is_still_explained() {
+    let file = include_bytes!("../../../../tests/frozen/v1-descriptors-and-stacks.vkfault");
+    let dump = Dump::read(&file[..]).unwrap();
+    assert_eq!(dump.damage, []);
+    let report = crate::analyze(&dump, &Options::default());
+    assert_eq!((report.verdict.kind, &*report.signature), (VerdictKind::UseAfterFree, "fe8999769de6b0cc"));
+    let text = report.to_string();
+    assert!(text.contains("decals (set 0, binding 2)") && text.contains("Image::drop"), "{text}");
+}
