@@ -79,6 +79,7 @@ impl<'a> ShaderUses<'a> {
     }
 
     /// What a copy without shader code needs of the unfinished work's shaders.
+    #[cfg_attr(not(any(feature = "cli", fuzzing)), expect(dead_code, reason = "only `redact` calls it"))]
     pub fn to_keep(&self, commands: Commands<'a, '_>) -> Vec<StageUse> {
         let (mut seen, mut kept) = (HashSet::new(), BTreeMap::new());
         let is_new =

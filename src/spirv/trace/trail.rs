@@ -57,7 +57,7 @@ const BINDING_BITS: u32 = 24;
 /// A set and a binding in one word, if they fit.
 pub fn binding(set: u32, binding: u32) -> Option<u32> {
     (set < UNKNOWN_BINDING >> BINDING_BITS && binding >> BINDING_BITS == 0)
-        .then(|| set << BINDING_BITS | binding)
+        .then_some(set << BINDING_BITS | binding)
 }
 
 /// Decodes two readings of a trail. Shaders may still be running, and a slot that changed between the
