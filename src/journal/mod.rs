@@ -4,8 +4,9 @@
 //! that it relies on in its own heap, so a program that scribbles over the mapping cannot make it
 //! stray. The agent reads the file as untrusted and possibly torn.
 
-#[cfg_attr(not(feature = "cli"), allow(dead_code))]
+#[cfg_attr(not(all(feature = "cli", feature = "layer")), allow(dead_code))]
 pub mod descriptors;
+#[cfg_attr(not(feature = "cli"), allow(dead_code))]
 pub mod layout;
 #[cfg_attr(not(feature = "layer"), allow(dead_code))]
 pub mod log;

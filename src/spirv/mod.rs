@@ -17,6 +17,7 @@ pub mod trace;
 
 pub use access::{Access, accesses};
 pub use binary::*;
+#[cfg_attr(vkfault_layer_only, allow(unused_imports))]
 pub use bindings::*;
 #[cfg(any(feature = "layer", fuzzing, all(test, feature = "cli")))]
 pub use entry::Entry;
