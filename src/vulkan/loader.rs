@@ -132,9 +132,9 @@ impl Position<'_, DeviceLink> {
 ///
 /// # Safety
 /// `handle` is a live dispatchable handle.
-pub unsafe fn dispatch_key(handle: impl vk::Handle) -> usize {
+pub unsafe fn dispatch_key(handle: impl vk::Handle) -> u64 {
     // SAFETY: the loader keeps its dispatch table's address in the object's first word.
-    unsafe { *(handle.as_raw() as *const usize) }
+    unsafe { *(handle.as_raw() as *const usize) as u64 }
 }
 
 /// Gives a command's address its real type.

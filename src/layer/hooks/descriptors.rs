@@ -164,7 +164,7 @@ pub unsafe extern "system" fn update<const SLOT: usize>(
         device.track(|tracker| {
             let descriptors = &tracker.descriptors;
             for write in array(writes, write_count) {
-                descriptors.write(write.dst_set, [descriptors.run_of(write)]);
+                descriptors.apply(write);
             }
             for copy in array(copies, copy_count) {
                 descriptors.copy(copy);

@@ -12,7 +12,8 @@ use std::sync::Arc;
 /// How many hooks there is room for. `hooks` checks at compile time that it has no more.
 pub const SLOTS: usize = 704;
 
-pub static DEVICES: Table<Device, 16> = Table::new();
+/// Programs have few devices, and with one bucket a hook finds the first without a hash.
+pub static DEVICES: Table<Device, 1> = Table::new();
 
 pub struct Device {
     /// The next layer's function for each hook, by its slot.

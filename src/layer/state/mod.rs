@@ -51,6 +51,12 @@ pub fn handle(vulkan: impl vk::Handle) -> Handle {
     Handle(vulkan.as_raw())
 }
 
+/// 24 bits that depend on all of `value`, to index a table with.
+#[inline(always)]
+fn spread(value: u64) -> u64 {
+    value.wrapping_mul(0x9e37_79b9_7f4a_7c15) >> 40
+}
+
 /// Names and labels are cut to this many bytes.
 const LONGEST_TEXT: usize = 512;
 

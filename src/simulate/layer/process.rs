@@ -19,22 +19,22 @@ pub fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
 }
 
 /// The live instances or devices, by dispatch key.
-pub struct Registry<T>(RwLock<BTreeMap<usize, Arc<T>>>);
+pub struct Registry<T>(RwLock<BTreeMap<u64, Arc<T>>>);
 
 impl<T> Registry<T> {
     pub const fn new() -> Self {
         Self(RwLock::new(BTreeMap::new()))
     }
 
-    pub fn insert(&self, key: usize, value: T) {
+    pub fn insert(&self, key: u64, value: T) {
         self.0.write().unwrap_or_else(PoisonError::into_inner).insert(key, Arc::new(value));
     }
 
-    pub fn get(&self, key: usize) -> Option<Arc<T>> {
+    pub fn get(&self, key: u64) -> Option<Arc<T>> {
         self.0.read().unwrap_or_else(PoisonError::into_inner).get(&key).cloned()
     }
 
-    pub fn remove(&self, key: usize) -> Option<Arc<T>> {
+    pub fn remove(&self, key: u64) -> Option<Arc<T>> {
         self.0.write().unwrap_or_else(PoisonError::into_inner).remove(&key)
     }
 }

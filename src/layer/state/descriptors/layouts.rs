@@ -7,16 +7,21 @@ use crate::layer::state::tracker::Tracker;
 use crate::vulkan::{array, chain};
 use ash::vk::{self, DescriptorBindingFlags as BindingFlags};
 use serde::Serialize;
+use std::num::NonZeroU8;
 use std::ops::Range;
 use std::sync::Arc;
 
 /// A layout has to fit a log record.
 const MOST_BINDINGS: usize = 2048;
 
+/// For the lowest binding numbers, their first slot plus one, if they have one and that fits.
+pub type FirstSlots = [Option<NonZeroU8>; 24];
+
 pub struct SetLayout {
     pub facts: model::SetLayout,
     /// The first slot of each binding, and then the number of slots.
     starts: Vec<u32>,
+    pub first_slots: FirstSlots,
     pub dynamic_count: usize,
     /// The program may write to such a set while it is bound.
     pub changes_after_binding: bool,
@@ -84,8 +89,15 @@ impl SetLayout {
             unsafe { offset_of?(tracker.driver.device, handle, binding.binding, &mut offset) };
             Some(offset)
         };
+        let mut first_slots = FirstSlots::default();
+        for (binding, &start) in bindings.iter().zip(&starts).filter(|(binding, _)| slot_count(binding) > 0) {
+            if let Some(first) = first_slots.get_mut(binding.binding as usize) {
+                *first = u8::try_from(start).ok().and_then(|start| NonZeroU8::new(start.wrapping_add(1)));
+            }
+        }
         Some(Self {
             starts,
+            first_slots,
             dynamic_count: dynamic.map(|binding| binding.count as usize).sum(),
             changes_after_binding: bindings.iter().any(|binding| binding.flags & late.as_raw() != 0),
             buffer_offsets: bindings.iter().filter_map(buffer_offset).collect(),
@@ -97,8 +109,9 @@ impl SetLayout {
         })
     }
 
-    /// A write that passes the end of its binding goes on in the next one, as the slots do.
-    #[inline(always)]
+    /// A write that passes the end of its binding goes on in the next one, as the slots do. `None` for an inline
+    /// uniform block, whose elements are bytes.
+    #[inline]
     pub fn slot(&self, binding: u32, element: u32) -> Option<u32> {
         let bindings = &self.facts.bindings;
         let index = match bindings.get(binding as usize) {

@@ -38,13 +38,13 @@ pub struct Descriptors {
     pub freed_pages: Arc<tables::Freed>,
     latest_object: Arc<AtomicU32>,
     /// Keeps this device's handles apart from another's in the tables.
-    salt: u64,
+    salt: u16,
 }
 
 impl Descriptors {
     pub fn new(latest_object: Arc<AtomicU32>) -> Self {
         static DEVICES: AtomicU16 = AtomicU16::new(0);
-        let salt = u64::from(DEVICES.fetch_add(1, Relaxed) % u16::MAX + 1) << 48;
+        let salt = DEVICES.fetch_add(1, Relaxed) % u16::MAX + 1;
         Self {
             set_layouts: Registry::new(&SET_LAYOUTS, salt),
             pipeline_layouts: Registry::new(&PIPELINE_LAYOUTS, salt),

@@ -8,18 +8,18 @@ use std::sync::Mutex;
 
 pub struct Registry<T: Send + Sync + 'static> {
     table: &'static Table<T, 1024>,
-    salt: u64,
+    salt: u16,
     /// How many live objects have each key. A driver may give objects that are alike one handle.
-    counts: Mutex<HashMap<usize, usize>>,
+    counts: Mutex<HashMap<u64, usize>>,
 }
 
 #[inline(always)]
-pub(super) fn key(handle: impl vk::Handle, salt: u64) -> usize {
-    (handle.as_raw() ^ salt) as usize
+pub(super) fn key(handle: impl vk::Handle, salt: u16) -> u64 {
+    handle.as_raw() ^ u64::from(salt) << 48
 }
 
 impl<T: Send + Sync + 'static> Registry<T> {
-    pub(super) fn new(table: &'static Table<T, 1024>, salt: u64) -> Self {
+    pub(super) fn new(table: &'static Table<T, 1024>, salt: u16) -> Self {
         Self { table, salt, counts: Mutex::default() }
     }
 

@@ -1,12 +1,14 @@
 //! Descriptor sets and their pools.
 
-use super::layouts::SetLayout;
+use super::layouts::{FirstSlots, SetLayout};
 use super::registry::key;
 use super::tables::DescriptorTable;
 use super::{Descriptors, SETS};
 use crate::journal::descriptors::Entry;
+use crate::layer::state::table::Seat;
 use ash::vk;
 use std::cell::UnsafeCell;
+use std::ptr;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, AtomicUsize, Ordering::Relaxed};
 
@@ -14,10 +16,25 @@ use std::sync::atomic::{AtomicU64, AtomicUsize, Ordering::Relaxed};
 pub const MOST_SMALL_SLOTS: u32 = 48;
 
 /// Atomic, so that a program whose threads race on a set harms only what is recorded of it.
-type Slot = [AtomicU64; 4];
+#[derive(Default)]
+pub struct Slot([AtomicU64; 4]);
+
+impl Slot {
+    #[inline(always)]
+    pub fn store(&self, entry: Entry) {
+        self.0.iter().zip(entry.to_array()).for_each(|(field, value)| field.store(value, Relaxed));
+    }
+
+    #[inline(always)]
+    fn load(&self) -> Entry {
+        Entry::from_array(self.0.each_ref().map(|field| field.load(Relaxed)))
+    }
+}
 
 pub struct Set {
     pub layout: Arc<SetLayout>,
+    /// A copy from the layout, which saves each write three loads that wait for each other.
+    first_slots: FirstSlots,
     /// Empty if it is a table.
     slots: Vec<Slot>,
     pub table: Option<Arc<DescriptorTable>>,
@@ -26,20 +43,27 @@ pub struct Set {
 }
 
 impl Set {
+    /// `None` for a table, and for bindings with high numbers.
+    #[inline(always)]
+    pub fn small_slot(&self, binding: u32, element: u32) -> Option<&Slot> {
+        let first = (*self.first_slots.get(binding as usize)?)?.get() - 1;
+        self.slots.get(usize::from(first).wrapping_add(element as usize))
+    }
+
     #[inline(always)]
     pub fn write(&self, first: u32, entries: impl Iterator<Item = Entry>) {
         if let Some(table) = &self.table {
             return table.write(first, entries);
         }
         for (slot, entry) in self.slots.iter().skip(first as usize).zip(entries) {
-            slot.iter().zip(entry.to_array()).for_each(|(field, value)| field.store(value, Relaxed));
+            slot.store(entry);
         }
     }
 
     /// All of a small set's descriptors.
     #[inline(always)]
     pub fn entries(&self) -> impl ExactSizeIterator<Item = Entry> {
-        self.slots.iter().map(|slot| Entry::from_array(slot.each_ref().map(|field| field.load(Relaxed))))
+        self.slots.iter().map(Slot::load)
     }
 
     pub fn read(&self, first: u32, into: &mut [Entry]) {
@@ -61,30 +85,32 @@ unsafe impl Sync for Pool {}
 
 #[derive(Default)]
 struct PoolSets {
-    /// Their keys.
-    live: Vec<usize>,
-    /// Freed sets, whose memory the next ones take over.
-    #[expect(clippy::vec_box, reason = "the boxes themselves are what is reused")]
-    spare: Vec<Box<Set>>,
+    /// The live sets, and then freed ones, whose memory the next ones take over.
+    seats: Vec<Seat<Set>>,
+    live: usize,
 }
 
 impl PoolSets {
     #[inline(always)]
-    fn recycle(&mut self, mut set: Box<Set>) {
-        set.table = None;
-        self.spare.push(set);
-    }
-
     fn reset(&mut self) {
-        while let Some(key) = self.live.pop() {
-            SETS.remove(key).into_iter().for_each(|set| self.recycle(set));
-        }
+        self.seats[..self.live].iter_mut().for_each(|seat| seat.hide().table = None);
+        self.live = 0;
     }
-}
 
-impl Drop for PoolSets {
-    fn drop(&mut self) {
-        self.reset();
+    fn free(&mut self, set: *const Set, place: usize) {
+        let Some(seat) = self.seats[..self.live].get_mut(place).filter(|seat| ptr::eq(seat.value(), set))
+        else {
+            return;
+        };
+        seat.hide().table = None;
+        self.live -= 1;
+        self.seats.swap(place, self.live);
+        self.seats[place].value().place.store(place, Relaxed);
+    }
+
+    #[cold]
+    fn add_seat(&mut self, layout: &Arc<SetLayout>) {
+        self.seats.push(Seat::new(Set { layout: layout.clone(), first_slots: layout.first_slots, slots: Vec::new(), table: None, place: 0.into() }));
     }
 }
 
@@ -127,9 +153,15 @@ impl Descriptors {
             for (index, (&handle, &layout)) in handles.iter().zip(layouts).enumerate() {
                 // SAFETY: the caller's promise.
                 let Some(layout) = (unsafe { self.set_layouts.get(layout) }) else { continue };
-                let set = self.new_set(pool, layout, variable_counts.get(index).copied().unwrap_or(0));
-                pool.live.push(key(handle, self.salt));
-                SETS.insert(key(handle, self.salt), set);
+                if pool.live == pool.seats.len() {
+                    pool.add_seat(layout);
+                }
+                let seat = &mut pool.seats[pool.live];
+                let set = seat.hide();
+                set.place = pool.live.into();
+                self.renew(set, layout, variable_counts.get(index).copied().unwrap_or(0));
+                SETS.show(seat, key(handle, self.salt));
+                pool.live += 1;
             }
         };
         // SAFETY: the caller's promise.
@@ -137,14 +169,10 @@ impl Descriptors {
     }
 
     #[inline(always)]
-    fn new_set(&self, pool: &mut PoolSets, layout: &Arc<SetLayout>, variable_count: u32) -> Box<Set> {
-        let mut set = pool.spare.pop().unwrap_or_else(|| {
-            Box::new(Set { layout: layout.clone(), slots: Vec::new(), table: None, place: 0.into() })
-        });
+    fn renew(&self, set: &mut Set, layout: &Arc<SetLayout>, variable_count: u32) {
         if !Arc::ptr_eq(&set.layout, layout) {
-            set.layout = layout.clone();
+            (set.layout, set.first_slots) = (layout.clone(), layout.first_slots);
         }
-        set.place = pool.live.len().into();
         set.slots.clear();
         let count = layout.slot_count(variable_count);
         if count > MOST_SMALL_SLOTS || layout.changes_after_binding {
@@ -152,7 +180,6 @@ impl Descriptors {
         } else {
             set.slots.resize_with(count as usize, Slot::default);
         }
-        set
     }
 
     /// # Safety
@@ -160,15 +187,9 @@ impl Descriptors {
     pub unsafe fn free(&self, pool: vk::DescriptorPool, handles: &[vk::DescriptorSet]) {
         let remove_all = |pool: &mut PoolSets| {
             for &handle in handles {
-                let Some(set) = SETS.remove(key(handle, self.salt)) else { continue };
-                let place = set.place.load(Relaxed);
-                if pool.live.get(place) == Some(&key(handle, self.salt)) {
-                    pool.live.swap_remove(place);
-                    // SAFETY: only this thread can free the set that has moved.
-                    let moved = pool.live.get(place).and_then(|&key| unsafe { SETS.get(key) });
-                    moved.inspect(|moved| moved.place.store(place, Relaxed));
-                }
-                pool.recycle(set);
+                // SAFETY: the caller's promise.
+                let Some(set) = (unsafe { self.set(handle) }) else { continue };
+                pool.free(set, set.place.load(Relaxed));
             }
         };
         // SAFETY: the caller's promise.

@@ -2,11 +2,10 @@
 //! so they are never read.
 
 use super::Descriptors;
-use super::layouts::SetLayout;
 use crate::format::model::{DescriptorType, ObjectType};
 use crate::journal::descriptors::{Entry, target_type};
 use crate::vulkan::{array, chain};
-use ash::vk;
+use ash::vk::{self, Handle as _};
 use std::mem::offset_of;
 
 /// Descriptors of one type for consecutive slots, as they lie in the program's memory.
@@ -110,13 +109,58 @@ impl Descriptors {
     }
 
     /// # Safety
+    /// `write` is valid.
+    #[inline(always)]
+    pub unsafe fn apply(&self, write: &vk::WriteDescriptorSet) {
+        // SAFETY: the caller's promise.
+        unsafe {
+            if self.apply_single(write).is_none() {
+                self.apply_any(write);
+            }
+        }
+    }
+
+    /// A short way for nearly all writes: one buffer or image, into a small set.
+    #[inline(always)]
+    unsafe fn apply_single(&self, write: &vk::WriteDescriptorSet) -> Option<()> {
+        use vk::DescriptorType as Type;
+        // SAFETY: the write is valid, and each read is of a member that its type uses.
+        unsafe {
+            let set = self.set(write.dst_set).filter(|_| write.descriptor_count == 1)?;
+            let slot = set.small_slot(write.dst_binding, write.dst_array_element)?;
+            let (target, offset, range) = match write.descriptor_type {
+                Type::UNIFORM_BUFFER
+                | Type::STORAGE_BUFFER
+                | Type::UNIFORM_BUFFER_DYNAMIC
+                | Type::STORAGE_BUFFER_DYNAMIC => {
+                    let info = write.p_buffer_info.as_ref()?;
+                    (info.buffer.as_raw(), info.offset, info.range)
+                }
+                Type::COMBINED_IMAGE_SAMPLER | Type::SAMPLED_IMAGE | Type::STORAGE_IMAGE => {
+                    (write.p_image_info.as_ref()?.image_view.as_raw(), 0, 0)
+                }
+                _ => return None,
+            };
+            let stamp = self.stamp(DescriptorType(write.descriptor_type.as_raw()));
+            slot.store(Entry { target, offset, range, stamp });
+        }
+        Some(())
+    }
+
+    #[inline(never)]
+    unsafe fn apply_any(&self, write: &vk::WriteDescriptorSet) {
+        // SAFETY: the write is valid.
+        unsafe { self.write(write.dst_set, [self.run_of(write)]) }
+    }
+
+    /// # Safety
     /// The set is live, and the run's memory is valid.
     #[inline(always)]
     pub unsafe fn write(&self, set: vk::DescriptorSet, runs: impl IntoIterator<Item = Run>) {
         // SAFETY: the caller's promise.
         let Some(set) = (unsafe { self.set(set) }) else { return };
         for run in runs {
-            if let Some(first) = run.first_slot(&set.layout) {
+            if let Some(first) = set.layout.slot(run.binding, run.element) {
                 // SAFETY: the caller's promise.
                 set.write(first, unsafe { run.entries() });
             }
@@ -153,13 +197,5 @@ impl Descriptors {
         let entries = unsafe { array(info.p_descriptor_update_entries, info.descriptor_update_entry_count) };
         self.templates
             .insert(handle, Template { entries: entries.to_vec(), bind_point: info.pipeline_bind_point });
-    }
-}
-
-impl Run {
-    /// `None` for an inline uniform block, whose elements are bytes.
-    #[inline(always)]
-    pub fn first_slot(&self, layout: &SetLayout) -> Option<u32> {
-        layout.slot(self.binding, self.element)
     }
 }

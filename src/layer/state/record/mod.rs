@@ -47,7 +47,7 @@ impl CommandBuffer {
     #[inline(always)]
     unsafe fn of(handle: vk::CommandBuffer) -> Option<&'static Self> {
         // SAFETY: the caller's promise.
-        unsafe { BUFFERS.get(handle.as_raw() as usize) }
+        unsafe { BUFFERS.get(handle.as_raw()) }
     }
 
     /// Lets go of what it holds. Pending work has its own copy of the commands, in the journal.

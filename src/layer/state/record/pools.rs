@@ -23,7 +23,7 @@ struct Pool {
 impl Pools {
     pub fn clear(&self) {
         for buffer in lock(&self.0).drain().flat_map(|(_, pool)| pool.buffers) {
-            BUFFERS.remove(buffer.as_raw() as usize);
+            BUFFERS.remove(buffer.as_raw());
         }
     }
 }
@@ -35,7 +35,7 @@ fn with_pools(device: &Device, work: impl FnOnce(&mut HashMap<vk::CommandPool, P
 }
 
 fn forget(device: &Device, buffer: vk::CommandBuffer) {
-    BUFFERS.remove(buffer.as_raw() as usize);
+    BUFFERS.remove(buffer.as_raw());
     device.track(|tracker| tracker.objects().destroy(ObjectType::COMMAND_BUFFER, handle(buffer)));
 }
 
@@ -84,7 +84,7 @@ pub fn allocate(
                 sealed: None.into(),
                 spare: Vec::new().into(),
             };
-            BUFFERS.insert(buffer.as_raw() as usize, Box::new(state));
+            BUFFERS.insert(buffer.as_raw(), Box::new(state));
         }
     });
 }

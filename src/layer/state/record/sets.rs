@@ -8,6 +8,7 @@ use crate::layer::state::descriptors::layouts::PipelineLayout;
 use crate::layer::state::descriptors::sets::Set;
 use crate::layer::state::descriptors::tables::DescriptorTable;
 use crate::layer::state::descriptors::writes::Run;
+use crate::layer::state::spread;
 use ash::vk::{self, Handle as _};
 use std::sync::Arc;
 
@@ -53,7 +54,7 @@ impl Place<'_> {
         };
         for run in runs {
             const AT_ONCE: usize = (LONGEST_RECORD - 1) / Entry::WORDS;
-            let Some(mut slot) = run.first_slot(layout) else { continue };
+            let Some(mut slot) = layout.slot(run.binding, run.element) else { continue };
             // SAFETY: the caller's promise.
             let mut entries = unsafe { run.entries() };
             while entries.len() > 0 && !stream.is_cut() {
@@ -85,7 +86,7 @@ impl Sets {
             return place.write(stream, Contents::Unknown, LayoutId::default(), 0, &[]);
         };
         let handle = handle.as_raw();
-        let seen = &mut self.seen[(handle.wrapping_mul(0x9e37_79b9_7f4a_7c15) >> 32) as usize % REMEMBERED];
+        let seen = &mut self.seen[spread(handle) as usize % REMEMBERED];
         let is_new = std::mem::replace(seen, handle) != handle;
         let (contents, key) = match &set.table {
             Some(table) => {
