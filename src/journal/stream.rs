@@ -42,6 +42,14 @@ pub enum Tag {
     BindSet,
     /// The number of an action, and the id of the call stack that it and the later ones were recorded from.
     Stack,
+    /// A call whose marker is only at the bottom of the pipe.
+    BottomMarkedCall,
+}
+
+impl Tag {
+    pub fn is_call(self) -> bool {
+        matches!(self, Self::Call | Self::MarkedCall | Self::BottomMarkedCall)
+    }
 }
 
 /// A record's first word.
@@ -75,6 +83,7 @@ impl Head {
             Descriptors,
             BindSet,
             Stack,
+            BottomMarkedCall,
         ];
         let tag = *tags.get((word as usize & 63).checked_sub(1)?)?;
         Some(Self { tag, length: word as usize >> 6 & 1023, value: (word >> 16) as u16 })
@@ -109,7 +118,7 @@ pub fn call(head: Head, body: &[u32]) -> Option<Command> {
         ((parameter as usize) < info.parameters.len()).then_some((parameter as u16, join(low, high)))
     };
     let details = words.as_slice().as_chunks().0.iter().map(detail).collect::<Option<_>>()?;
-    Some(Command::Call { command_type: head.value, marked: head.tag == Tag::MarkedCall, arguments, details })
+    Some(Command::Call { command_type: head.value, marked: head.tag != Tag::Call, arguments, details })
 }
 
 /// The descriptors of a record, each with its slot.
@@ -181,3 +190,9 @@ impl Summary {
 /// With transfer markers, each marker has a word of its own, and the highest one written is the top.
 pub const TOP_WORD: usize = 0;
 pub const BOTTOM_WORD: usize = 1;
+
+/// The top and the bottom marker, from those two words. Some markers are written only at the bottom, and what the GPU
+/// has passed it has reached. Runs that share their markers write both each time, and may leave the top behind.
+pub fn buffer_markers(top: u32, bottom: u32, is_shared: bool) -> (u32, u32) {
+    (if is_shared { top } else { top.max(bottom) }, bottom)
+}

@@ -35,6 +35,8 @@ enum Mark {
     /// There is none, or its reading cannot be tied to this run.
     Silent,
     NotReached,
+    /// It has no top half, and the work before it had not finished. It may have been reached.
+    NotPassed,
     Reached,
     /// All work before it had finished.
     Passed,
@@ -166,6 +168,7 @@ fn mark(step: &Step, reading: Option<&MarkerReading>) -> Mark {
             MarkerReading { shared: true, .. } => Mark::Silent,
             _ if reading.bottom >= step.number => Mark::Passed,
             _ if reading.top >= step.number => Mark::Reached,
+            _ if step.lacks_top => Mark::NotPassed,
             _ => Mark::NotReached,
         },
         _ => Mark::Silent,
@@ -260,12 +263,13 @@ fn settle(steps: &mut [Step], marks: &[Mark]) {
     let passed = marks.iter().rposition(|&mark| mark == Mark::Passed);
     let reached = marks.iter().rposition(|&mark| mark >= Mark::Reached);
     let unreached = (reached.unwrap_or(0)..marks.len()).find(|&index| marks[index] == Mark::NotReached);
+    let unsure = (reached.unwrap_or(0)..marks.len()).find(|&index| marks[index] == Mark::NotPassed);
     let front = passed.map_or(0..0, |passed| passed..next_marker(marks, passed));
     for (index, step) in steps.iter_mut().enumerate() {
         step.state = match index {
             _ if index < front.start => WorkState::Finished,
             _ if unreached.is_some_and(|unreached| index >= unreached) => WorkState::NotStarted,
-            _ if reached.is_some() => WorkState::InFlight,
+            _ if reached.is_some() && unsure.is_none_or(|unsure| index < unsure) => WorkState::InFlight,
             _ => WorkState::Unknown,
         };
         if front.contains(&index) {

@@ -37,6 +37,8 @@ pub struct Step<'a> {
     pub number: u32,
     /// The marker of that number sits just before this step.
     pub marked: bool,
+    /// That marker is written only at the bottom of the pipe.
+    pub lacks_top: bool,
     pub state: WorkState,
     pub standing: Standing,
 }
@@ -257,7 +259,7 @@ impl<'a> Walker<'a> {
         }
         let inherited = (self.labels.len(), self.labels_too_deep);
         let mut bound = Bound::default();
-        let mut number = 1u32;
+        let (mut number, mut with_top) = (1u32, 0);
         for (index, command) in recording.commands.iter().enumerate() {
             if !self.spend(cost(command)) {
                 break;
@@ -273,8 +275,12 @@ impl<'a> Walker<'a> {
                         number,
                         is_action && (*marked || number == recording.last_marker),
                     );
+                    if let Some(step) = self.work.steps.last_mut() {
+                        step.lacks_top = number < with_top;
+                    }
                     number = number.saturating_add(is_action.into());
                 }
+                Command::BottomMarkers(count) => with_top = number.saturating_add(*count),
                 Command::Execute(secondaries) => {
                     let execute = self.open_scope(Some(scope), ScopeKind::Execute, Some(recording));
                     self.recordings(secondaries, Some(execute));
@@ -302,10 +308,20 @@ impl<'a> Walker<'a> {
             }
         }
         if number <= recording.action_count {
+            let last_class = self
+                .work
+                .steps
+                .iter()
+                .rev()
+                .take_while(|step| !matches!(step.event, Event::Enter))
+                .find_map(Step::class);
             // Which labels were open there is as unknown as the commands.
             let count = recording.action_count - (number - 1);
             let marked = self.every_action_marked && number <= recording.last_marker;
             self.step(Event::Unrecorded(count), root, number, marked);
+            // If the last action that is known may be inside a run, so may this one.
+            let may_lack_top = matches!(last_class, Some(CommandClass::Draw | CommandClass::Dispatch));
+            self.work.steps.last_mut().into_iter().for_each(|step| step.lacks_top = may_lack_top);
         }
         self.step(Event::Leave, root, recording.last_marker, recording.last_marker > recording.action_count);
         if !primary {
@@ -373,7 +389,7 @@ impl<'a> Walker<'a> {
 
     fn step(&mut self, event: Event<'a>, scope: u32, number: u32, marked: bool) {
         let (state, standing) = (WorkState::Unknown, Standing::Pending);
-        self.work.steps.push(Step { event, scope, number, marked, state, standing });
+        self.work.steps.push(Step { event, scope, number, marked, lacks_top: false, state, standing });
     }
 
     fn spend(&mut self, amount: usize) -> bool {

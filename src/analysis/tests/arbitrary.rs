@@ -48,6 +48,7 @@ fn command() -> impl Strategy<Value = Command> {
         1 => recording_ids().prop_map(Command::Execute),
         1 => text().prop_map(Command::BeginLabel),
         1 => Just(Command::EndLabel),
+        1 => small().prop_map(Command::BottomMarkers),
         1 => text().prop_map(Command::InsertLabel),
         1 => (0..3, number()).prop_map(|(point, handle)| bind(point, Handle(handle))),
         1 => (small(), number()).prop_map(|(stage, handle)| Command::BindShader { stage, shader: Handle(handle) }),

@@ -27,6 +27,19 @@ fn suspects_lie_between_the_bottom_and_the_top_marker() {
 }
 
 #[test]
+fn a_marker_with_no_top_half_does_not_clear_its_command() {
+    let mut facts = crash();
+    let mut commands = dispatches(6);
+    commands.insert(1, Command::BottomMarkers(3));
+    facts.run(commands, 2, 2);
+    let report = facts.report();
+    assert_eq!((report.ranking(), report.suspects[0].confidence), (vec!["2", "3", "4"], High));
+    let states: Vec<_> = report.queues[0].submissions[0].nodes[1..].iter().map(|node| node.state).collect();
+    use WorkState::*;
+    assert_eq!(states, [Finished, InFlight, Unknown, Unknown, NotStarted, NotStarted]);
+}
+
+#[test]
 fn any_work_in_flight_can_have_made_a_bad_access() {
     assert_eq!(fault_during(0, dispatches(2)).report().suspects[0].confidence, Medium);
     assert_eq!(fault_during(0, vec![dispatch(1), barrier()]).report().suspects[0].confidence, High);

@@ -78,6 +78,9 @@ pub enum Command {
         data: SmallVec<[u8; 32]>,
     },
     BindSet(Box<SetBinding>),
+    /// The markers of this many actions from here on are written only at the bottom of the pipe. The top marker
+    /// passes them without a trace.
+    BottomMarkers(u32),
 }
 
 /// Describes a command, so that a reader needs no copy of the Vulkan registry.

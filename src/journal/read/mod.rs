@@ -15,7 +15,7 @@ pub use programs::shaders_in_use;
 use super::layout::{BLOCK_WORDS, DeviceState, FIELD_COUNT, Field, Layout, MAGIC};
 use super::log::Risk;
 use super::session::Greeting;
-use super::stream::{BOTTOM_WORD, TOP_WORD};
+use super::stream::{BOTTOM_WORD, TOP_WORD, buffer_markers};
 use crate::format::model::*;
 use crate::os::clock;
 use descriptors::Descriptors;
@@ -170,7 +170,8 @@ fn read_markers(
                 let reached = blocks.iter().filter_map(block).flatten().copied().max();
                 reading.top = reading.top.max(reached.unwrap_or(0));
             } else if let Some(block) = blocks.first().and_then(block).filter(|block| block[TOP_WORD] != 0) {
-                (reading.top, reading.bottom) = (block[TOP_WORD], block[BOTTOM_WORD]);
+                (reading.top, reading.bottom) =
+                    buffer_markers(block[TOP_WORD], block[BOTTOM_WORD], reading.shared);
             }
         }
         seen.extend(&submission.recordings);

@@ -145,6 +145,8 @@ fn decode(
     mut note_stack: impl FnMut(u32, StackId),
 ) -> Option<()> {
     let mut slots = Slots::new();
+    // The index of the `BottomMarkers` that counts the last action.
+    let mut bottom_markers: Option<usize> = None;
     descriptors.begin_recording();
     for (head, body) in stream::records(words) {
         let bytes = |words: &[u32]| -> Vec<u8> {
@@ -152,7 +154,21 @@ fn decode(
         };
         let text = || String::from_utf8_lossy(&bytes(body)).into_owned();
         let command = match (head.tag, body) {
-            (Tag::Call | Tag::MarkedCall, _) => call(head, body)?,
+            (Tag::BottomMarkedCall, _) => {
+                match bottom_markers.and_then(|index| commands.get_mut(index)) {
+                    Some(Command::BottomMarkers(count)) => *count += 1,
+                    _ => {
+                        bottom_markers = Some(commands.len());
+                        commands.push(Command::BottomMarkers(1));
+                    }
+                }
+                call(head, body)?
+            }
+            (Tag::Call | Tag::MarkedCall, _) => {
+                let is_binding = COMMANDS.get(usize::from(head.value))?.class == CommandClass::Binding;
+                bottom_markers = bottom_markers.filter(|_| is_binding);
+                call(head, body)?
+            }
             (Tag::Execute, _) => {
                 let ids = body.iter().copied().map(RecordingId);
                 // A long list takes several records.

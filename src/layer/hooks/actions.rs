@@ -63,8 +63,7 @@ arguments!(u32, u64, Pointer);
 /// `arguments` are those of a valid call to command `ID`, and this thread is recording the command buffer.
 #[inline(always)]
 unsafe fn call<const ID: usize>(recorder: &mut Recorder, effect: Effect, scalars: &[u32], arguments: &[u64]) {
-    let write = |stream: &mut Stream, marked| {
-        let tag = if marked { Tag::MarkedCall } else { Tag::Call };
+    let write = |stream: &mut Stream, tag| {
         if const { COMMANDS[ID].steps.is_empty() } {
             stream.words(tag, ID as u16, scalars);
         } else {
@@ -75,13 +74,14 @@ unsafe fn call<const ID: usize>(recorder: &mut Recorder, effect: Effect, scalars
     // SAFETY: the caller's promise.
     unsafe {
         if const { matches!(COMMANDS[ID].class, CommandClass::Binding) } {
-            write(&mut recorder.stream, false);
+            write(&mut recorder.stream, Tag::Call);
             if effect == Effect::BindDescriptorBuffers {
                 recorder.bind_descriptor_buffers(arguments);
             }
         } else if effect == Effect::None {
-            let marked = recorder.action();
-            write(&mut recorder.stream, marked);
+            let tag = recorder
+                .action(const { matches!(COMMANDS[ID].class, CommandClass::Draw | CommandClass::Dispatch) });
+            write(&mut recorder.stream, tag);
         } else {
             recorder.action_with(effect, arguments, write);
         }

@@ -40,7 +40,8 @@ unsafe fn record_in(
         record_with(buffer, |tracker, recorder| {
             let descriptors = &tracker.descriptors;
             let known = descriptors.pipeline_layouts.get(layout);
-            let given = if known.is_none() { chained_layout(tracker, chained) } else { None };
+            let given =
+                if known.is_none() && !chained.is_null() { chained_layout(tracker, chained) } else { None };
             work(recorder, descriptors, known.or(given.as_ref()));
         })
     }

@@ -38,7 +38,8 @@ impl<T: Send + Sync + 'static, const BUCKETS: usize> Table<T, BUCKETS> {
         // The top 16 bits may say whose key it is. Without them, the search need not wait until that is known.
         let key = key & (u64::MAX >> 16);
         // A huge table does not fit the cache, so objects that lie close in memory get buckets that do too.
-        let index = if BUCKETS > 16384 { spread(key >> 16) + (key >> 6) + (key & 63) * 1021 } else { spread(key) };
+        let index =
+            if BUCKETS > 16384 { spread(key >> 16) + (key >> 6) + (key & 63) * 1021 } else { spread(key) };
         &self.buckets[index as usize % BUCKETS]
     }
 

@@ -143,6 +143,7 @@ fn censor_facts(facts: &mut Facts, censor: &mut Censor) {
             // Push constants are done already.
             Command::PushConstants { offset: _, data: _ }
             | Command::BindSet(_)
+            | Command::BottomMarkers(_)
             | Command::Call { command_type: _, marked: _, arguments: _, details: _ }
             | Command::BindPipeline { bind_point: _, pipeline: _ }
             | Command::BindShader { stage: _, shader: _ }

@@ -1,5 +1,6 @@
 //! The layouts of sets and pipelines.
 
+use super::sets::MOST_SMALL_SLOTS;
 use crate::format::codec;
 use crate::format::model::{self, DescriptorType, LayoutBinding, LayoutId};
 use crate::journal::descriptors::slot_count;
@@ -22,6 +23,8 @@ pub struct SetLayout {
     /// The first slot of each binding, and then the number of slots.
     starts: Vec<u32>,
     pub first_slots: FirstSlots,
+    /// All its sets have the same slots, and none is a table.
+    pub is_always_small: bool,
     pub dynamic_count: usize,
     /// The program may write to such a set while it is bound.
     pub changes_after_binding: bool,
@@ -95,7 +98,10 @@ impl SetLayout {
                 *first = u8::try_from(start).ok().and_then(|start| NonZeroU8::new(start.wrapping_add(1)));
             }
         }
+        let varies = late | BindingFlags::VARIABLE_DESCRIPTOR_COUNT;
         Some(Self {
+            is_always_small: starts[bindings.len()] <= MOST_SMALL_SLOTS
+                && bindings.iter().all(|binding| binding.flags & varies.as_raw() == 0),
             starts,
             first_slots,
             dynamic_count: dynamic.map(|binding| binding.count as usize).sum(),

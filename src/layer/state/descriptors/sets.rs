@@ -88,13 +88,20 @@ struct PoolSets {
     /// The live sets, and then freed ones, whose memory the next ones take over.
     seats: Vec<Seat<Set>>,
     live: usize,
+    /// Without tables, a reset need not touch the sets themselves.
+    has_tables: bool,
 }
 
 impl PoolSets {
     #[inline(always)]
     fn reset(&mut self) {
-        self.seats[..self.live].iter_mut().for_each(|seat| seat.hide().table = None);
-        self.live = 0;
+        for seat in &mut self.seats[..self.live] {
+            let set = seat.hide();
+            if self.has_tables {
+                set.table = None;
+            }
+        }
+        (self.live, self.has_tables) = (0, false);
     }
 
     fn free(&mut self, set: *const Set, place: usize) {
@@ -110,7 +117,13 @@ impl PoolSets {
 
     #[cold]
     fn add_seat(&mut self, layout: &Arc<SetLayout>) {
-        self.seats.push(Seat::new(Set { layout: layout.clone(), first_slots: layout.first_slots, slots: Vec::new(), table: None, place: 0.into() }));
+        self.seats.push(Seat::new(Set {
+            layout: layout.clone(),
+            first_slots: layout.first_slots,
+            slots: Vec::new(),
+            table: None,
+            place: 0.into(),
+        }));
     }
 }
 
@@ -159,7 +172,12 @@ impl Descriptors {
                 let seat = &mut pool.seats[pool.live];
                 let set = seat.hide();
                 set.place = pool.live.into();
-                self.renew(set, layout, variable_counts.get(index).copied().unwrap_or(0));
+                if Arc::ptr_eq(&set.layout, layout) && layout.is_always_small && !set.slots.is_empty() {
+                    set.slots.fill_with(Slot::default);
+                } else {
+                    self.renew(set, layout, variable_counts.get(index).copied().unwrap_or(0));
+                    pool.has_tables |= set.table.is_some();
+                }
                 SETS.show(seat, key(handle, self.salt));
                 pool.live += 1;
             }
@@ -168,7 +186,7 @@ impl Descriptors {
         unsafe { self.with_pool(pool, add_all) };
     }
 
-    #[inline(always)]
+    #[inline(never)]
     fn renew(&self, set: &mut Set, layout: &Arc<SetLayout>, variable_count: u32) {
         if !Arc::ptr_eq(&set.layout, layout) {
             (set.layout, set.first_slots) = (layout.clone(), layout.first_slots);

@@ -4,6 +4,7 @@ use super::mappings::Source;
 use crate::format::model::{Command, CommandClass, DescriptorType, Handle, LayoutId, ObjectType, ValueType};
 use crate::journal::descriptors::{Contents, Entry};
 use crate::journal::stream::{self, SUMMARY_WORDS, SetRecord, Tag};
+use crate::layer::state::record::MOST_BOTTOM_MARKERS;
 use crate::layer::state::work::Stopped;
 use crate::vulkan::generated::commands::COMMANDS;
 use std::collections::{HashMap, HashSet};
@@ -12,7 +13,7 @@ use std::collections::{HashMap, HashSet};
 const INDIRECT_BYTES: usize = 256;
 const UNIFORM_BYTES: u64 = 4096;
 /// The GPU may be ahead of its markers by this many.
-const MARKERS_AHEAD: u32 = 16;
+const MARKERS_AHEAD: u32 = 16 + MOST_BOTTOM_MARKERS;
 const MOST_RANGES: usize = 1024;
 const MOST_BUFFER_SETS: usize = 1024;
 
@@ -63,13 +64,13 @@ impl Wanted {
                     }
                     *place = new;
                 }
-                Tag::Call | Tag::MarkedCall
-                    if COMMANDS
+                tag if tag.is_call()
+                    && COMMANDS
                         .get(usize::from(head.value))
                         .is_some_and(|info| info.class != CommandClass::Binding) =>
                 {
                     number += 1;
-                    ahead += u32::from(number > recording.top && head.tag == Tag::MarkedCall);
+                    ahead += u32::from(number > recording.top && tag != Tag::Call);
                     if ahead > MARKERS_AHEAD {
                         return;
                     }

@@ -67,6 +67,21 @@ impl Marking {
         }
     }
 
+    pub fn can_leave_out_the_top(&self) -> bool {
+        matches!(self.command, Command::BufferMarker(_))
+    }
+
+    /// # Safety
+    /// As for [`Self::write`], which has succeeded before.
+    #[inline(always)]
+    pub unsafe fn write_bottom(&self, marker: u32) {
+        if let Command::BufferMarker(write) = self.command {
+            let offset = self.offset + 4 * BOTTOM_WORD as u64;
+            // SAFETY: the caller's promise, and the block lies in the buffer.
+            unsafe { write(self.target, Stage::BOTTOM_OF_PIPE, self.buffer, offset, marker) };
+        }
+    }
+
     /// Says whether there was room for it.
     ///
     /// # Safety

@@ -8,7 +8,7 @@ mod scope;
 mod sealed;
 pub mod sets;
 
-pub use recorder::Recorder;
+pub use recorder::{MOST_BOTTOM_MARKERS, Recorder};
 pub use scope::Effect;
 pub use sealed::Sealed;
 

@@ -18,6 +18,10 @@ use std::sync::Arc;
 /// A program that opens labels and never closes them must not make the stack grow for ever.
 const DEEPEST_LABEL: usize = 64;
 
+/// In a run of draws or dispatches, this many in a row get a marker only at the bottom of the pipe. That one tells which
+/// was the first not to finish. The one at the top tells how far the GPU ran ahead, which is mostly to the run's end.
+pub const MOST_BOTTOM_MARKERS: u32 = 15;
+
 pub struct Recorder {
     pub stream: Stream,
     pub sets: Sets,
@@ -28,6 +32,10 @@ pub struct Recorder {
     wants_mark: bool,
     marks_every_action: bool,
     marks_at_stalls: bool,
+    /// [`MOST_BOTTOM_MARKERS`], or 0 if every marker needs both halves.
+    most_bottom_markers: u32,
+    /// How many more draws or dispatches can do with the bottom half. Any other action and any label end the run.
+    bottom_markers_left: u32,
     scope: Scope,
     id: RecordingId,
     summary: Summary,
@@ -60,13 +68,21 @@ impl Recorder {
         let scope = if buffer.secondary { unsafe { Scope::inherited(info) } } else { Scope::default() };
         // SAFETY: the caller's promise.
         let spare = std::mem::take(unsafe { &mut *buffer.spare.get() });
+        let marking = buffer.takes_markers.then(|| Marking::new(tracker, handle, id)).flatten();
+        let marks_every_action = tracker.marker_mode == MarkerMode::Commands;
+        // Runs that share their markers are told apart by comparing the top with the bottom.
+        let can_halve = marks_every_action
+            && !usage.contains(vk::CommandBufferUsageFlags::SIMULTANEOUS_USE)
+            && marking.as_ref().is_some_and(Marking::can_leave_out_the_top);
         let mut recorder = Self {
             stream: Stream::new(spare, tracker.longest_recording),
             sets: Sets::default(),
-            marking: buffer.takes_markers.then(|| Marking::new(tracker, handle, id)).flatten(),
+            marking,
             may_mark: false,
             wants_mark: true,
-            marks_every_action: tracker.marker_mode == MarkerMode::Commands,
+            marks_every_action,
+            most_bottom_markers: if can_halve { MOST_BOTTOM_MARKERS } else { 0 },
+            bottom_markers_left: 0,
             marks_at_stalls: tracker.marks_at_stalls,
             scope,
             id,
@@ -104,18 +120,36 @@ impl Recorder {
         written
     }
 
-    /// Counts an action that is about to be recorded, and says whether a marker precedes it.
+    /// Counts an action that is about to be recorded, marks it if that is due, and gives the tag for its record.
+    /// `runs_shaders` is true of a draw or a dispatch.
     ///
     /// # Safety
     /// This thread is recording the command buffer.
     #[inline(always)]
-    pub unsafe fn action(&mut self) -> bool {
-        self.summary.action_count = self.summary.action_count.wrapping_add(1);
+    pub unsafe fn action(&mut self, runs_shaders: bool) -> Tag {
+        let number = self.summary.action_count.wrapping_add(1);
+        self.summary.action_count = number;
         if self.stacks.is_some() {
             self.note_stack();
         }
+        if runs_shaders
+            && self.bottom_markers_left > 0
+            && let Some(marking) = &self.marking
+        {
+            self.bottom_markers_left -= 1;
+            self.summary.last_marker = number;
+            // SAFETY: the caller's promise. The last action had a marker, and did not change the scope.
+            unsafe { marking.write_bottom(number) };
+            return Tag::BottomMarkedCall;
+        }
         // SAFETY: the caller's promise.
-        self.wants_mark && unsafe { self.mark(self.summary.action_count) }
+        let is_marked = self.wants_mark && unsafe { self.mark(number) };
+        self.bottom_markers_left = if is_marked && runs_shaders { self.most_bottom_markers } else { 0 };
+        if is_marked { Tag::MarkedCall } else { Tag::Call }
+    }
+
+    fn note_label(&mut self) {
+        (self.wants_mark, self.bottom_markers_left) = (true, 0);
     }
 
     #[cold]
@@ -129,7 +163,7 @@ impl Recorder {
         }
     }
 
-    /// The same, for an action that has an effect. `write` is given the answer.
+    /// The same, for an action that has an effect. `write` is given the tag.
     ///
     /// # Safety
     /// As above, and `arguments` are those of a valid call to a command with that effect.
@@ -137,7 +171,7 @@ impl Recorder {
         &mut self,
         effect: Effect,
         arguments: &[u64],
-        write: impl FnOnce(&mut Stream, bool),
+        write: impl FnOnce(&mut Stream, Tag),
     ) {
         let known = self.effects.secondaries.len();
         let ids = match effect {
@@ -167,8 +201,8 @@ impl Recorder {
         self.effects.resumes |= resumes == Some(true) && self.summary.action_count == 0;
 
         // SAFETY: this thread is recording the command buffer.
-        let marked = unsafe { self.action() };
-        write(&mut self.stream, marked);
+        let tag = unsafe { self.action(false) };
+        write(&mut self.stream, tag);
         ids.chunks(LONGEST_RECORD).for_each(|ids| self.stream.words(Tag::Execute, 0, ids));
         // SAFETY: the arguments fit the effect.
         unsafe { self.scope.apply(effect, arguments) };
@@ -209,7 +243,7 @@ impl Recorder {
     pub fn begin_label(&mut self, name: &[u8]) {
         let name = &name[..name.len().min(LONGEST_TEXT)];
         self.stream.bytes(Tag::BeginLabel, [], name);
-        self.wants_mark = true;
+        self.note_label();
         let labels = &mut self.labels;
         if labels.starts.len() == DEEPEST_LABEL {
             labels.too_deep += 1;
@@ -221,7 +255,7 @@ impl Recorder {
 
     pub fn end_label(&mut self) {
         self.stream.words(Tag::EndLabel, 0, &[]);
-        self.wants_mark = true;
+        self.note_label();
         let labels = &mut self.labels;
         if labels.too_deep > 0 {
             labels.too_deep -= 1;
@@ -234,7 +268,7 @@ impl Recorder {
 
     pub fn insert_label(&mut self, name: &[u8]) {
         self.stream.bytes(Tag::InsertLabel, [], &name[..name.len().min(LONGEST_TEXT)]);
-        self.wants_mark = true;
+        self.note_label();
     }
 
     /// # Safety

@@ -1,7 +1,7 @@
 //! A finished recording.
 
 use crate::format::model::{Handle, MarkerMethod, RecordingId};
-use crate::journal::stream::{BOTTOM_WORD, TOP_WORD};
+use crate::journal::stream::{BOTTOM_WORD, TOP_WORD, buffer_markers};
 use crate::journal::write::Recordings;
 use crate::layer::state::descriptors::tables::DescriptorTable;
 use crate::layer::state::lock;
@@ -97,7 +97,7 @@ impl Sealed {
         blocks.next().map_or((0, 0), |block| {
             // In this order, so that work which advances meanwhile cannot put the bottom past the top.
             let bottom = block[BOTTOM_WORD].load(Relaxed);
-            (block[TOP_WORD].load(Relaxed), bottom)
+            buffer_markers(block[TOP_WORD].load(Relaxed), bottom, self.is_simultaneous)
         })
     }
 
