@@ -3,13 +3,15 @@
 
 usage: scripts/generate_tables.py PATH/TO/vk.xml
 
-Layouts are those of a 64-bit little-endian machine, the only kind that the layer is built for.
+Layouts are worked out for each of the three ABIs that the layer is built for. tests/native/layouts.txt gets them too,
+so that a test can compare them with the C header.
 """
 
 import re
 import sys
 import textwrap
 import xml.etree.ElementTree as ET
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -21,8 +23,11 @@ C_SIZES = {
     **dict.fromkeys(["char", "uint8_t", "int8_t"], 1),
     **dict.fromkeys(["uint16_t", "int16_t"], 2),
     **dict.fromkeys(["uint32_t", "int32_t", "int", "float", "zx_handle_t"], 4),
-    **dict.fromkeys(["uint64_t", "int64_t", "size_t", "double", "HANDLE"], 8),
+    **dict.fromkeys(["uint64_t", "int64_t", "double"], 8),
 }
+LAYOUTS_OUTPUT = OUTPUT.parents[2] / "tests/native/layouts.txt"
+# The size of a pointer and the alignment of 64-bit members: any 64-bit system, x86 on Linux, and x86 on Windows.
+ABIS = [(8, 8), (4, 4), (4, 8)]
 # The first pattern that matches a command's name gives its class.
 CLASSES = [
     ("Binding", r"Bind(IndexBuffer|VertexBuffers|DescriptorBuffers|TransformFeedbackBuffers|\w+Heap)"),
@@ -142,6 +147,10 @@ class Registry:
         header = self.types["VK_HEADER_VERSION"].find("name")
         assert header is not None and header.tail is not None
         self.version = header.tail.strip()
+        self.pointer_size, self.widest_alignment = ABIS[0]
+        # The structs whose layouts the tables rest on.
+        self.laid_out: set[str] = set()
+        self.only_sized: set[str] = set()
 
     def resolve(self, name: str) -> str:
         alias = self.types[name].get("alias")
@@ -162,9 +171,15 @@ class Registry:
             return self.size_and_alignment(text(self.types[name].find("type")))
         if category == "enum":
             size = 8 if name in self.wide_enums else 4
+        elif self.is_pointer_sized(name):
+            size = self.pointer_size
         else:
-            size = 8 if category in ("handle", "funcpointer") else C_SIZES[name]
-        return size, size
+            size = 8 if category == "handle" else C_SIZES[name]
+        return size, min(size, self.widest_alignment)
+
+    def is_pointer_sized(self, name: str) -> bool:
+        is_dispatchable = self.types[self.resolve(name)].findtext("type") == "VK_DEFINE_HANDLE"
+        return is_dispatchable or name in ("size_t", "HANDLE") or self.category(name) == "funcpointer"
 
     def layout(self, name: str) -> tuple[list[Member], int, int]:
         """The members with their offsets, the size and the alignment."""
@@ -173,7 +188,8 @@ class Registry:
         end = used_bits = 0
         largest = 1
         for member in members:
-            size, alignment = (8, 8) if member.pointers else self.size_and_alignment(member.type)
+            pointer = self.pointer_size, self.pointer_size
+            size, alignment = pointer if member.pointers else self.size_and_alignment(member.type)
             for dimension in member.dimensions:
                 size *= int(dimension) if dimension.isdigit() else self.values[dimension]
             if member.bits and used_bits % 32:
@@ -183,6 +199,7 @@ class Registry:
             used_bits = used_bits + member.bits if member.bits else 0
             end = max(end, member.offset + size)
             largest = max(largest, alignment)
+        self.laid_out.add(self.resolve(name))
         return members, -(-end // largest) * largest, largest
 
     def structure_type(self, name: str) -> int:
@@ -190,7 +207,7 @@ class Registry:
 
     def abi_type(self, parameter: Member) -> str:
         """A Rust type that is passed as the parameter is."""
-        if parameter.pointers or parameter.dimensions:
+        if parameter.pointers or parameter.dimensions or self.is_pointer_sized(parameter.type):
             return "Pointer"
         assert self.category(parameter.type) not in ("struct", "union") and parameter.type != "float"
         return {4: "u32", 8: "u64"}[self.size_and_alignment(parameter.type)[0]]
@@ -357,6 +374,7 @@ def recorded_commands(registry: Registry, named_types: NamedTypes) -> str:
         )
     return (
         "use crate::format::model::{CommandClass::*, ObjectType, ValueType::*};\n"
+        "use crate::vulkan::abi;\n"
         "use crate::vulkan::commands::{CommandInfo, Step::*};\n\n"
         "/// Every action command, and the commands that bind buffers for them. The index is the id.\n"
         f"pub static COMMANDS: [CommandInfo; {len(table)}] = [\n{indent(table, 1)}];\n\n"
@@ -397,8 +415,9 @@ def structs(registry: Registry) -> str:
         layouts.append(f'("{name}", {registry.structure_type(name)}, {size}, &[{offsets}]),')
     rows = [f"({structure_type}, {size}), // {name}" for structure_type, size, name in sorted(sizes)]
     return (
+        "use crate::vulkan::abi;\n\n"
         "/// The `sType` and size of each struct that extends the create info of a device, pipeline or stage, sorted.\n"
-        f"pub static CHAINED_SIZES: [(i32, u16); {len(rows)}] = [\n{indent(rows, 1)}];\n\n"
+        f"pub static CHAINED_SIZES: [(i32, usize); {len(rows)}] = [\n{indent(rows, 1)}];\n\n"
         "/// A struct's name, `sType`, size and member offsets.\n#[cfg(test)]\n"
         "pub type Layout = (&'static str, i32, usize, &'static [(&'static str, usize)]);\n\n#[cfg(test)]\n"
         f"pub static LAYOUTS: [Layout; {len(layouts)}] = [\n{indent(layouts, 1)}];\n"
@@ -474,6 +493,29 @@ def list_macro(name: str, what: str, rows: list[str]) -> str:
     )
 
 
+def for_each_abi(registry: Registry, generate: Callable[[Registry], str], choice: str) -> str:
+    """One text for all ABIs. Where they differ in a number, it has `choice` with the three."""
+    texts = []
+    for registry.pointer_size, registry.widest_alignment in ABIS:
+        texts.append(re.split(r"(\d+)", generate(registry)))
+    registry.pointer_size, registry.widest_alignment = ABIS[0]
+    # Two numbers may differ, but a 32 and a 64 in the name of a type may not.
+    assert all(len(set(parts)) == 1 or not before.endswith("u") for before, *parts in zip(["", *texts[0]], *texts))
+    assert all(other[::2] == texts[0][::2] for other in texts)
+    return "".join(parts[0] if len(set(parts)) == 1 else choice.format(*parts) for parts in zip(*texts))
+
+
+def layouts(registry: Registry) -> str:
+    """A line for each struct: its name and size, then its members that are no bit fields, with their offsets."""
+    lines = []
+    for name in sorted(registry.laid_out):
+        members, size, _ = registry.layout(name)
+        # Of most chained structs only the size matters.
+        wanted = [] if name in registry.only_sized else [member for member in members if not member.bits]
+        lines.append(" ".join([f"{name}={size}", *(f"{member.name}={member.offset}" for member in wanted)]) + "\n")
+    return "".join(lines)
+
+
 def main() -> None:
     if len(sys.argv) != 2:
         sys.exit(__doc__)
@@ -481,11 +523,14 @@ def main() -> None:
     header = f"// Generated by scripts/generate_tables.py from vk.xml, header version {registry.version}.\n\n"
     named_types: NamedTypes = {}
     files = {
-        "commands": recorded_commands(registry, named_types),
+        "commands": for_each_abi(registry, lambda each: recorded_commands(each, named_types), "abi({}, {}, {})"),
         "extensions": extensions(registry),
-        "losing": losing_commands(registry),
-        "structs": structs(registry),
+        "losing": for_each_abi(registry, losing_commands, ""),
     }
+    walked = registry.laid_out | set(HAND_WRITTEN)
+    files["structs"] = for_each_abi(registry, structs, "abi({}, {}, {})")
+    registry.only_sized = registry.laid_out - walked
+    LAYOUTS_OUTPUT.write_text(header + for_each_abi(registry, layouts, "{}/{}/{}"))
     files["mod"] = "".join(f"#[rustfmt::skip]\npub mod {name};\n" for name in files)
     OUTPUT.mkdir(exist_ok=True)
     for name, source in files.items():

@@ -39,11 +39,15 @@ const ROWS: &[Row] = &[
     ("vulkan/", &[&["format/"]]),
     ("os/", &[&["format/"]]),
     ("journal/", &[&["format/", "vulkan/", "os/"]]),
+    ("simulate/", &[&["format/", "vulkan/", "os/"]]),
     ("layer/state/", &[SHARED]),
     ("layer/setup/", &[SHARED, &["layer/state/"]]),
-    ("layer/hooks/", &[SHARED, &["layer/state/", "layer/setup/"]]),
+    // The hooks put the simulator beneath themselves.
+    (
+        "layer/hooks/",
+        &[SHARED, &["layer/state/", "layer/setup/", "simulate/mod.rs", "simulate/layer/mod.rs"]],
+    ),
     ("layer/mod.rs", &[]),
-    ("simulate/", &[&["format/", "vulkan/", "os/"]]),
     ("report/", &[]),
     ("report/render/", &[&["report/", "format/model/address.rs"]]),
     ("analysis/symbolize/", &[&["spirv/"]]),

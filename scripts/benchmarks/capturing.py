@@ -88,6 +88,27 @@ def vkcube(scratch: Path, peers: Sequence[list[str]]) -> None:
         print(f"  {name:38}{spread([times[name] / times['no layer'] for times in rounds], 3)}")
 
 
+def dxvk(scratch: Path, _: Sequence[list[str]]) -> None:
+    if not (RIG / "wine").is_dir():
+        raise SystemExit("the dxvk case needs the Wine that scripts/test-platforms unpacks")
+    game = str(scratch / "d3d11.exe")
+    subprocess.run(["x86_64-w64-mingw32-gcc", "-O2", "tests/windows/d3d11.c", "-o", game, "-ld3d11", "-ld3dcompiler"],
+                   check=True)
+    with screen() as display:
+        program = [*display, "D3D11_END=bench", "DXVK_LOG_LEVEL=none", "tests/rig/with-wine", str(RIG / "wine"), "radv",
+                   "wine64", game]
+        variants = {
+            "no layer": program,
+            "DXVK_DEBUG=markers alone": ["env", "DXVK_DEBUG=markers", *program],
+            "vkfault --no-translator-names": capture(scratch, "--no-translator-names") + program,
+            "vkfault": capture(scratch) + program,
+        }
+        turns = [turn for _process in range(PROCESSES) for turn in take_turns(variants)]
+    print(f"a D3D11 draw on DXVK: {statistics.median(turn['no layer'][0] for turn in turns):.0f} ns")
+    for name in list(variants)[1:]:
+        print(f"  {name:38}{spread([turn[name][0] / turn['no layer'][0] for turn in turns])}")
+
+
 def start_up(scratch: Path, _: Sequence[list[str]]) -> None:
     program = testapp("radv", "frames")
     pairs = [(run(program).seconds, run(capture(scratch) + program).seconds) for _ in range(41)][1:]

@@ -13,6 +13,7 @@ CASES = {
     "descriptors": capturing.descriptors,
     "stacks": capturing.stacks,
     "vkcube": capturing.vkcube,
+    "dxvk": capturing.dxvk,
     "start-up": capturing.start_up,
     "memory": capturing.memory,
     "descriptor-memory": capturing.descriptor_memory,

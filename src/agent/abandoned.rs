@@ -47,7 +47,7 @@ impl Abandoned {
         if is_held(&agent) {
             return Err(io::Error::other("its capture is still running"));
         }
-        let claim = File::open(path)?;
+        let claim = files::folder_lock(path)?;
         files::lock(&claim, patience)?;
         Ok(Self { folder, _claim: claim })
     }
@@ -82,7 +82,7 @@ impl Abandoned {
             path.file_name().is_some_and(|name| name.as_encoded_bytes().starts_with(SPOOL_PREFIX.as_bytes()))
                 && check_private(path).is_ok()
         };
-        if let Some(spool) = fs::read_link(self.folder.spool()).ok().filter(is_spool) {
+        if let Some(spool) = files::read_link(self.folder.spool_link()).ok().filter(is_spool) {
             fs::remove_dir_all(spool)?;
         }
         fs::remove_dir_all(path)?;
@@ -125,8 +125,7 @@ pub fn sweep_spools(place: &Path) {
         let owner = spool.join(SPOOL_OWNER);
         if check_private(&spool).is_ok()
             && spool.metadata().and_then(|folder| folder.modified()).is_ok_and(|time| time < boot)
-            && owner.is_symlink()
-            && !owner.exists()
+            && files::read_link(owner).is_ok_and(|session| !session.exists())
         {
             // The next capture tries again.
             let _ = fs::remove_dir_all(spool);

@@ -1,7 +1,7 @@
 //! Gathers a dump's facts: the journal's, the files beside it, and what only the agent knows.
 
-use super::kernel;
 use super::watch::Reason;
+use super::{kernel, launch};
 use crate::analysis::vendor::radv;
 use crate::format::codec;
 use crate::format::model::{
@@ -47,6 +47,11 @@ pub fn read_settings(folder: &Folder) -> io::Result<Settings> {
     Ok(codec::decode(&bytes).map_err(|_| io::Error::other("its settings are damaged"))?.0)
 }
 
+/// Why the process that had most to say never met the simulation's cue.
+pub fn missed_simulation(folder: &Folder) -> Option<String> {
+    String::from_utf8(read_at_most(&folder.missed_simulation(), GREETING_LIMIT).ok()?).ok()
+}
+
 /// Whether the file system of this folder is too full for the layer.
 pub fn is_full(folder: &Path) -> bool {
     !files::has_room(folder, GROWTH_STEP)
@@ -63,7 +68,11 @@ pub fn remove_journal(folder: &Folder, journal: &Path) {
 }
 
 /// What the agent knows without a journal.
-pub fn capture(settings: &Settings, trigger: Trigger, process: Process) -> Capture {
+pub fn capture(settings: &Settings, trigger: Trigger, mut process: Process) -> Capture {
+    if settings.translator_names && !process.is_under_wine() {
+        // They are vkfault's own, and seldom mean anything to such a program.
+        process.environment.retain(|(name, value)| !launch::is_added_for_translators(name, value));
+    }
     let since_1970 = SystemTime::UNIX_EPOCH.elapsed().unwrap_or_default();
     Capture {
         writer: env!("CARGO_PKG_VERSION").into(),
@@ -138,7 +147,7 @@ fn add_kernel_log(facts: &mut Facts, limit: Duration) {
         return;
     }
     match kernel::collect(device.created, &capture.process, limit) {
-        Ok(log) => facts.kernel_log = Some(log),
+        Ok(log) => facts.kernel_log = log,
         Err(gap) => facts.gaps.push(gap),
     }
 }

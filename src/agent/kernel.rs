@@ -4,26 +4,35 @@ use crate::analysis::vendor::kernel;
 use crate::analysis::vendor::kernel::Owner;
 use crate::analysis::vendor::kernel::lines::Sieve;
 use crate::format::model::{Gap, KernelLine, KernelLog, Process, Time, topic};
-use crate::os::{processes, system_log};
-use std::io::{self, BufRead, BufReader, ErrorKind, Read};
+use crate::os::system_log::{self, Sources};
+use crate::os::{files, processes};
+use std::io::{self, BufRead, BufReader, ErrorKind, Read, Seek};
 use std::path::Path;
-use std::process::Command;
-use std::time::Duration;
+use std::process::{Command, Stdio};
+use std::time::{Duration, Instant};
+use std::{fs, thread};
 
 /// How long journalctl may take.
 pub const TIME_LIMIT: Duration = Duration::from_secs(2);
 /// Twice the largest log that a kernel can be built with.
 const MOST_BYTES: u64 = 64 << 20;
+const MOST_OUTPUT: u64 = 16 << 20;
 /// How often the kernel may overwrite the record that is next to be read.
 const MOST_OVERRUNS: usize = 64;
 /// /dev/kmsg refuses a read that is shorter than the record.
 const READ_SIZE: usize = 16 << 10;
 
-/// The GPU drivers' lines since `since`, without the faults of processes other than `process`.
-pub fn collect(since: Time, process: &Process, limit: Duration) -> Result<KernelLog, Gap> {
-    let (source, lines) = read(Path::new(system_log::KMSG), system_log::journalctl(), limit)?;
+/// The GPU drivers' lines since `since`, without the faults of processes other than `process`. `None` on a system
+/// that keeps no such log.
+pub fn collect(since: Time, process: &Process, limit: Duration) -> Result<Option<KernelLog>, Gap> {
+    let Some(Sources { kmsg, journalctl, core_dumps }) = system_log::sources() else { return Ok(None) };
+    let core_dumps = gpu_core_dumps(core_dumps);
+    let (source, lines) = read(kmsg, journalctl, limit).map_err(|mut gap| {
+        core_dumps.iter().for_each(|path| gap.why += &format!(". A device core dump was waiting in {path}"));
+        gap
+    })?;
     let lines = of_this_run(lines, since, process, processes::is_in_container());
-    Ok(KernelLog { source, lines, core_dumps: system_log::gpu_core_dumps(Path::new(system_log::CORE_DUMPS)) })
+    Ok(Some(KernelLog { source, lines, core_dumps }))
 }
 
 fn read(kmsg: &Path, journalctl: Command, limit: Duration) -> Result<(String, Vec<KernelLine>), Gap> {
@@ -35,17 +44,45 @@ fn read(kmsg: &Path, journalctl: Command, limit: Duration) -> Result<(String, Ve
         Ok(lines) => return Ok(("journalctl".into(), lines)),
         Err(error) => error,
     };
-    let mut why = format!(
+    let why = format!(
         "neither {} ({}) nor journalctl ({}) gave it. Before the next reboot, run `sudo dmesg > kernel.log`, \
          then add `--kernel-log kernel.log` to `vkfault analyze`",
         kmsg.display(),
         reason(&direct),
         reason(&journal),
     );
-    for path in system_log::gpu_core_dumps(Path::new(system_log::CORE_DUMPS)) {
-        why += &format!(". A device core dump was waiting in {path}");
-    }
     Err(Gap::new(topic::KERNEL_LOG, why))
+}
+
+/// What `command` prints. It is killed if it takes longer than `limit`.
+fn output_within(mut command: Command, limit: Duration) -> io::Result<Vec<u8>> {
+    // A file, unlike a pipe, needs no reader while the command runs.
+    let mut file = files::scratch_file()?;
+    let mut child = command.stdin(Stdio::null()).stdout(file.try_clone()?).stderr(Stdio::null()).spawn()?;
+    let start = Instant::now();
+    while child.try_wait()?.is_none() {
+        if start.elapsed() > limit || file.metadata()?.len() > MOST_OUTPUT {
+            child.kill()?;
+            child.wait()?;
+            return Err(io::Error::other("it did not finish in time"));
+        }
+        thread::sleep(Duration::from_millis(2));
+    }
+    let mut output = Vec::new();
+    file.rewind()?;
+    file.take(MOST_OUTPUT).read_to_end(&mut output)?;
+    Ok(output)
+}
+
+/// The data files of the core dumps in `folder` that came from a GPU.
+fn gpu_core_dumps(folder: &Path) -> Vec<String> {
+    let dumps = fs::read_dir(folder).into_iter().flatten().flatten().map(|entry| entry.path());
+    // Adreno's GPU is a device apart from the one that has the DRM nodes.
+    let of_gpu =
+        dumps.filter(|dump| ["drm", "devfreq"].iter().any(|n| dump.join("failing_device").join(n).exists()));
+    let mut paths: Vec<_> = of_gpu.map(|dump| dump.join("data").display().to_string()).collect();
+    paths.sort();
+    paths
 }
 
 fn reason(error: &io::Error) -> String {
@@ -82,7 +119,7 @@ fn kmsg_record(record: &str) -> Option<(Time, &str)> {
 }
 
 fn read_journal(journalctl: Command, limit: Duration) -> io::Result<Vec<KernelLine>> {
-    let output = system_log::output_within(journalctl, limit)?;
+    let output = output_within(journalctl, limit)?;
     let (mut sieve, mut time) = (Sieve::default(), None);
     for line in String::from_utf8_lossy(&output).lines() {
         // The later lines of a message have no time of their own.
@@ -199,8 +236,7 @@ mod tests {
 
     #[test]
     fn a_journal_that_hangs_is_given_up() {
-        let error =
-            system_log::output_within(shell("exec sleep 600"), Duration::from_millis(20)).unwrap_err();
+        let error = output_within(shell("exec sleep 600"), Duration::from_millis(20)).unwrap_err();
         assert_eq!(error.to_string(), "it did not finish in time");
     }
 
@@ -210,9 +246,6 @@ mod tests {
         for path in ["devcd1/failing_device/net", "devcd2/failing_device/drm"] {
             fs::create_dir_all(folder.path().join(path)).unwrap();
         }
-        assert_eq!(
-            system_log::gpu_core_dumps(folder.path()),
-            [format!("{}/devcd2/data", folder.path().display())]
-        );
+        assert_eq!(gpu_core_dumps(folder.path()), [format!("{}/devcd2/data", folder.path().display())]);
     }
 }

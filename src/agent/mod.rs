@@ -18,7 +18,8 @@ mod watch;
 
 use crate::format::model::MarkerMode;
 use crate::journal::session::{CallStacks, DEFAULT_JOURNAL_SIZE, Settings};
-use crate::os::supervise;
+use crate::os::files::CACHE_VARIABLE;
+use crate::os::{layer_search, processes, supervise};
 use crate::report::render::escape;
 use crate::simulate::Simulation;
 use launch::{Family, LoaderlessPrograms, NarrowPrograms};
@@ -27,26 +28,17 @@ use session::Session;
 use std::ffi::OsString;
 use std::io::{self, Write};
 use std::path::PathBuf;
-use std::process::Command;
 use std::time::{Duration, Instant};
 use uploads::Uploads;
 use watch::Watcher;
 
+pub use launch::has_32_bit_layer;
 pub use output::DEFAULT_NAME;
 pub use recover::recover;
 pub use uploads::Uploader;
 pub use watch::Watchdog;
 
 const POLL_INTERVAL: Duration = Duration::from_millis(25);
-
-const NO_LAYER: &str = "\
-no process loaded the layer, so nothing was watched. Likely reasons:
-  - The program did not use Vulkan, or handed over to one already running.
-  - It opens a driver itself, without the Vulkan loader.
-  - It is 32-bit or setuid, or runs in a sandbox such as Flatpak.
-  - A launcher cleared XDG_DATA_DIRS or VKFAULT_SESSION.
-  - VK_LOADER_LAYERS_DISABLE, VK_IMPLICIT_LAYER_PATH or VKFAULT_DISABLE is set.
-  `vkfault doctor` tests the layer on this machine.";
 
 const NO_LOADER: &str =
     "no process loaded the layer, so nothing was watched: the program went around the Vulkan loader.";
@@ -64,6 +56,8 @@ pub struct Options {
     pub journal_size: u64,
     /// Turns on the drivers' own costly aids.
     pub driver_diagnostics: bool,
+    /// Has DXVK and vkd3d-proton pass on the game's labels and names.
+    pub translator_names: bool,
     /// The pattern of the shaders to trace.
     pub trace_shaders: Option<String>,
     /// Without it, a stall gets no provisional dump either.
@@ -84,6 +78,7 @@ impl Default for Options {
             call_stacks: CallStacks::default(),
             journal_size: DEFAULT_JOURNAL_SIZE,
             driver_diagnostics: false,
+            translator_names: true,
             trace_shaders: None,
             watchdog: Some(Watchdog::DEFAULT),
             on_dump: None,
@@ -95,7 +90,7 @@ impl Default for Options {
 #[derive(Debug)]
 pub struct Outcome {
     /// The program's, as a shell gives it.
-    pub exit_code: u8,
+    pub exit_code: i32,
     pub dumps: Vec<PathBuf>,
     pub layer_loaded: bool,
 }
@@ -109,7 +104,7 @@ pub enum Error {
     Output { path: PathBuf, source: io::Error },
     #[error("cannot make a folder for the journals: {0}")]
     Session(io::Error),
-    #[error("cannot unpack the layer: {0}. Set XDG_CACHE_HOME to a folder that allows programs.")]
+    #[error("cannot unpack the layer: {0}. Set {CACHE_VARIABLE} to a folder that allows programs.")]
     Layer(io::Error),
     #[error("cannot prepare to follow the program: {0}")]
     Supervision(io::Error),
@@ -119,7 +114,7 @@ pub enum Error {
 
 impl Error {
     /// As `env` and `timeout` exit in the same case.
-    pub fn exit_code(&self) -> u8 {
+    pub fn exit_code(&self) -> i32 {
         match self {
             Self::Start { source, .. } if source.kind() == io::ErrorKind::NotFound => 127,
             Self::Start { .. } => 126,
@@ -141,6 +136,7 @@ pub fn run(options: &Options) -> Result<Outcome, Error> {
         call_stacks: options.call_stacks,
         journal_size: options.journal_size,
         driver_diagnostics: options.driver_diagnostics,
+        translator_names: options.translator_names,
         trace_shaders: options.trace_shaders.clone(),
         simulation: options.simulation.as_ref().map(Simulation::to_string),
         command: options
@@ -151,8 +147,9 @@ pub fn run(options: &Options) -> Result<Outcome, Error> {
             .unwrap_or_default(),
     };
     let session = Session::create(&settings).map_err(Error::Session)?;
-    let mut command = Command::new(program);
-    let library = launch::prepare(command.args(arguments), &session, &settings)?;
+    let mut command = processes::command(program, arguments);
+    let library = launch::prepare(&mut command, &session, &settings)?;
+    layer_search::obstacle().filter(|_| !options.quiet).inspect(|why| tell(why));
     let mut uploads = Uploads::new(&supervisor, options.on_dump.as_ref());
     let mut family = Family::start(&supervisor, command, options.quiet)
         .map_err(|source| Error::Start { program: program.clone(), source })?;
@@ -175,7 +172,7 @@ pub fn run(options: &Options) -> Result<Outcome, Error> {
         if request.is_some() {
             watcher.dump_on_request();
         }
-        narrow_programs.poll(Instant::now());
+        narrow_programs.iter_mut().for_each(|programs| programs.poll(Instant::now()));
         loaderless_programs.poll(Instant::now());
         uploads.note_ended(&ended);
         uploads.start(watcher.take_fresh_dumps());
@@ -184,19 +181,37 @@ pub fn run(options: &Options) -> Result<Outcome, Error> {
         }
     };
     let summary = watcher.finish();
+    if let Some(why) = collect::missed_simulation(session.folder()).filter(|_| summary.dumps.is_empty()) {
+        tell(&format!("the simulated fault never happened: {why}."));
+    }
     if summary.unsaved && abandoned::holds_fault(session.folder()) {
         let folder = session.keep().display().to_string();
-        let word = shlex::try_quote(&folder).unwrap_or_default();
+        let word = processes::quoted(&folder);
         tell(&format!("the journal of the crash is kept in {folder}; save it with `vkfault recover {word}`"));
     } else if family.has_members() {
         session.keep_name();
     }
     if !summary.layer_loaded && !options.quiet {
-        tell_lines(if loaderless_programs.found_any() { NO_LOADER } else { NO_LAYER });
+        tell_lines(&if loaderless_programs.found_any() { NO_LOADER.into() } else { why_no_layer() });
     }
     uploads.start(summary.fresh);
     uploads.finish();
     Ok(Outcome { exit_code, dumps: summary.dumps, layer_loaded: summary.layer_loaded })
+}
+
+fn why_no_layer() -> String {
+    let narrow =
+        if has_32_bit_layer() { "" } else { "  - It is 32-bit, and this vkfault has no layer for those.\n" };
+    format!(
+        "\
+no process loaded the layer, so nothing was watched. Likely reasons:
+  - The program did not use Vulkan, or handed over to one already running.
+  - It opens a driver itself, without the Vulkan loader.
+{narrow}{}
+  - VK_LOADER_LAYERS_DISABLE, VK_IMPLICIT_LAYER_PATH or VKFAULT_DISABLE is set.
+  `vkfault doctor` tests the layer on this machine.",
+        layer_search::USUAL_OBSTACLES
+    )
 }
 
 /// Says one line on stderr. Names and paths in it cannot steer the terminal.

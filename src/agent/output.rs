@@ -20,7 +20,7 @@ pub struct Output {
 pub struct Written {
     pub path: PathBuf,
     /// Tells it from a file that has taken its name since.
-    file: File,
+    file: files::Identity,
     pub is_provisional: bool,
 }
 
@@ -28,16 +28,16 @@ impl Written {
     /// Puts another dump under its name, in one step. If that fails, it stays as it is.
     pub fn overwrite(&self, dump: &Dump) -> io::Result<Self> {
         let partial = write_partial(dump, &self.path)?;
-        if !files::is_named(&self.file, &self.path) {
+        if !self.file.is_at(&self.path) {
             return Err(io::Error::from(ErrorKind::NotFound));
         }
-        let file = partial.persist(&self.path)?;
+        let file = files::Identity::of(partial.persist(&self.path)?);
         sync_folder_of(&self.path);
         Ok(Self { file, path: self.path.clone(), is_provisional: false })
     }
 
     pub fn remove(&self) -> io::Result<()> {
-        if !files::is_named(&self.file, &self.path) {
+        if !self.file.is_at(&self.path) {
             return Err(io::Error::other("it has been moved or replaced"));
         }
         fs::remove_file(&self.path)?;
@@ -137,7 +137,7 @@ fn write_under_free_name(dump: &Dump, first: &Path, before_trying: impl Fn(&Path
         match partial.persist_noclobber(&path) {
             Ok(file) => {
                 sync_folder_of(&path);
-                return Ok(Written { path, file, is_provisional: false });
+                return Ok(Written { path, file: files::Identity::of(file), is_provisional: false });
             }
             Err(taken) if taken.error.kind() == ErrorKind::AlreadyExists => partial = taken.file,
             Err(failed) => return Err(failed.error),

@@ -31,7 +31,8 @@ impl Session {
             let memory = folder_with_room(place, SESSION_PREFIX)?;
             let folder = Folder(memory.path().into());
             fs::write(folder.settings(), &encoded)?;
-            files::link(disk.path(), folder.spool())?;
+            files::link(disk.path(), folder.spool_link())?;
+            fs::create_dir(folder.spare_spool())?;
             // It gets its name only once it is locked, so the folder never looks abandoned.
             let lock = NamedTempFile::new_in(&memory)?;
             files::lock(lock.as_file(), files::Patience::None)?;

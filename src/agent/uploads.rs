@@ -24,9 +24,12 @@ impl FromStr for Uploader {
 
     /// Quotes group words as in a shell, but nothing is expanded.
     fn from_str(text: &str) -> Result<Self, Self::Err> {
-        let is_path = text.contains('/') && Path::new(text).is_file();
-        let words =
-            if is_path { vec![text.into()] } else { shlex::split(text).ok_or("a quote is not closed")? };
+        let is_path = text.contains(std::path::is_separator) && Path::new(text).is_file();
+        let words = if is_path {
+            vec![text.into()]
+        } else {
+            processes::split_words(text).ok_or("a quote is not closed")?
+        };
         let (program, arguments) = words.split_first().ok_or("it names no program")?;
         Ok(Self { program: program.clone(), arguments: arguments.into() })
     }
@@ -75,6 +78,7 @@ impl<'a> Uploads<'a> {
             let how = match exit {
                 Exit::Code(0) | Exit::Unknown => continue,
                 Exit::Code(code) => format!("exited with {code}"),
+                Exit::Forced(code) => format!("crashed with {code:#x}"),
                 Exit::Signal(signal) => format!("was killed by signal {signal}"),
             };
             tell(&format!("--on-dump: the command for {} {how}", dump.display()));

@@ -22,7 +22,7 @@ Examples:
   vkfault capture --trace-shaders=emit.comp -- ./game
   vkfault capture --on-dump './upload --project game' -- ./game
 
-SIGUSR1 to vkfault writes a dump of each device at once.
+On Linux, SIGUSR1 to vkfault writes a dump of each device at once.
 
 It exits as the program did, with 128 + N for signal N; with 125 if it cannot
 set itself up, 126 if the program cannot be run and 127 if it is not found.")]
@@ -49,6 +49,10 @@ pub struct Arguments {
     /// and NVIDIA's diagnostics
     #[arg(long)]
     driver_diagnostics: bool,
+
+    /// Do not have DXVK and vkd3d-proton pass on a Direct3D game's labels and names, which costs some CPU time
+    #[arg(long)]
+    no_translator_names: bool,
 
     /// Rewrite shaders so that a dump names the line, which is slow. PATTERN limits that to a hash, a source
     /// file or an entry point; `*` stands for any text, and commas separate alternatives
@@ -123,11 +127,13 @@ pub fn run(arguments: Arguments) -> ExitCode {
             Some(limit) => Some(agent::Watchdog::exactly(limit)),
         },
         driver_diagnostics: arguments.driver_diagnostics,
+        translator_names: !arguments.no_translator_names,
         trace_shaders: arguments.trace_shaders,
         on_dump: arguments.on_dump,
         quiet: false,
     };
-    ExitCode::from(match agent::run(&options) {
+    // Windows has codes of 32 bits, which `ExitCode` cannot hold.
+    std::process::exit(match agent::run(&options) {
         Ok(outcome) => outcome.exit_code,
         Err(error) => {
             agent::tell(&error.to_string());

@@ -69,7 +69,8 @@ pub fn write<'a>(
 /// Whether text for this output should have colour.
 pub fn takes_colour(output: Option<&Path>) -> bool {
     output.is_none_or(is_standard_stream)
-        && anstream::AutoStream::choice(&io::stdout()) != anstream::ColorChoice::Never
+        // This also has a Windows console understand the escapes.
+        && anstream::AutoStream::auto(io::stdout()).current_choice() == anstream::ColorChoice::AlwaysAnsi
 }
 
 pub fn print(text: &str) -> Result<(), Failure> {

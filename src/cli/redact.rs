@@ -54,7 +54,8 @@ fn identities() -> Vec<String> {
     let host = machine::host_name();
     let short_host = host.split('.').next().map(String::from);
     let home = std::env::home_dir().and_then(|home| Some(home.file_name()?.to_str()?.to_owned()));
-    let users = ["USER", "LOGNAME", "SUDO_USER"].into_iter().filter_map(|name| std::env::var(name).ok());
+    let users =
+        ["USER", "LOGNAME", "SUDO_USER", "USERNAME"].into_iter().filter_map(|name| std::env::var(name).ok());
     users.chain(home).chain(short_host).chain([host]).collect()
 }
 

@@ -113,6 +113,8 @@ fn stream_record(facts: &Facts, command: &Command) -> Vec<u32> {
             let record = SetRecord { bind_point, number, layout, set_layout: layout, key: set.contents.0 };
             (Tag::BindSet, Contents::Table as usize, record.encode().to_vec())
         }
+        // The seeds give every marker both halves.
+        Command::BottomMarkers(_) => return Vec::new(),
         Command::EndLabel => (Tag::EndLabel, 0, Vec::new()),
         Command::BindPipeline { bind_point, pipeline } => {
             (Tag::BindPipeline, 0, [&[*bind_point as u32][..], &split(pipeline.0)].concat())

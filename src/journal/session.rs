@@ -1,6 +1,7 @@
 //! The names in a session folder, and the settings that the agent leaves there.
 
 use crate::format::model::{MarkerMode, Process, ShaderHash};
+use crate::os::files;
 use serde::{Deserialize, Serialize};
 use std::path::{Path, PathBuf};
 
@@ -21,6 +22,7 @@ pub struct Settings {
     /// What the agent started.
     pub command: Vec<String>,
     pub call_stacks: CallStacks,
+    pub translator_names: bool,
 }
 
 /// Which of the program's calls have their stacks kept.
@@ -111,28 +113,53 @@ impl Folder {
         self.0.join(entry.file_name())
     }
 
-    /// A link to a folder on disk, for what is too large to keep in memory.
-    pub fn spool(&self) -> PathBuf {
+    /// Where a process says why it never met the simulation's cue.
+    pub fn missed_simulation(&self) -> PathBuf {
+        self.0.join("missed")
+    }
+
+    /// A link to the spool: a folder on disk, for what is too large to keep in memory.
+    pub fn spool_link(&self) -> PathBuf {
         self.0.join("spool")
+    }
+
+    /// Stands in for the spool in a container that hides it.
+    pub fn spare_spool(&self) -> PathBuf {
+        self.0.join("spare-spool")
+    }
+
+    /// The spool, if this process can reach it.
+    pub fn spool(&self) -> Option<PathBuf> {
+        files::read_link(self.spool_link()).ok().filter(|spool| spool.is_dir())
+    }
+
+    /// Where a journal's file with this extension is, or else where it should go.
+    fn spooled_as(&self, journal: &Path, extension: &str) -> PathBuf {
+        let name = journal.with_extension(extension).file_name().unwrap_or_default().to_owned();
+        let spare = self.spare_spool().join(&name);
+        self.spool().filter(|_| !spare.exists()).map_or(spare, |spool| spool.join(name))
     }
 
     /// Each journal has shaders of its own, so that no device drops what another needs.
     pub fn shader(&self, journal: &Path, hash: ShaderHash) -> PathBuf {
-        self.spool().join(journal.with_extension(format!("{hash}.spv")).file_name().unwrap_or_default())
+        self.spooled_as(journal, &format!("{hash}.spv"))
     }
 
     /// All of a journal's files in the spool.
     pub fn spooled(&self, journal: &Path) -> impl Iterator<Item = PathBuf> {
         let start = format!("{}.", journal.file_stem().unwrap_or_default().display());
-        let files = std::fs::read_dir(self.spool()).into_iter().flatten().flatten();
-        files
+        let spools = self.spool().into_iter().chain([self.spare_spool()]);
+        spools
+            .flat_map(std::fs::read_dir)
+            .flatten()
+            .flatten()
             .filter(move |file| file.file_name().as_encoded_bytes().starts_with(start.as_bytes()))
             .map(|file| file.path())
     }
 
     /// Holds a journal's list of code objects.
     pub fn code_objects(&self, journal: &Path) -> PathBuf {
-        self.spool().join(journal.with_extension("code").file_name().unwrap_or_default())
+        self.spooled_as(journal, "code")
     }
 
     /// The memory that a device's traced shaders write, if the driver could import it.
@@ -152,7 +179,6 @@ impl Folder {
 
     /// Where a journal's vendor binary goes: the spool, or beside the journal if the disk is full.
     pub fn vendor_binary(&self, journal: &Path) -> [PathBuf; 2] {
-        let beside = journal.with_extension("vendor");
-        [self.spool().join(beside.file_name().unwrap_or_default()), beside]
+        [self.spooled_as(journal, "vendor"), journal.with_extension("vendor")]
     }
 }

@@ -8,5 +8,13 @@ mod linux;
 #[cfg(target_os = "linux")]
 pub use linux::*;
 
-#[cfg(not(target_os = "linux"))]
-compile_error!("capture needs Linux; `default-features = false` gives the analysis alone");
+#[cfg(windows)]
+mod windows;
+#[cfg(windows)]
+pub use windows::*;
+
+#[cfg(feature = "layer")]
+pub mod mapping;
+
+#[cfg(not(any(target_os = "linux", windows)))]
+compile_error!("capture needs Linux or Windows; `default-features = false` gives the analysis alone");

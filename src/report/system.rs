@@ -81,6 +81,9 @@ pub struct Application {
     pub engine_version: u32,
     /// The Vulkan version that the program asked for.
     pub api_version: String,
+    /// What turns the program's Direct3D into Vulkan: `DXVK`, `vkd3d-proton`, `vkd3d` or `WineD3D`. Its version is the
+    /// engine's.
+    pub translator: Option<String>,
 }
 
 /// The process that used the device.
@@ -104,6 +107,10 @@ pub struct Process {
     pub exit_code: Option<i32>,
     /// The signal that killed it, if one is known to have.
     pub signal: Option<i32>,
+    /// The Windows exception that its exit code stands for, such as `an access violation (0xc0000005)`.
+    pub exception: Option<String>,
+    /// It is a Windows program that ran under Wine or Proton, and `executable` is Wine's.
+    pub wine: bool,
 }
 
 /// When and where a dump was written.

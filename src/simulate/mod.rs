@@ -13,11 +13,16 @@ mod profile;
 mod simulation;
 
 #[cfg(feature = "layer")]
+pub use layer::as_hidden_layer;
+#[cfg(feature = "layer")]
 use simulation::Scenario;
 pub use simulation::Simulation;
 
 /// Carries a [`Simulation`] from the agent to the layer, in its `Display` form.
 pub const VARIABLE: &str = "VKFAULT_SIMULATE";
+/// Names a file in which a process that never met its cue says why. Another process of the run may meet it, so only
+/// the agent knows whether that is news.
+pub const MISSED_VARIABLE: &str = "VKFAULT_SIMULATE_MISSED";
 /// If it is set, the real driver keeps every buffer and allocation until the device ends. The demo sets it, so that
 /// its stale descriptor is stale only to the layers above.
 pub const KEEP_VARIABLE: &str = "VKFAULT_SIMULATE_KEEP";

@@ -50,7 +50,8 @@ impl Chain {
     pub fn head(&mut self) -> *const c_void {
         let mut next = self.rest;
         for link in self.front.iter_mut().rev() {
-            link[1] = next as u64;
+            // SAFETY: every struct of a chain starts with these two members.
+            unsafe { (*link.as_mut_ptr().cast::<Link>()).p_next = next.cast_mut().cast() };
             next = link.as_mut_ptr().cast_const().cast();
         }
         next
@@ -116,7 +117,7 @@ fn size_of_struct(structure_type: vk::StructureType) -> Option<usize> {
         return Some(size_of::<DeviceCreateInfo>());
     }
     let index = CHAINED_SIZES.binary_search_by_key(&structure_type.as_raw(), |entry| entry.0).ok()?;
-    Some(CHAINED_SIZES[index].1.into())
+    Some(CHAINED_SIZES[index].1)
 }
 
 #[cfg(test)]

@@ -42,6 +42,7 @@ impl Negotiation {
 
 /// `VkLayerInstanceLink`.
 #[repr(C)]
+#[derive(Clone, Copy)]
 pub struct InstanceLink {
     next: *mut InstanceLink,
     pub get_instance_proc_addr: vk::PFN_vkGetInstanceProcAddr,
@@ -58,6 +59,7 @@ impl InstanceLink {
 
 /// `VkLayerDeviceLink`.
 #[repr(C)]
+#[derive(Clone, Copy)]
 pub struct DeviceLink {
     next: *mut DeviceLink,
     pub get_instance_proc_addr: vk::PFN_vkGetInstanceProcAddr,
@@ -75,14 +77,21 @@ pub struct CreateInfo<Link> {
 
 pub type DeviceCreateInfo = CreateInfo<DeviceLink>;
 
-/// This layer's place in the loader's list of layers, while an instance or a device is created.
-pub struct Position<'a, Link> {
-    info: *mut CreateInfo<Link>,
-    /// How to reach the next layer.
-    pub link: &'a Link,
+/// The entry points of a layer that the loader does not know of.
+#[derive(Clone, Copy)]
+pub struct HiddenLayer {
+    pub instance: vk::PFN_vkGetInstanceProcAddr,
+    pub device: vk::PFN_vkGetDeviceProcAddr,
 }
 
-impl<Link> Position<'_, Link> {
+/// This layer's place in the loader's list of layers, while an instance or a device is created.
+pub struct Position<Link> {
+    info: *mut CreateInfo<Link>,
+    /// How to reach the next layer.
+    pub link: Link,
+}
+
+impl<Link: Copy> Position<Link> {
     /// # Safety
     /// `head` is the chain that the loader gave the layer, and `tag` marks a `CreateInfo<Link>` in it.
     unsafe fn find(head: *const c_void, tag: vk::StructureType) -> Option<Self> {
@@ -92,17 +101,29 @@ impl<Link> Position<'_, Link> {
                 .filter(|link| link.0 == tag)
                 .map(|link| link.1.cast::<CreateInfo<Link>>().cast_mut())
                 .find(|&info| (*info).function == LINK_INFO)?;
-            Some(Self { info, link: (*info).link.as_ref()? })
+            Some(Self { info, link: *(*info).link.as_ref()? })
         }
+    }
+
+    fn current(&self) -> *mut Link {
+        // SAFETY: the loader's struct lasts as long as the call.
+        unsafe { (*self.info).link }
     }
 }
 
-impl Position<'_, InstanceLink> {
+impl Position<InstanceLink> {
+    /// `beneath` becomes the next layer, and takes over this one's link.
+    ///
     /// # Safety
-    /// `info` is what the loader passed to the layer's `vkCreateInstance`.
-    pub unsafe fn of_instance(info: &vk::InstanceCreateInfo) -> Option<Self> {
+    /// `info` is what the loader passed to the layer's `vkCreateInstance`, and the result ends with that call.
+    pub unsafe fn of_instance(info: &vk::InstanceCreateInfo, beneath: Option<HiddenLayer>) -> Option<Self> {
         // SAFETY: the caller's promise.
-        unsafe { Self::find(info.p_next, vk::StructureType::LOADER_INSTANCE_CREATE_INFO) }
+        let mut position =
+            unsafe { Self::find(info.p_next, vk::StructureType::LOADER_INSTANCE_CREATE_INFO) }?;
+        if let Some(layer) = beneath {
+            (position.link.next, position.link.get_instance_proc_addr) = (position.current(), layer.instance);
+        }
+        Some(position)
     }
 
     /// Points the list at the next layer. Call it before each call down, since lower layers move it on.
@@ -112,12 +133,20 @@ impl Position<'_, InstanceLink> {
     }
 }
 
-impl Position<'_, DeviceLink> {
+impl Position<DeviceLink> {
     /// # Safety
-    /// `info` is what the loader passed to the layer's `vkCreateDevice`.
-    pub unsafe fn of_device(info: &vk::DeviceCreateInfo) -> Option<Self> {
+    /// As for [`Position::of_instance`], in `vkCreateDevice`.
+    pub unsafe fn of_device(info: &vk::DeviceCreateInfo, beneath: Option<HiddenLayer>) -> Option<Self> {
         // SAFETY: the caller's promise.
-        unsafe { Self::find(info.p_next, vk::StructureType::LOADER_DEVICE_CREATE_INFO) }
+        let mut position = unsafe { Self::find(info.p_next, vk::StructureType::LOADER_DEVICE_CREATE_INFO) }?;
+        if let Some(HiddenLayer { instance, device }) = beneath {
+            position.link = DeviceLink {
+                next: position.current(),
+                get_instance_proc_addr: instance,
+                get_device_proc_addr: device,
+            };
+        }
+        Some(position)
     }
 
     /// Points the list at the next layer. Call it before each call down, since lower layers move it on,

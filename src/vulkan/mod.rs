@@ -1,8 +1,8 @@
 //! Facts about the Vulkan API and the loader's layer interface, for both layers and for the agent.
 
-#[cfg(not(all(target_pointer_width = "64", target_endian = "little")))]
+#[cfg(not(all(any(target_pointer_width = "64", target_arch = "x86"), target_endian = "little")))]
 compile_error!(
-    "capture needs a 64-bit little-endian target; `default-features = false` gives the analysis alone"
+    "capture needs a 64-bit little-endian target or 32-bit x86; `default-features = false` gives the analysis alone"
 );
 
 #[cfg(feature = "layer")]
@@ -24,6 +24,16 @@ mod pointers;
 pub use pointers::{Pointer, array, string_bytes};
 
 use std::ffi::c_char;
+
+/// Picks an offset or a size that depends on the ABI: for a 64-bit one, for 32-bit x86 on Linux, and for that on
+/// Windows. The last two differ in how they align 64-bit members.
+pub const fn abi(wide: usize, linux_32: usize, windows_32: usize) -> usize {
+    match (size_of::<usize>(), align_of::<u64>()) {
+        (8, _) => wide,
+        (_, 4) => linux_32,
+        _ => windows_32,
+    }
+}
 
 /// Whether each buffer marker waits for all work before it. In Mesa's drivers for Intel it does, whatever its stage.
 pub fn marker_stalls_the_gpu(vendor_id: u32, driver_id: ash::vk::DriverId) -> bool {

@@ -17,7 +17,7 @@ impl Deref for Report {
 
 impl Report {
     #[track_caller]
-    pub(super) fn parse(text: &str) -> Self {
+    pub fn parse(text: &str) -> Self {
         let report = Self(serde_json::from_str(text).expect("the report is not JSON"));
         assert_eq!(report["schema_version"], 1);
         report

@@ -1,5 +1,6 @@
 //! The program and its descendants: who gets a signal, and when the run is over.
 
+use super::wine;
 use crate::agent::tell;
 use crate::format::model::Exit;
 use crate::os::processes;
@@ -13,16 +14,20 @@ const PATIENCE: Duration = Duration::from_secs(2);
 /// How long a request to stop may take to reach the last descendant.
 const TIME_TO_STOP: Duration = Duration::from_secs(10);
 
+const BETWEEN_LOOKS: Duration = Duration::from_millis(250);
+
 pub struct DumpRequest;
 
 pub struct Family<'a> {
     supervisor: &'a Supervisor,
     program: u32,
     /// When the program ended, and its exit code.
-    end: Option<(Instant, u8)>,
+    end: Option<(Instant, i32)>,
     has_children: bool,
     asked_to_stop: Option<Instant>,
     should_explain_wait: bool,
+    /// When it was last seen that more than Wine's services are left.
+    last_look: Option<Instant>,
 }
 
 impl<'a> Family<'a> {
@@ -34,6 +39,7 @@ impl<'a> Family<'a> {
             has_children: true,
             asked_to_stop: None,
             should_explain_wait: !quiet,
+            last_look: None,
         })
     }
 
@@ -86,10 +92,28 @@ impl<'a> Family<'a> {
         }
     }
 
+    fn has_only_services(&mut self) -> bool {
+        if self.last_look.is_some_and(|last| last.elapsed() < BETWEEN_LOOKS) {
+            return false;
+        }
+        self.last_look = Some(Instant::now());
+        // Twice, since a launcher can start its game and end between the listing and the look at its name.
+        let look = || {
+            let mut descendants = processes::Descendants::default();
+            let pids = descendants.pids();
+            let is_service = |&pid: &u32| processes::name(pid).is_some_and(|name| wine::is_service(&name));
+            !pids.is_empty() && pids.iter().all(is_service)
+        };
+        look() && look()
+    }
+
     /// The program's exit code, once there is nobody left to wait for.
-    pub fn finished(&mut self, has_devices: bool) -> Option<u8> {
+    pub fn finished(&mut self, has_devices: bool) -> Option<i32> {
         let (ended, exit_code) = self.end?;
         if !self.has_children {
+            return Some(exit_code);
+        }
+        if !has_devices && self.has_only_services() {
             return Some(exit_code);
         }
         if has_devices || ended.elapsed() < PATIENCE {
@@ -100,9 +124,14 @@ impl<'a> Family<'a> {
             return (asked.elapsed() >= PATIENCE).then_some(exit_code);
         }
         if std::mem::take(&mut self.should_explain_wait) {
-            let names: Vec<_> =
-                processes::children().iter().map(|(pid, name)| format!("{name} ({pid})")).collect();
-            tell(&format!("the program has ended; still watching {}. Ctrl-C stops.", names.join(", ")));
+            let children = processes::children();
+            let names: Vec<_> = children
+                .iter()
+                .filter(|(_, name)| !wine::is_service(name))
+                .map(|(pid, name)| format!("{name} ({pid})"))
+                .collect();
+            let names = if names.is_empty() { "what it started".into() } else { names.join(", ") };
+            tell(&format!("the program has ended; still watching {names}. Ctrl-C stops."));
         }
         None
     }

@@ -1,15 +1,18 @@
 //! Starts the program with the layer in it, follows its descendants, and warns of those that the layer cannot reach.
 
-mod diagnostics;
 mod family;
 mod layers;
 mod library;
 mod loaderless;
 mod narrow;
+mod switches;
+mod wine;
 
 pub use family::Family;
+pub use library::has_32_bit_layer;
 pub use loaderless::LoaderlessPrograms;
 pub use narrow::NarrowPrograms;
+pub use switches::is_added_for_translators;
 
 use super::Error;
 use super::session::Session;
@@ -21,9 +24,12 @@ use std::process::Command;
 pub fn prepare(command: &mut Command, session: &Session, settings: &Settings) -> Result<Library, Error> {
     let library = library::unpack(session).map_err(Error::Layer)?;
     if settings.driver_diagnostics {
-        diagnostics::enable(command);
+        switches::enable_driver_diagnostics(command);
     }
-    layers::enable(command, session.folder(), &library.path, settings.simulation.as_deref())
+    if settings.translator_names {
+        switches::enable_translator_names(command);
+    }
+    layers::enable(command, session.folder(), &library, settings.simulation.as_deref())
         .map_err(Error::Session)?;
     Ok(library)
 }

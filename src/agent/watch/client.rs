@@ -7,6 +7,7 @@ use crate::agent::collect;
 use crate::format::model::{Exit, Facts, Gap, Process, Time};
 use crate::journal::session::Greeting;
 use crate::os::processes::{Life, Status};
+use crate::os::supervise;
 
 pub struct Client {
     process: Process,
@@ -71,6 +72,8 @@ impl Client {
             None => Status::Running,
         };
         match status {
+            // Its locks can go a moment before it is seen to end.
+            Status::Running if left_a_device && !Life::CAN_BE_REPLACED => {}
             Status::Running => {
                 self.replaced |=
                     left_a_device || self.life.as_ref().is_some_and(Life::runs_another_executable);
@@ -91,6 +94,12 @@ impl Client {
                 false
             }
         });
+        if let Some(Exit::Code(code)) = self.process.exit
+            && self.skipped_its_exit(run)
+            && supervise::is_forced_exit(code, &self.process)
+        {
+            self.process.exit = Some(Exit::Forced(code as u32));
+        }
         if let Some(exit) = self.process.exit {
             self.conclude(exit, run);
             // The folder goes in the end anyway.
@@ -105,14 +114,13 @@ impl Client {
         }
     }
 
+    /// Only a journal can show that no orderly exit had begun.
+    fn skipped_its_exit(&self, run: &Run) -> bool {
+        !run.stopping && !self.devices.is_empty() && !self.devices.iter().any(Device::saw_exit)
+    }
+
     fn crashed(&self, exit: Exit, run: &Run) -> bool {
-        match exit {
-            Exit::Signal(_) | Exit::Code(_) => exit.is_crash(),
-            // Only a journal can show that no orderly exit had begun.
-            Exit::Unknown => {
-                !run.stopping && !self.devices.is_empty() && !self.devices.iter().any(Device::saw_exit)
-            }
-        }
+        if exit == Exit::Unknown { self.skipped_its_exit(run) } else { exit.is_crash() }
     }
 
     /// Each device that had a part in the end gets a dump. A crash in which none had gets one dump.

@@ -10,6 +10,7 @@ use super::output::Output;
 use super::{collect, tell};
 use crate::format::model::{Exit, Process};
 use crate::journal::session::{Entry, Folder, Greeting, Settings};
+use crate::os::files;
 use client::Client;
 use ration::Ration;
 use std::collections::BTreeSet;
@@ -81,7 +82,7 @@ impl Watcher {
         output: Output,
         quiet: bool,
     ) -> Self {
-        let spool = fs::read_link(folder.spool()).unwrap_or_default();
+        let spool = files::read_link(folder.spool_link()).unwrap_or_default();
         let roomy = vec![(folder.0.clone(), "journals cannot grow"), (spool, "new shaders are not kept")];
         let run = Run {
             folder,
@@ -147,9 +148,9 @@ impl Watcher {
     }
 
     fn scan(&mut self) {
-        let Ok(files) = fs::read_dir(&self.run.folder.0) else { return };
+        let Ok(entries) = fs::read_dir(&self.run.folder.0) else { return };
         let mut journals = BTreeSet::new();
-        for file in files.flatten() {
+        for file in entries.flatten() {
             let Some(entry) = file.file_name().to_str().and_then(Entry::parse) else { continue };
             self.layer_loaded = true;
             match entry {

@@ -47,7 +47,7 @@ impl Provisional {
             Some(facts.provisional.is_some() && facts.capture?.process.pid == pid)
         };
         if let Some(path) =
-            fs::read_link(Folder::provisional(journal)).ok().filter(|path| is_ours(path) == Some(true))
+            files::read_link(Folder::provisional(journal)).ok().filter(|path| is_ours(path) == Some(true))
         {
             // If it stays, nothing is lost.
             let _ = fs::remove_file(path);

@@ -48,12 +48,25 @@ pub fn application(application: &Application) -> report::Application {
         engine: application.engine.clone(),
         engine_version: application.engine_version,
         api_version: vendor::api_version(application.api_version),
+        translator: translator(application).map(String::from),
+    }
+}
+
+fn translator(application: &Application) -> Option<&'static str> {
+    match &*application.engine {
+        "DXVK" => Some("DXVK"),
+        // Both call themselves so. Wine's has stayed at version 1, and the fork began with 2.
+        "vkd3d" if application.engine_version >> 22 >= 2 => Some("vkd3d-proton"),
+        "vkd3d" => Some("vkd3d"),
+        "Damavand" => Some("WineD3D"),
+        _ => None,
     }
 }
 
 pub fn process(process: &Process) -> report::Process {
     let (exit_code, signal) = match process.exit {
         Some(Exit::Code(code)) => (Some(code), None),
+        Some(Exit::Forced(code)) => (Some(code as i32), None),
         Some(Exit::Signal(signal)) => (None, Some(signal)),
         Some(Exit::Unknown) | None => (None, None),
     };
@@ -66,6 +79,8 @@ pub fn process(process: &Process) -> report::Process {
         running: process.exit.is_none(),
         exit_code,
         signal,
+        exception: process.exception().map(|exception| exception.to_string()),
+        wine: process.is_under_wine(),
     }
 }
 

@@ -323,9 +323,15 @@ pub fn signal(facts: &Facts) -> Option<i32> {
     }
 }
 
+pub fn exception(facts: &Facts) -> Option<Exception> {
+    facts.capture.as_ref()?.process.exception()
+}
+
 /// Only a device that runs its commands inside the process can kill it.
 pub fn work_may_have_killed(facts: &Facts) -> bool {
-    is_cpu(facts) && signal(facts).is_some_and(|signal| FAULT_SIGNALS.contains(&signal))
+    is_cpu(facts)
+        && (signal(facts).is_some_and(|signal| FAULT_SIGNALS.contains(&signal))
+            || exception(facts).is_some_and(|exception| exception.code == Exception::ACCESS_VIOLATION))
 }
 
 /// The level and type of the Vulkan SC fault that says most: a critical one, and of a type that names a cause.

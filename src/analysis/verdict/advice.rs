@@ -30,6 +30,8 @@ pub enum Advice {
     SignalFirst,
     CheckAddresses,
     FindSender,
+    FindTerminator,
+    CatchException,
     FindAssertion,
     GetBacktrace,
     CaptureWaves,
@@ -140,6 +142,12 @@ impl Advice {
             }
             FindSender => {
                 "Find who sent the signal. The kernel's log (journalctl -k) tells if memory ran out."
+            }
+            FindTerminator => {
+                "Find who called TerminateProcess: Task Manager, a launcher, or the program's own crash handler."
+            }
+            CatchException => {
+                "Get a backtrace from the program's minidump, a debugger, or Wine's output (PROTON_LOG=1 in Steam)."
             }
             FindAssertion => {
                 "Read the program's last output for a failed assertion, and get a backtrace from a core \

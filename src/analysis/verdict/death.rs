@@ -2,8 +2,8 @@
 
 use super::{Advice, Case, Conclusion, verdict};
 use crate::analysis::reconstruct::enum_names;
-use crate::analysis::reconstruct::incident::{FAULT_SIGNALS, signal, work_may_have_killed};
-use crate::format::model::{Exit, Facts};
+use crate::analysis::reconstruct::incident::{FAULT_SIGNALS, exception, signal, work_may_have_killed};
+use crate::format::model::{Exit, Facts, Process};
 use crate::report::units::nanoseconds;
 use crate::report::{Confidence, VerdictKind};
 
@@ -16,7 +16,19 @@ fn crashed(facts: &Facts) -> bool {
 
 impl Case<'_, '_> {
     pub fn death(&self) -> Conclusion {
-        let end = match self.facts.capture.as_ref().and_then(|capture| capture.process.exit) {
+        let process = self.facts.capture.as_ref().map(|capture| &capture.process);
+        let (exit, exception) = (process.and_then(|process| process.exit), exception(self.facts));
+        let is_inferred = exception.is_some() && process.is_some_and(Process::is_under_wine);
+        let end = match exit {
+            Some(Exit::Forced(code)) => match exception {
+                Some(exception) if is_inferred => {
+                    format!(
+                        "The process ended abruptly with code {code}, which is how Wine reports {exception}"
+                    )
+                }
+                Some(exception) => format!("The process died of {exception}"),
+                None => format!("The process was terminated with code {code}"),
+            },
             Some(Exit::Signal(signal)) => format!("The process was killed by {}", enum_names::signal(signal)),
             Some(Exit::Code(code)) => format!("The process exited with code {code}"),
             _ => "The process ended, and only its parent was told how".into(),
@@ -24,7 +36,10 @@ impl Case<'_, '_> {
         // A process that exits or is asked to stop has not crashed, so its stall is the failure. SIGKILL is
         // how people end a program that no longer answers.
         let crashed = crashed(self.facts);
-        if self.incident.stall.is_some() && (!crashed || signal(self.facts) == Some(SIGKILL)) {
+        let was_terminated = matches!(exit, Some(Exit::Forced(_))) && exception.is_none();
+        if self.incident.stall.is_some()
+            && (!crashed || was_terminated || signal(self.facts) == Some(SIGKILL))
+        {
             let mut stall = self.snapshot();
             stall.summary += &format!(" {end}.");
             return stall;
@@ -37,7 +52,12 @@ impl Case<'_, '_> {
             }
             None => format!("{end}."),
         };
-        let confidence = if crashed { Confidence::High } else { Confidence::Low };
+        let confidence = match crashed {
+            // A program can also terminate itself, with any code.
+            true if is_inferred || was_terminated => Confidence::Medium,
+            true => Confidence::High,
+            false => Confidence::Low,
+        };
         let mut death = verdict(VerdictKind::ProcessCrash, confidence, summary, &[]);
         let Conclusion { evidence, next_steps, .. } = &mut death;
         if blames_work {
@@ -64,6 +84,8 @@ impl Case<'_, '_> {
             evidence.push("That work is context: nothing shows that it caused the death.".into());
         }
         next_steps.extend(signal(self.facts).and_then(advice));
+        next_steps.extend(exception.map(|_| Advice::CatchException));
+        next_steps.extend(was_terminated.then_some(Advice::FindTerminator));
         death
     }
 }

@@ -109,7 +109,9 @@ impl Parts {
                 self.add_name("awaited", block.and_then(|b| b.awaited.name.as_deref()).unwrap_or_default());
             }
             ProcessCrash => {
-                self.add("signal", &incident::signal(case.facts).map(enum_names::signal).unwrap_or_default())
+                let exception = || incident::exception(case.facts).map(|exception| exception.to_string());
+                let cause = incident::signal(case.facts).map(enum_names::signal).or_else(exception);
+                self.add("signal", &cause.unwrap_or_default())
             }
             ShaderAbort => self
                 .add_name("abort", case.incident.abort_messages().and_then(abort_format).unwrap_or_default()),

@@ -17,7 +17,7 @@ pub const PROBE_COMMAND: &str = "doctor-probe";
 pub struct Diagnosis {
     pub(super) findings: Findings,
     /// The probe's exit code, as a shell gives it.
-    pub(super) exit_code: u8,
+    pub(super) exit_code: i32,
     pub(super) layer: Layer,
 }
 

@@ -2,7 +2,8 @@
 
 use super::diagnosis::{Diagnosis, Layer};
 use super::probe::{Gpu, STEP_SECONDS};
-use crate::os::supervise;
+use crate::agent;
+use crate::os::{layer_search, supervise};
 use ash::vk;
 use std::fmt::{self, Display, Formatter};
 
@@ -63,6 +64,19 @@ fn capabilities(gpu: &Gpu) -> [Capability; 8] {
     ]
 }
 
+/// Which programs this binary has a layer for.
+fn widths() -> String {
+    match env!("VKFAULT_TARGET_32") {
+        _ if usize::BITS == 32 => "a layer for 32-bit programs".into(),
+        _ if agent::has_32_bit_layer() => "layers for 64-bit and 32-bit programs".into(),
+        "" => "a layer for 64-bit programs. There is none for 32-bit ones on this kind of processor.".into(),
+        target => format!(
+            "a layer for 64-bit programs only. For 32-bit ones too, download a release, or run `rustup target add \
+             {target}`, install a 32-bit linker (such as Debian's gcc-multilib) and install vkfault again."
+        ),
+    }
+}
+
 fn version(version: u32) -> String {
     let (major, minor) = (vk::api_version_major(version), vk::api_version_minor(version));
     format!("{major}.{minor}.{}", vk::api_version_patch(version))
@@ -115,10 +129,9 @@ impl Diagnosis {
     }
 
     fn write_death(&self, out: &mut Formatter, step: &str) -> fmt::Result {
-        let how = match i32::from(self.exit_code) - 128 {
-            _ if supervise::ran_out_of_time(self.exit_code) => format!("hung for {STEP_SECONDS} seconds"),
-            signal @ 1.. => format!("died of signal {signal}"),
-            _ => format!("ended with status {}", self.exit_code),
+        let how = match supervise::ran_out_of_time(self.exit_code) {
+            true => format!("hung for {STEP_SECONDS} seconds"),
+            false => supervise::ending(self.exit_code),
         };
         writeln!(out)?;
         let advice = "Set VK_DRIVER_FILES to one driver's manifest at a time to find the cause.";
@@ -138,14 +151,15 @@ impl Display for Diagnosis {
                 let path = loader.path.as_ref().map(|path| format!(", {path}")).unwrap_or_default();
                 format!("Vulkan {}{path}", version(loader.version))
             }
-            (None, Some(why)) => format!(
-                "none ({why}). Install libvulkan1 (Debian, Ubuntu), vulkan-loader (Fedora) or \
-                 vulkan-icd-loader (Arch)."
-            ),
+            (None, Some(why)) => format!("none ({why}). {}", layer_search::LOADER_ADVICE),
             (None, None) => "unknown".into(),
         };
         entry(out, "Loader", &loader)?;
         entry(out, "Layer", &self.layer.to_string())?;
+        entry(out, "Widths", &widths())?;
+        if let Some(why) = layer_search::obstacle() {
+            entry(out, "Warning", why)?;
+        }
         if let (Some(_), Some(why)) = (&findings.loader, &findings.error) {
             let advice = "Install your GPU's Vulkan driver, or mesa-vulkan-drivers for one that needs no GPU. \
                           If VK_DRIVER_FILES or VK_ICD_FILENAMES is set, check what it names.";

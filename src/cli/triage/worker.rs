@@ -53,7 +53,7 @@ impl Worker {
 
     /// `None` if it died.
     fn ask(&mut self, path: &Path) -> Option<Answer> {
-        self.channel.get_mut().write_all(&[path.as_os_str().as_encoded_bytes(), b"\0"].concat()).ok()?;
+        self.channel.get_ref().write_all(&[path.as_os_str().as_encoded_bytes(), b"\0"].concat()).ok()?;
         let mut line = String::new();
         self.channel.read_line(&mut line).ok()?;
         serde_json::from_str(&line).ok()

@@ -59,7 +59,7 @@ macro_rules! shown {
 // Tag, section version, shape (a method of both `Packer` and `Body`), field of `Facts`, description.
 // A new line also needs its row and its records in formats/vkfault.md, from which the tests learn of it.
 sections! {
-    b"CAPT" 1 single capture "the process and the reason for the dump",
+    b"CAPT" 2 single capture "the process and the reason for the dump",
     b"PROV" 1 single provisional "the mark of a provisional dump",
     b"DEVI" 1 single device "the device and its driver",
     b"LOSS" 1 single loss "the call that showed the loss",

@@ -20,7 +20,7 @@ pub struct ModuleId(pub u32);
 pub struct Module {
     pub id: ModuleId,
     pub path: String,
-    /// Empty if it has none.
+    /// Empty if it has none. On Windows it is the GUID and the age of the PDB.
     pub build_id: Vec<u8>,
     /// Tells a file that has no build id from another build. See [`Self::hash_of`].
     pub header_hash: u64,
@@ -36,7 +36,7 @@ impl Module {
     pub const HEADER: usize = 1024;
 
     pub fn hash_of(header: &[u8]) -> u64 {
-        xxh3_64(header)
+        portable_executable_stamp(header).map_or_else(|| xxh3_64(header), |stamp| xxh3_64(&stamp))
     }
 
     pub fn file_name(&self) -> &str {
@@ -44,11 +44,19 @@ impl Module {
     }
 }
 
+/// The parts of a Windows program's header that loading leaves alone: the file header with its time, the sizes of its
+/// code and data, its entry point, and the size and the checksum of the image.
+fn portable_executable_stamp(header: &[u8]) -> Option<Vec<u8>> {
+    let start = u32::from_le_bytes(*header.strip_prefix(b"MZ")?.get(0x3a..)?.first_chunk()?);
+    let headers = header.get(start as usize..)?;
+    Some([headers.get(..44)?, headers.get(80..92)?].concat())
+}
+
 /// A call instruction in the program.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
 pub struct CallSite {
     pub module: ModuleId,
-    /// Of its last byte, among the file's own addresses.
+    /// Of its last byte, among the file's own addresses. On Windows they start at 0.
     pub offset: u64,
 }
 

@@ -45,19 +45,31 @@ impl<const ROOM: usize> Words<ROOM> {
 const SCALAR_WORDS: usize = 32;
 
 trait Argument: Copy {
+    /// In a record. A pointer has two in any program, so that all journals are alike.
+    const WORDS: usize;
+
     fn widen(self) -> u64;
 
     #[inline(always)]
     fn push_to(self, words: &mut Words<SCALAR_WORDS>) {
-        words.push(&split(self.widen())[..size_of::<Self>() / 4]);
+        words.push(&split(self.widen())[..Self::WORDS]);
     }
 }
 
 macro_rules! arguments {
-    ($($type:ty),*) => { $(impl Argument for $type { #[inline(always)] fn widen(self) -> u64 { self as _ } })* };
+    ($($type:ty = $words:literal),*) => {$(
+        impl Argument for $type {
+            const WORDS: usize = $words;
+
+            #[inline(always)]
+            fn widen(self) -> u64 {
+                self as _
+            }
+        }
+    )*};
 }
 
-arguments!(u32, u64, Pointer);
+arguments!(u32 = 1, u64 = 2, Pointer = 2);
 
 /// # Safety
 /// `arguments` are those of a valid call to command `ID`, and this thread is recording the command buffer.

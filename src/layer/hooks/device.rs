@@ -6,6 +6,7 @@ use crate::layer::state::device::{DEVICES, Device};
 use crate::layer::state::instance::Instance;
 use crate::layer::state::objects::bindings;
 use crate::layer::state::{contained, monitor};
+use crate::simulate;
 use crate::vulkan::loader::{Position, dispatch_key, typed};
 use ash::vk;
 use std::ffi::CString;
@@ -17,7 +18,8 @@ pub unsafe extern "system" fn create(
     created: *mut vk::Device,
 ) -> vk::Result {
     // SAFETY: valid use, and the loader passes its links in the chain.
-    let (Some(instance), Some(position)) = (unsafe { (Instance::of(physical), Position::of_device(info)) })
+    let (Some(instance), Some(position)) =
+        (unsafe { (Instance::of(physical), Position::of_device(info, simulate::as_hidden_layer())) })
     else {
         return vk::Result::ERROR_INITIALIZATION_FAILED;
     };

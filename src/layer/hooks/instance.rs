@@ -3,6 +3,7 @@
 use crate::layer::setup::InstancePlan;
 use crate::layer::state::instance::{INSTANCES, Instance};
 use crate::layer::state::{contained, monitor};
+use crate::simulate;
 use crate::vulkan::loader::{Position, dispatch_key, typed};
 use ash::vk;
 
@@ -12,7 +13,7 @@ pub unsafe extern "system" fn create(
     created: *mut vk::Instance,
 ) -> vk::Result {
     // SAFETY: the loader passes its links in the chain.
-    let Some(position) = (unsafe { Position::of_instance(info) }) else {
+    let Some(position) = (unsafe { Position::of_instance(info, simulate::as_hidden_layer()) }) else {
         return vk::Result::ERROR_INITIALIZATION_FAILED;
     };
     let lookup = position.link.get_instance_proc_addr;
@@ -22,7 +23,7 @@ pub unsafe extern "system" fn create(
     };
     let Some(next) = next else { return vk::Result::ERROR_INITIALIZATION_FAILED };
     // SAFETY: valid use.
-    let plan = unsafe { InstancePlan::new(info, position.link) };
+    let plan = unsafe { InstancePlan::new(info, &position.link) };
 
     // The loader passes its own instance down in `created`, and a layer that fails may overwrite it.
     // SAFETY: valid use.

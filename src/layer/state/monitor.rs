@@ -1,5 +1,6 @@
 //! A thread for each device, which keeps the journal current while the program is blocked or busy.
 
+use super::device::DEVICES;
 use super::faults::{self, khr};
 use super::host_data;
 use super::tracker::Tracker;
@@ -106,8 +107,7 @@ fn is_current(thread: &JoinHandle<()>) -> bool {
 
 fn join(thread: JoinHandle<()>) {
     if !is_current(&thread) {
-        // A panic there was caught and noted.
-        let _ = thread.join();
+        threads::join(thread);
     }
 }
 
@@ -127,7 +127,17 @@ pub fn leave_devices_of(instance: vk::Instance) {
 
 /// The driver's own exit handlers may run next, so no thread of ours may call it any more.
 extern "C" fn on_exit() {
-    contained(stop_all);
+    contained(if threads::OUTLIVE_EXIT_HANDLERS { stop_all } else { abandon_all });
+}
+
+/// The system has ended the monitors already, wherever they were, so none of the locks is safe any more.
+fn abandon_all() {
+    // SAFETY: this is the only thread.
+    for device in unsafe { DEVICES.values() } {
+        device.own_tracker().inspect(|tracker| tracker.mapping.set(Field::Exiting, 1));
+        device.disown();
+    }
+    forget_all();
 }
 
 /// A signal handler may call `exit` on a thread that is inside a hook. So this takes no lock of a tracker, and
@@ -146,7 +156,7 @@ fn stop_all() {
     }
 }
 
-/// For a forked child, which has none of the threads.
+/// For a process that has none of the threads.
 pub fn forget_all() {
     MONITORS.store(std::ptr::null_mut(), Ordering::Release);
 }

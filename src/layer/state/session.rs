@@ -3,7 +3,9 @@
 use super::{device, monitor};
 use crate::format::codec;
 use crate::format::model::Process;
-use crate::journal::session::{CallStacks, Entry, FOLDER_VARIABLE, Folder, Greeting, Settings};
+use crate::journal::session::{
+    CallStacks, DEFAULT_JOURNAL_SIZE, Entry, FOLDER_VARIABLE, Folder, Greeting, Settings,
+};
 use crate::journal::write::{Journal, write_new_file};
 use crate::os::files::{check_private, is_held};
 use crate::os::{clock, identity, stack, threads};
@@ -23,6 +25,9 @@ const GRAPHICS_PREFIXES: [&str; 20] = [
 const MOST_ARGUMENTS: usize = 256;
 /// The copy in a journal must leave room for the faults.
 const MOST_BYTES_OF_A_LIST: usize = 8 << 10;
+
+const NARROW_JOURNAL_SIZE: u64 = 16 << 20;
+const LARGEST_NARROW_JOURNAL: u64 = 256 << 20;
 
 // Once the agent has gone nothing is cleared away, so these bound what is kept for `vkfault recover`.
 const MOST_UNWATCHED_JOURNALS: usize = 4;
@@ -105,12 +110,21 @@ impl Session {
         }
         // A counter would start again after an exec, under the same pid.
         let entry = Entry::Journal { pid: std::process::id(), serial: clock::now().0 };
-        let mut journal = Journal::create(&self.folder.entry(&entry), self.settings.journal_size)
+        let mut journal = Journal::create(&self.folder.entry(&entry), self.journal_size())
             .inspect_err(|error| self.report(error))
             .ok()?;
         journal.facts.pin(0, &shortened(self.greeting()));
         journal.mapping.guard_against_truncation();
         Some(journal)
+    }
+
+    /// A 32-bit game often uses nearly all of its address space.
+    fn journal_size(&self) -> u64 {
+        match self.settings.journal_size {
+            size if usize::BITS > 32 => size,
+            DEFAULT_JOURNAL_SIZE => NARROW_JOURNAL_SIZE,
+            size => size.min(LARGEST_NARROW_JOURNAL),
+        }
     }
 
     /// Writes a file into the spool.

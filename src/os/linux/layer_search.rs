@@ -1,13 +1,22 @@
-//! How the Vulkan loader finds vkfault's layers.
+//! How the Vulkan loader finds vkfault's layer.
 //!
-//! They are implicit layers, found through `XDG_DATA_DIRS`: the one route that every loader honours and
+//! It is an implicit layer, found through `XDG_DATA_DIRS`: the one route that every loader honours and
 //! that a program's own `VK_LAYER_PATH` does not hide.
 
-use std::path::{Path, PathBuf};
+use std::path::Path;
 use std::process::Command;
 use std::{env, fs, io};
 
 pub const LIBRARY_NAME: &str = "libvkfault.so";
+
+/// The reasons for which a process does not load the layer, one to a line.
+pub const USUAL_OBSTACLES: &str = "  \
+  - It is setuid, or runs in a sandbox such as Flatpak.
+  - A launcher cleared XDG_DATA_DIRS or VKFAULT_SESSION.";
+
+/// How to get a loader.
+pub const LOADER_ADVICE: &str =
+    "Install libvulkan1 (Debian, Ubuntu), vulkan-loader (Fedora) or vulkan-icd-loader (Arch).";
 
 const SEARCH_VARIABLE: &str = "XDG_DATA_DIRS";
 /// What an unset or empty variable stands for. Without these the drivers would vanish.
@@ -24,16 +33,20 @@ pub fn write_manifest(root: &Path, name: &str, manifest: &str) -> io::Result<()>
     })
 }
 
-/// Makes the command load the layers in `roots`, the last nearest to the driver, and not those of a capture that
-/// this one runs inside.
-pub fn extend(command: &mut Command, roots: Vec<PathBuf>, outer_session: Option<&Path>) -> io::Result<()> {
+/// Makes the command load the layers in `root`, and not those of a capture that this one runs inside.
+pub fn extend(
+    command: &mut Command,
+    root: &Path,
+    _names: &[String],
+    outer_session: Option<&Path>,
+) -> io::Result<()> {
     let search =
         env::var_os(SEARCH_VARIABLE).filter(|search| !search.is_empty()).unwrap_or(DEFAULT_SEARCH.into());
     let inherited = env::split_paths(&search)
         .filter(|folder| outer_session.is_none() || folder.parent() != outer_session);
     // The loader stacks layers in the order of their folders, but in no set order within one. Coming last
     // puts ours beneath overlays, whose work can fault too.
-    command.env(SEARCH_VARIABLE, env::join_paths(inherited.chain(roots)).map_err(io::Error::other)?);
+    command.env(SEARCH_VARIABLE, env::join_paths(inherited.chain([root.into()])).map_err(io::Error::other)?);
     Ok(())
 }
 
@@ -43,4 +56,9 @@ pub fn loader_text(path: &Path) -> io::Result<&str> {
     path.to_str()
         .filter(|text| !text.contains(is_special))
         .ok_or_else(|| io::Error::other("the Vulkan loader cannot take a character in this path"))
+}
+
+/// Why the loader will ignore the layer in any program that this process starts.
+pub fn obstacle() -> Option<&'static str> {
+    None
 }

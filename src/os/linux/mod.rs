@@ -5,7 +5,6 @@
 
 // In both processes.
 pub mod clock;
-#[cfg(any(feature = "cli", feature = "layer"))]
 pub mod files;
 #[cfg(any(feature = "cli", feature = "layer"))]
 pub mod identity;
@@ -14,9 +13,9 @@ pub mod libraries;
 
 // Inside the program.
 #[cfg(feature = "layer")]
-pub mod mapping;
-#[cfg(feature = "layer")]
 pub mod memory;
+#[cfg(feature = "layer")]
+pub mod shared_file;
 #[cfg(feature = "layer")]
 pub mod stack;
 #[cfg(feature = "layer")]

@@ -6,14 +6,14 @@ use crate::format::model::Exit;
 use rustix::process::{self, Pid, PidfdFlags};
 use std::collections::{BTreeSet, HashMap, HashSet};
 use std::env;
-use std::ffi::OsStr;
+use std::ffi::{OsStr, OsString};
 use std::fs::{self, File};
 use std::io::{self, Read};
 use std::os::fd::{AsRawFd, OwnedFd};
 use std::os::unix::fs::MetadataExt;
 use std::os::unix::process::ExitStatusExt;
 use std::path::{Path, PathBuf};
-use std::process::ExitStatus;
+use std::process::{Command, ExitStatus};
 
 // Fields of a `Stat`.
 const NAME: usize = 2;
@@ -44,6 +44,9 @@ pub enum Status {
 }
 
 impl Life {
+    /// Whether a process can let go of a journal and run on as another program.
+    pub const CAN_BE_REPLACED: bool = true;
+
     /// `None` if the process is in a container, and cannot be found from here.
     pub fn of(pid: u32, namespace: u64) -> Option<Self> {
         let pid = if namespace == pid_namespace() { pid } else { find_in_container(pid, namespace)? };
@@ -147,11 +150,6 @@ pub struct Descendants {
 }
 
 impl Descendants {
-    /// A link to the program of each.
-    pub fn executables(&mut self) -> Vec<PathBuf> {
-        self.pids().iter().map(|pid| format!("/proc/{pid}/exe").into()).collect()
-    }
-
     pub fn pids(&mut self) -> &HashSet<u32> {
         let parent_of =
             |pid| self.parents.get(&pid).copied().or_else(|| Stat::of(pid)?.number(PARENT)?.try_into().ok());
@@ -165,6 +163,17 @@ impl Descendants {
         }
         &self.members
     }
+}
+
+/// As much of it as the system keeps.
+pub fn name(pid: u32) -> Option<String> {
+    Some(Stat::of(pid)?.field(NAME)?.into())
+}
+
+/// The path that a process knows its program by, and one that leads to that file from here, even into a container.
+pub fn executable(pid: u32) -> Option<(PathBuf, PathBuf)> {
+    let link = PathBuf::from(format!("/proc/{pid}/exe"));
+    Some((link.read_link().ok()?, link))
 }
 
 /// When a process started, which tells it from a later one with its pid.
@@ -192,6 +201,23 @@ pub fn find_program(name: &OsStr) -> Option<PathBuf> {
     env::split_paths(&search_path).map(|folder| folder.join(name)).find(is_program)
 }
 
+/// A command for the program and the arguments that end this process's own command line.
+pub fn command(program: &OsStr, arguments: &[OsString]) -> Command {
+    let mut command = Command::new(program);
+    command.args(arguments);
+    command
+}
+
+/// The words of a command line. Quotes group them as in a shell, but nothing is expanded.
+pub fn split_words(text: &str) -> Option<Vec<String>> {
+    shlex::split(text)
+}
+
+/// Text as one word for the user's shell.
+pub fn quoted(text: &str) -> String {
+    shlex::try_quote(text).unwrap_or_default().into()
+}
+
 pub fn is_32_bit(program: &Path) -> io::Result<bool> {
     let mut start = [0; 5];
     File::open(program)?.read_exact(&mut start)?;
@@ -202,7 +228,6 @@ pub fn is_32_bit(program: &Path) -> io::Result<bool> {
 mod tests {
     use super::*;
     use rustix::process::{WaitId, WaitIdOptions};
-    use std::process::Command;
 
     #[test]
     fn a_zombie_tells_its_signal_and_a_reaped_process_is_unknown_without_a_pidfd() {

@@ -2,7 +2,7 @@
 //!
 //! The agent installs no handler. It blocks the signals that it wants and takes them as it waits.
 
-use crate::format::model::Exit;
+use crate::format::model::{Exception, Exit, Process};
 use libc::c_int;
 use rustix::fs::Mode;
 use rustix::process::{self, Pid, Signal, WaitOptions};
@@ -182,8 +182,22 @@ pub fn exit_of(status: ExitStatus) -> Exit {
 }
 
 /// As a shell gives it.
-pub fn exit_code(status: ExitStatus) -> u8 {
-    status.code().unwrap_or_else(|| 128 + status.signal().unwrap_or(0)) as u8
+pub fn exit_code(status: ExitStatus) -> i32 {
+    status.code().unwrap_or_else(|| 128 + status.signal().unwrap_or(0))
+}
+
+/// How a process ended, from its [`exit_code`], such as `died of signal 11`.
+pub fn ending(exit_code: i32) -> String {
+    match exit_code - 128 {
+        signal @ 1.. => format!("died of signal {signal}"),
+        _ => format!("ended with status {exit_code}"),
+    }
+}
+
+/// Whether a process that gave this code without running its exit handlers has crashed or was killed. Here a crash is
+/// a signal, except under Wine, which turns an exception into the last byte of its code.
+pub fn is_forced_exit(code: i32, process: &Process) -> bool {
+    process.is_under_wine() && Exception::ending_in(code as u32).is_some()
 }
 
 /// Ends this process after so many seconds, unless it is called again before.
@@ -193,6 +207,6 @@ pub fn end_after(seconds: u32) {
 }
 
 /// Whether [`end_after`] ended the process that has this [`exit_code`].
-pub fn ran_out_of_time(exit_code: u8) -> bool {
-    i32::from(exit_code) == 128 + libc::SIGALRM
+pub fn ran_out_of_time(exit_code: i32) -> bool {
+    exit_code == 128 + libc::SIGALRM
 }

@@ -15,6 +15,9 @@ pub fn process_start_time() -> Option<u64> {
     Stat::of("self")?.start_time()
 }
 
+/// Whether other threads still run while the handlers of [`on_exit`] do.
+pub const OUTLIVE_EXIT_HANDLERS: bool = true;
+
 pub fn on_exit(handler: extern "C" fn()) {
     // SAFETY: the library is linked with `-z nodelete`, so the function stays mapped.
     unsafe { libc::atexit(handler) };
@@ -40,4 +43,9 @@ pub fn spawn(name: &str, work: impl FnOnce() + Send + 'static) -> io::Result<Joi
         libc::pthread_sigmask(libc::SIG_SETMASK, before.as_ptr(), std::ptr::null_mut());
         thread
     }
+}
+
+/// Waits until the thread's work is over. A panic there is not passed on.
+pub fn join(thread: JoinHandle<()>) {
+    let _ = thread.join();
 }

@@ -206,7 +206,8 @@ pub fn application(application: &Application) -> String {
         _ => format!("{name} {}", version(number)),
     };
     let program = versioned(&application.name, application.version);
-    let engine = versioned(&application.engine, application.engine_version);
+    let engine =
+        versioned(application.translator.as_ref().unwrap_or(&application.engine), application.engine_version);
     join(", ", [&join(" on ", [&program, &engine]), &format!("Vulkan {}", application.api_version)])
 }
 
@@ -226,12 +227,14 @@ pub fn system(page: &mut Page, report: &Report) {
         page.field("App", &application(info));
     }
     if let Some(process) = &report.process {
-        let end = match (process.exit_code, process.signal) {
-            (Some(code), _) => format!("exited with {code}"),
-            (_, Some(signal)) => format!("killed by signal {signal}"),
+        let end = match (&process.exception, process.exit_code, process.signal) {
+            (Some(exception), ..) => format!("ended by {exception}"),
+            (_, Some(code), _) => format!("exited with {code}"),
+            (.., Some(signal)) => format!("killed by signal {signal}"),
             _ => String::new(),
         };
-        page.field("Process", &join(", ", [&process.name, &format!("pid {}", process.pid), &end]));
+        let name = format!("{}{}", process.name, if process.wine { " under Wine" } else { "" });
+        page.field("Process", &join(", ", [&name, &format!("pid {}", process.pid), &end]));
         for (index, (name, value)) in process.environment.iter().enumerate() {
             page.field(if index == 0 { "Variables" } else { "" }, &format!("{name}={value}"));
         }

@@ -158,7 +158,7 @@ pub unsafe extern "system" fn create(
 ) -> vk::Result {
     guarded(|| {
         // SAFETY: valid usage, by which the GPU is live and the create info is the loader's.
-        let (instance, position) = unsafe { (Instance::of(gpu)?, Position::of_device(&*info)?) };
+        let (instance, position) = unsafe { (Instance::of(gpu)?, Position::of_device(&*info, None)?) };
         // SAFETY: the loader's link leads to the next layer.
         let from_instance =
             |name: &CStr| unsafe { (position.link.get_instance_proc_addr)(instance.handle, name.as_ptr()) };

@@ -45,7 +45,7 @@ pub unsafe extern "system" fn create(
 ) -> vk::Result {
     guarded(|| {
         // SAFETY: the create info is the loader's.
-        let position = unsafe { Position::of_instance(&*info) }?;
+        let position = unsafe { Position::of_instance(&*info, None) }?;
         let next_proc_addr = position.link.get_instance_proc_addr;
         // SAFETY: the link leads to the next layer, which gets the program's arguments once it is advanced.
         let result = unsafe {

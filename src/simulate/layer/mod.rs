@@ -25,10 +25,19 @@ mod safety_critical;
 mod vendor_binary;
 mod waits;
 
-use crate::vulkan::loader::Negotiation;
+use crate::vulkan::loader::{HiddenLayer, Negotiation};
 use ash::vk;
+use std::sync::LazyLock;
 
-/// The simulation layer's `vkNegotiateLoaderLayerInterfaceVersion`.
+/// `None` unless this process is to simulate. The capture layer puts it beneath itself, since the loader keeps no
+/// order among the manifests of one folder, and Steam's container copies them all into one.
+pub fn as_hidden_layer() -> Option<HiddenLayer> {
+    static IS_WANTED: LazyLock<bool> = LazyLock::new(|| std::env::var_os(super::VARIABLE).is_some());
+    IS_WANTED
+        .then_some(HiddenLayer { instance: dispatch::instance_proc_addr, device: dispatch::device_proc_addr })
+}
+
+/// A `vkNegotiateLoaderLayerInterfaceVersion` for the simulator alone, with which tests see what the capture changes.
 ///
 /// # Safety
 /// `negotiation` is null or the loader's `VkNegotiateLayerInterface`.

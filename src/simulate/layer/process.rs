@@ -3,7 +3,7 @@
 use crate::os::threads;
 use crate::simulate::gpu::cue::Cue;
 use crate::simulate::profile::{self, Profile};
-use crate::simulate::{KEEP_VARIABLE, Simulation, VARIABLE};
+use crate::simulate::{KEEP_VARIABLE, MISSED_VARIABLE, Simulation, VARIABLE};
 use std::collections::BTreeMap;
 use std::io::Write;
 use std::panic::{AssertUnwindSafe, catch_unwind};
@@ -53,7 +53,7 @@ pub fn plan() -> Option<&'static Plan> {
         let parsed = std::env::var(VARIABLE).map_err(|error| error.to_string()).and_then(|text| text.parse());
         let simulation: Simulation =
             parsed.inspect_err(|why| tell(&format!("nothing is simulated: {VARIABLE}: {why}"))).ok()?;
-        threads::on_exit(tell_of_missed_cue);
+        threads::on_exit(note_missed_cue);
         let cue = Mutex::new(Cue::new(simulation.label.clone()));
         let keeps_resources = std::env::var_os(KEEP_VARIABLE).is_some();
         Some(Plan { simulation, cue, keeps_resources, process_id: std::process::id() })
@@ -73,13 +73,14 @@ pub fn crash() -> ! {
 }
 
 /// Only at exit is it certain that no later device will meet the cue.
-extern "C" fn tell_of_missed_cue() {
+extern "C" fn note_missed_cue() {
     guarded(|| {
         // A forked child inherits the handler.
         let plan = plan().filter(|plan| plan.process_id == std::process::id())?;
-        let why = lock(&plan.cue).why_missed()?;
-        tell(&format!("the simulated fault never happened: {why}."));
-        Some(())
+        let (why, file) = (plan.cue.try_lock().ok()?.why_missed()?, std::env::var_os(MISSED_VARIABLE)?);
+        // The game has labels to list, and its launcher has none.
+        let says_more = std::fs::metadata(&file).map_or(true, |earlier| earlier.len() < why.len() as u64);
+        says_more.then(|| std::fs::write(file, why))?.ok()
     });
 }
 

@@ -25,7 +25,7 @@ macro_rules! with_losing_commands {
             vkSetEvent(a0: u64);
             vkResetEvent(a0: u64);
             vkCreateQueryPool(a0: Pointer, a1: Pointer, a2: Pointer);
-            vkGetQueryPoolResults(a0: u64, a1: u32, a2: u32, a3: u64, a4: Pointer, a5: u64, a6: u32);
+            vkGetQueryPoolResults(a0: u64, a1: u32, a2: u32, a3: Pointer, a4: Pointer, a5: u64, a6: u32);
             vkCreateBuffer(a0: Pointer, a1: Pointer, a2: Pointer);
             vkCreateBufferView(a0: Pointer, a1: Pointer, a2: Pointer);
             vkCreateImage(a0: Pointer, a1: Pointer, a2: Pointer);
@@ -68,7 +68,7 @@ macro_rules! with_losing_commands {
             vkCreateIndirectCommandsLayoutEXT(a0: Pointer, a1: Pointer, a2: Pointer);
             vkCreateIndirectExecutionSetEXT(a0: Pointer, a1: Pointer, a2: Pointer);
             vkGetMemoryWin32HandleKHR(a0: Pointer, a1: Pointer);
-            vkGetMemoryWin32HandlePropertiesKHR(a0: u32, a1: u64, a2: Pointer);
+            vkGetMemoryWin32HandlePropertiesKHR(a0: u32, a1: Pointer, a2: Pointer);
             vkGetMemoryFdKHR(a0: Pointer, a1: Pointer);
             vkGetMemoryFdPropertiesKHR(a0: u32, a1: u32, a2: Pointer);
             vkGetMemoryZirconHandleFUCHSIA(a0: Pointer, a1: Pointer);
@@ -130,10 +130,10 @@ macro_rules! with_losing_commands {
             vkCopyAccelerationStructureKHR(a0: u64, a1: Pointer);
             vkCopyAccelerationStructureToMemoryKHR(a0: u64, a1: Pointer);
             vkCopyMemoryToAccelerationStructureKHR(a0: u64, a1: Pointer);
-            vkWriteAccelerationStructuresPropertiesKHR(a0: u32, a1: Pointer, a2: u32, a3: u64, a4: Pointer, a5: u64);
-            vkGetRayTracingShaderGroupHandlesKHR(a0: u64, a1: u32, a2: u32, a3: u64, a4: Pointer);
-            vkGetRayTracingCaptureReplayShaderGroupHandlesKHR(a0: u64, a1: u32, a2: u32, a3: u64, a4: Pointer);
-            vkGetAccelerationStructureHandleNV(a0: u64, a1: u64, a2: Pointer);
+            vkWriteAccelerationStructuresPropertiesKHR(a0: u32, a1: Pointer, a2: u32, a3: Pointer, a4: Pointer, a5: Pointer);
+            vkGetRayTracingShaderGroupHandlesKHR(a0: u64, a1: u32, a2: u32, a3: Pointer, a4: Pointer);
+            vkGetRayTracingCaptureReplayShaderGroupHandlesKHR(a0: u64, a1: u32, a2: u32, a3: Pointer, a4: Pointer);
+            vkGetAccelerationStructureHandleNV(a0: u64, a1: Pointer, a2: Pointer);
             vkCreateRayTracingPipelinesNV(a0: u64, a1: u32, a2: Pointer, a3: Pointer, a4: Pointer);
             vkCreateRayTracingPipelinesKHR(a0: u64, a1: u64, a2: u32, a3: Pointer, a4: Pointer, a5: Pointer);
             vkGetImageViewAddressNVX(a0: u64, a1: Pointer);
@@ -193,7 +193,7 @@ macro_rules! with_losing_commands {
             vkCopyMicromapEXT(a0: u64, a1: Pointer);
             vkCopyMicromapToMemoryEXT(a0: u64, a1: Pointer);
             vkCopyMemoryToMicromapEXT(a0: u64, a1: Pointer);
-            vkWriteMicromapsPropertiesEXT(a0: u32, a1: Pointer, a2: u32, a3: u64, a4: Pointer, a5: u64);
+            vkWriteMicromapsPropertiesEXT(a0: u32, a1: Pointer, a2: u32, a3: Pointer, a4: Pointer, a5: Pointer);
             vkGetPipelinePropertiesEXT(a0: Pointer, a1: Pointer);
             vkGetFramebufferTilePropertiesQCOM(a0: u64, a1: Pointer, a2: Pointer);
             vkGetDynamicRenderingTilePropertiesQCOM(a0: Pointer, a1: Pointer);
@@ -264,7 +264,7 @@ macro_rules! with_losing_commands {
             vkGetSemaphoreCounterValueKHR(a0: u64, a1: Pointer);
             vkWaitSemaphoresKHR(a0: Pointer, a1: u64);
             vkSignalSemaphoreKHR(a0: Pointer);
-            vkGetRayTracingShaderGroupHandlesNV(a0: u64, a1: u32, a2: u32, a3: u64, a4: Pointer);
+            vkGetRayTracingShaderGroupHandlesNV(a0: u64, a1: u32, a2: u32, a3: Pointer, a4: Pointer);
             vkCreatePrivateDataSlotEXT(a0: Pointer, a1: Pointer, a2: Pointer);
             vkSetPrivateDataEXT(a0: u32, a1: u64, a2: u64, a3: u64);
             vkQueueSubmit2KHR(a0: u32, a1: Pointer, a2: u64);

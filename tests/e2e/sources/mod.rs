@@ -18,8 +18,9 @@ fn simulated(arguments: &str, simulation: &str) -> Program {
 #[track_caller]
 fn alone(arguments: &str, simulation: &str) -> Finished {
     let sandbox = Sandbox::new();
-    let program =
-        simulated(arguments, simulation).env("VK_LOADER_LAYERS_DISABLE", "VK_LAYER_VKFAULT_capture");
+    let swap = r#"sed -i s/_capture_negotiate/_simulate_negotiate/ "$VKFAULT_SESSION"/layers/*/*/*.json && exec "$@""#;
+    let program = Driver::Lavapipe.testapp(arguments).started_by(Program::shell(swap));
+    let program = program.captured(&["--simulate", &format!("{simulation}@Particles")]);
     let run = sandbox.run(&program);
     assert_eq!(sandbox.files(), [""; 0], "the capture layer was loaded");
     run

@@ -1,5 +1,6 @@
 //! Finds the file that holds a module's debug info. A name proves nothing, since the file may have been rebuilt.
 
+use super::pdb;
 use object::{Object, ReadCache};
 use std::collections::HashMap;
 use std::fs::File;
@@ -10,16 +11,19 @@ use walkdir::WalkDir;
 /// Where distributions install debug files.
 const SYSTEM_FOLDER: &str = "/usr/lib/debug";
 
-type Parsed<'a> = object::File<'a, &'a ReadCache<File>>;
+pub(super) type Parsed<'a> = object::File<'a, &'a ReadCache<File>>;
 
 /// An executable, a library, or the debug info that was split from one.
-#[derive(Clone)]
+#[derive(Clone, Default)]
 pub struct Binary {
     pub path: PathBuf,
     /// Empty if it has none.
     pub build_id: Vec<u8>,
     pub has_dwarf: bool,
     pub has_symbols: bool,
+    pub is_pdb: bool,
+    /// Where the linker wrote its PDB.
+    pdb_path: Option<String>,
     /// What `dwz` took out of it.
     pub shared_debug_file: Option<PathBuf>,
     /// The name and the checksum in its `.gnu_debuglink`.
@@ -35,15 +39,28 @@ pub(super) fn parse<R>(path: &Path, work: impl for<'a> FnOnce(&Parsed<'a>) -> Op
 
 impl Binary {
     pub fn open(path: &Path) -> Option<Self> {
+        let as_pdb = || {
+            Some(Self { path: path.into(), build_id: pdb::build_id(path)?, is_pdb: true, ..Self::default() })
+        };
+        Self::open_program(path).or_else(as_pdb)
+    }
+
+    fn open_program(path: &Path) -> Option<Self> {
         parse(path, |file| {
             let text = |bytes: &[u8]| String::from_utf8_lossy(bytes).into_owned();
             let shared = file.gnu_debugaltlink().ok().flatten().and_then(|(name, id)| {
                 let shared = path.canonicalize().ok()?.parent()?.join(text(name));
                 parse(&shared, |file| (file.build_id().ok()?? == id).then_some(())).map(|()| shared)
             });
+            let pdb = file.pdb_info().ok().flatten();
             Some(Self {
                 path: path.into(),
-                build_id: file.build_id().ok().flatten().unwrap_or_default().into(),
+                build_id: match &pdb {
+                    Some(pdb) => [&pdb.guid()[..], &pdb.age().to_le_bytes()].concat(),
+                    None => file.build_id().ok().flatten().unwrap_or_default().into(),
+                },
+                is_pdb: false,
+                pdb_path: pdb.map(|pdb| text(pdb.path())),
                 has_dwarf: file.has_debug_symbols(),
                 has_symbols: file.symbol_table().is_some(),
                 shared_debug_file: shared,
@@ -54,7 +71,7 @@ impl Binary {
 
     /// Higher for a file that says more.
     fn worth(&self) -> (bool, bool) {
-        (self.has_dwarf, self.has_symbols)
+        (self.has_dwarf || self.is_pdb, self.has_symbols)
     }
 
     /// The best file on the machine that ran the module, in the places where a debugger looks. `is_same` judges
@@ -73,12 +90,20 @@ impl Binary {
         };
         let by_link = || {
             let ((name, checksum), folder) = (own.as_ref()?.link.as_ref()?, path.parent()?);
-            let system = Path::new(SYSTEM_FOLDER).join(folder.strip_prefix("/").ok()?);
+            let system = Path::new(SYSTEM_FOLDER).join(folder.strip_prefix("/").unwrap_or(folder));
             let found = [folder.into(), folder.join(".debug"), system].map(|place: PathBuf| place.join(name));
             let mut found = found.iter().filter_map(|path| Self::open(path)).filter(matches);
             found.find(|debug| !build_id.is_empty() || checksum_of(&debug.path) == Some(*checksum))
         };
-        let separate = by_id().or_else(by_link);
+        let by_pdb_path = || {
+            let stated = own.as_ref()?.pdb_path.as_ref()?;
+            let beside = path.with_file_name(stated.rsplit(['/', '\\']).next()?);
+            // To open a path on a network would send the user's credentials there.
+            let is_remote = stated.chars().take(2).all(|character| matches!(character, '/' | '\\'));
+            let places = [beside].into_iter().chain((!is_remote).then(|| stated.into()));
+            places.filter_map(|place| Self::open(&place)).find(|found| found.is_pdb && matches(found))
+        };
+        let separate = by_pdb_path().or_else(by_id).or_else(by_link);
         own.into_iter().chain(separate).max_by_key(Self::worth)
     }
 

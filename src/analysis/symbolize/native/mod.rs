@@ -2,11 +2,13 @@
 
 mod demangle;
 pub mod files;
+mod pdb;
 
 use super::Frame;
 use addr2line::Loader;
 use files::Binary;
-use object::{Object, ObjectSymbol, SymbolKind};
+use object::{BinaryFormat, Object, ObjectSection, ObjectSymbol, SymbolKind};
+use std::collections::HashMap;
 use std::ops::Range;
 
 /// In characters. A template's name can run to megabytes.
@@ -17,6 +19,9 @@ const DEEPEST_INLINING: usize = 32;
 /// What one file knows of a module's code.
 pub struct Symbols {
     dwarf: Option<Loader>,
+    /// What DWARF adds to an offset: a Windows program's preferred address.
+    base: u64,
+    from_pdb: HashMap<u64, Vec<Frame>>,
     /// In order of address, with their mangled names.
     functions: Vec<(Range<u64>, String)>,
 }
@@ -28,24 +33,19 @@ impl Symbols {
             let shared = binary.shared_debug_file.as_ref().filter(|path| path.is_file());
             Loader::new_with_sup(&binary.path, shared).ok()
         };
-        let functions = files::parse(&binary.path, |file| {
-            // One without a size would lend its name to all the stripped code after it.
-            let functions = file.symbols().chain(file.dynamic_symbols()).filter_map(|symbol| {
-                let code = symbol.address()..symbol.address().checked_add(symbol.size())?;
-                let asked = offsets.get(offsets.partition_point(|&offset| offset < code.start))?;
-                (symbol.kind() == SymbolKind::Text && code.contains(asked)).then_some(())?;
-                Some((code, symbol.name().ok()?.to_owned()))
-            });
-            Some(Vec::from_iter(functions))
-        });
-        let mut functions = functions.unwrap_or_default();
+        let found =
+            files::parse(&binary.path, |file| Some((file.relative_address_base(), functions(file, offsets))));
+        let (base, mut functions) = found.unwrap_or_default();
         functions.sort_by_key(|(code, _)| code.start);
-        Self { dwarf: binary.has_dwarf.then(load).flatten(), functions }
+        let from_pdb =
+            binary.is_pdb.then(|| pdb::frames(&binary.path, offsets)).flatten().unwrap_or_default();
+        Self { dwarf: binary.has_dwarf.then(load).flatten(), base, from_pdb, functions }
     }
 
     /// The innermost function first, then those into which it was inlined. Empty if nothing is known.
     pub fn frames(&self, offset: u64) -> Vec<Frame> {
-        let mut frames = self.dwarf_frames(offset).unwrap_or_default();
+        let from_pdb = || self.from_pdb.get(&offset).cloned();
+        let mut frames = self.dwarf_frames(offset).or_else(from_pdb).unwrap_or_default();
         let before = &self.functions[..self.functions.partition_point(|(code, _)| code.start <= offset)];
         if let Some((_, symbol)) = before.last().filter(|(code, _)| code.contains(&offset)) {
             if frames.is_empty() {
@@ -70,7 +70,8 @@ impl Symbols {
     }
 
     fn dwarf_frames(&self, offset: u64) -> Option<Vec<Frame>> {
-        let (mut found, mut frames) = (self.dwarf.as_ref()?.find_frames(offset).ok()?, Vec::new());
+        let (mut found, mut frames) =
+            (self.dwarf.as_ref()?.find_frames(offset.checked_add(self.base)?).ok()?, Vec::new());
         while let Some(frame) = found.next().ok()? {
             let at = frame.location.as_ref();
             // The last one is always the function that was not inlined.
@@ -84,4 +85,27 @@ impl Symbols {
         }
         Some(frames)
     }
+}
+
+/// The functions in the symbol tables that hold one of the offsets.
+fn functions(file: &files::Parsed, offsets: &[u64]) -> Vec<(Range<u64>, String)> {
+    let symbols =
+        || file.symbols().chain(file.dynamic_symbols()).filter(|symbol| symbol.kind() == SymbolKind::Text);
+    // MinGW's symbols have no sizes, but it keeps all of them or none. So each reaches to the next.
+    let mut starts = Vec::new();
+    if file.format() == BinaryFormat::Pe {
+        starts.extend(symbols().map(|symbol| symbol.address()));
+        starts.extend(file.sections().map(|section| section.address().saturating_add(section.size())));
+        starts.sort_unstable();
+    }
+    let base = file.relative_address_base();
+    let holding = symbols().filter_map(|symbol| {
+        let start = symbol.address();
+        let next = starts.get(starts.partition_point(|&other| other <= start)).copied();
+        // Elsewhere, one without a size would lend its name to all the stripped code after it.
+        let code = start.checked_sub(base)?..next.or(start.checked_add(symbol.size()))?.checked_sub(base)?;
+        let asked = offsets.get(offsets.partition_point(|&offset| offset < code.start))?;
+        code.contains(asked).then_some((code, symbol.name().ok()?.to_owned()))
+    });
+    holding.collect()
 }

@@ -27,7 +27,8 @@ const GAP_WORDS: &str = "\
     that the their to trace traced trail unfinished use vendor very vkfault vulkan waits was what when while with work \
     be blocked modules stacks";
 
-const ENGINES: &str = r"ANGLE|Dawn|DXVK|Godot Engine|mesa zink|Unity|UnrealEngine[0-9.]*|vkd3d|wgpu-hal";
+const ENGINES: &str =
+    r"ANGLE|Damavand|Dawn|DXVK|Godot Engine|mesa zink|Unity|UnrealEngine[0-9.]*|vkd3d|wgpu-hal";
 
 fn whole(pattern: &str) -> Regex {
     Regex::new(&format!("^(?:{pattern})$")).expect("the pattern is fixed")

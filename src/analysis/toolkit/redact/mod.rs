@@ -177,15 +177,18 @@ fn censor_capture(capture: &mut Capture, censor: &mut Censor) {
         unix_time: _,
         progress: _,
     } = capture;
+    let is_under_wine = process.is_under_wine();
     let Process { name, executable, arguments, environment, pid: _, exit: _ } = process;
     // A process can give itself any name, and Chromium's is its whole command line.
-    let is_file_name =
-        [&*executable].into_iter().chain(command.first()).any(|path| path.rsplit('/').next() == Some(name));
+    let is_file_name = [&*executable].into_iter().chain(command.first()).any(|path| path.rsplit(['/', '\\']).next() == Some(name))
+            // Wine sets the name itself.
+            || (is_under_wine && name.to_ascii_lowercase().ends_with(".exe"));
     if is_file_name {
         censor.name(name);
     }
     keep_if(is_file_name, name);
-    (*executable, *arguments, *command) = Default::default();
+    (*arguments, *command) = Default::default();
+    *executable = if is_under_wine { "wine" } else { "" }.into();
     if let Some(simulation) = simulation {
         let label = simulation.find('@').map(|at| simulation.split_off(at));
         keep_if(known::is_scenario(simulation), simulation);

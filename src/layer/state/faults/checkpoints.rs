@@ -5,20 +5,49 @@ use crate::layer::state::driver::enumerate;
 use crate::layer::state::tracker::Tracker;
 use ash::vk::{self, Handle};
 
-/// The top byte of the layer's checkpoints, which no pointer and no small or negative number has.
-const TAG: u64 = 0xf5;
-const MARKER_BITS: u32 = 24;
+/// How a checkpoint, which is as wide as a pointer, holds a recording and a marker.
+struct Packing {
+    tag: u64,
+    recording_bits: u32,
+    marker_bits: u32,
+}
+
+/// No pointer and no small or negative number has this top byte.
+const WIDE: Packing = Packing { tag: 0xf5 << 56, recording_bits: 32, marker_bits: 24 };
+/// It has room for only the end of a recording's id.
+const NARROW: Packing = Packing { tag: 0, recording_bits: 16, marker_bits: 16 };
+const PACKING: Packing = if usize::BITS == 32 { NARROW } else { WIDE };
 
 /// `None` if the marker's number is too large.
 #[inline(always)]
 pub fn encode(recording: RecordingId, marker: u32) -> Option<u64> {
-    (marker >> MARKER_BITS == 0)
-        .then_some(TAG << 56 | u64::from(recording.0) << MARKER_BITS | u64::from(marker))
+    PACKING.encode(recording, marker)
 }
 
-fn decode(value: u64) -> Option<(RecordingId, u32)> {
-    (value >> 56 == TAG)
-        .then_some((RecordingId((value >> MARKER_BITS) as u32), value as u32 & ((1 << MARKER_BITS) - 1)))
+impl Packing {
+    fn end_of(&self, recording: RecordingId) -> u32 {
+        recording.0 & u32::MAX >> (32 - self.recording_bits)
+    }
+
+    #[inline(always)]
+    fn encode(&self, recording: RecordingId, marker: u32) -> Option<u64> {
+        (marker >> self.marker_bits == 0)
+            .then_some(self.tag | u64::from(self.end_of(recording)) << self.marker_bits | u64::from(marker))
+    }
+
+    /// The end of an id is taken for the pending recording that has it, or else for the latest that has. If several
+    /// are pending, it says nothing.
+    fn decode(&self, value: u64, pending: &[RecordingId], latest: RecordingId) -> Option<(RecordingId, u32)> {
+        let marker = value as u32 & ((1 << self.marker_bits) - 1);
+        let end = self.end_of(RecordingId((value >> self.marker_bits) as u32));
+        let mut fitting = pending.iter().copied().filter(|&id| self.end_of(id) == end);
+        let recent = latest.0.wrapping_sub(self.end_of(RecordingId(latest.0.wrapping_sub(end))));
+        let recording = fitting.next().unwrap_or(RecordingId(recent));
+        (marker != 0
+            && fitting.all(|other| other == recording)
+            && self.encode(recording, marker) == Some(value))
+        .then_some((recording, marker))
+    }
 }
 
 /// Saves every queue's checkpoints, and gives the layer's own. The device must be lost.
@@ -27,6 +56,7 @@ pub fn collect(tracker: &Tracker) -> Vec<(RecordingId, u32)> {
     let newer = driver.checkpoint_data2.filter(|_| tracker.has_synchronization2);
     let Some(older) = driver.checkpoint_data else { return Vec::new() };
     let mut markers = Vec::new();
+    let (pending, latest) = (tracker.work().pending_recordings(), tracker.next_recording());
     let queues = tracker.facts().device.queues.clone();
     for (index, queue) in queues.iter().enumerate().filter(|(_, queue)| queue.handle.0 != 0) {
         let queue = vk::Queue::from_raw(queue.handle.0);
@@ -46,7 +76,9 @@ pub fn collect(tracker: &Tracker) -> Vec<(RecordingId, u32)> {
         };
         let found = tracker.risk("checkpoints (vkGetQueueCheckpointDataNV)", query);
         for (stage, value) in found.into_iter().filter(|&(stage, _)| stage != 0) {
-            let marker = decode(value).filter(|_| tracker.marker_method == MarkerMethod::Checkpoint);
+            let marker = PACKING
+                .decode(value, &pending, latest)
+                .filter(|_| tracker.marker_method == MarkerMethod::Checkpoint);
             let program_value = marker.is_none().then_some(value);
             markers.extend(marker);
             let mut facts = tracker.facts();
@@ -59,8 +91,19 @@ pub fn collect(tracker: &Tracker) -> Vec<(RecordingId, u32)> {
 
 #[test]
 fn only_the_layers_own_values_decode() {
-    let largest = (RecordingId(u32::MAX), (1 << MARKER_BITS) - 1);
-    assert_eq!(encode(largest.0, largest.1).and_then(decode), Some(largest));
-    assert_eq!(encode(RecordingId(1), 1 << MARKER_BITS), None);
+    let decode = |value| WIDE.decode(value, &[], RecordingId(9));
+    let largest = (RecordingId(u32::MAX), (1 << WIDE.marker_bits) - 1);
+    assert_eq!(WIDE.encode(largest.0, largest.1).and_then(decode), Some(largest));
+    assert_eq!(WIDE.encode(RecordingId(1), 1 << WIDE.marker_bits), None);
     assert_eq!([0, 7, u64::MAX, 0x7fff_1234_5678].map(decode), [None; 4]);
+}
+
+#[test]
+fn a_narrow_checkpoint_names_the_one_pending_recording_that_fits() {
+    let [old, new, latest] = [0x1_0007, 0x5_0007, 0x6_0003].map(RecordingId);
+    let value = NARROW.encode(old, 40).unwrap();
+    assert!(u32::try_from(value).is_ok());
+    assert_eq!(NARROW.decode(value, &[latest, old, old], latest), Some((old, 40)));
+    assert_eq!(NARROW.decode(value, &[latest], latest), Some((new, 40)));
+    assert_eq!(NARROW.decode(value, &[old, new], latest), None);
 }

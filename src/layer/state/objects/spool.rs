@@ -6,6 +6,7 @@
 
 use crate::format::model::ShaderHash;
 use crate::layer::state::lock;
+use crate::layer::state::session::Session;
 use std::collections::{BTreeMap, HashMap};
 use std::io;
 use std::path::{Path, PathBuf};
@@ -19,6 +20,10 @@ struct Limits {
     retired: usize,
     total: usize,
 }
+
+const ON_DISK: Limits = Limits { retired: 64 << 20, total: 2 << 30 };
+/// For the spare spool.
+const IN_MEMORY: Limits = Limits { retired: 16 << 20, total: 512 << 20 };
 
 #[derive(Clone)]
 pub struct Spool(Arc<Mutex<Ledger>>);
@@ -49,7 +54,8 @@ pub struct Hold {
 
 impl Default for Spool {
     fn default() -> Self {
-        Self::within(Limits { retired: 64 << 20, total: 2 << 30 })
+        let is_on_disk = Session::join().is_some_and(|session| session.folder.spool().is_some());
+        Self::within(if is_on_disk { ON_DISK } else { IN_MEMORY })
     }
 }
 

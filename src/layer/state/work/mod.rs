@@ -96,6 +96,11 @@ impl Work {
         self.queues.iter().position(|state| state.handle == super::handle(queue))
     }
 
+    /// Secondaries included.
+    pub fn pending_recordings(&self) -> Vec<RecordingId> {
+        self.queues.iter().flat_map(|queue| &queue.pending).flat_map(Pending::recordings).collect()
+    }
+
     pub fn has_overflowed(&self) -> bool {
         self.log.overflowed || self.dropped_some
     }

@@ -69,6 +69,10 @@ fn members(primaries: &[Option<Arc<Sealed>>]) -> Vec<(Arc<Sealed>, bool)> {
 }
 
 impl Pending {
+    pub fn recordings(&self) -> impl Iterator<Item = RecordingId> {
+        self.members.iter().map(|member| member.id)
+    }
+
     pub fn new(mut record: Submission, primaries: Vec<Option<Arc<Sealed>>>) -> Self {
         let (members, mut sources) = (members(&primaries), Vec::new());
         for (recording, shared) in members.iter().filter(|member| member.0.has_markers_in_memory()) {

@@ -10,6 +10,7 @@ use std::os::unix::fs::{DirBuilderExt, MetadataExt, PermissionsExt};
 use std::path::{Path, PathBuf};
 use tempfile::TempDir;
 
+pub const CACHE_VARIABLE: &str = "XDG_CACHE_HOME";
 const SHARED_MEMORY: &str = "/dev/shm";
 const JOURNAL_PLACES: &str = "VKFAULT_JOURNAL_DIRS";
 const PRIVATE: u32 = 0o700;
@@ -35,7 +36,7 @@ pub fn disk_places() -> Vec<PathBuf> {
 }
 
 pub fn cache_place() -> Option<PathBuf> {
-    folder_in("XDG_CACHE_HOME").or_else(|| Some(folder_in("HOME")?.join(".cache")))
+    folder_in(CACHE_VARIABLE).or_else(|| Some(folder_in("HOME")?.join(".cache")))
 }
 
 pub fn private_temporary_folder(place: &Path, prefix: &str) -> io::Result<TempDir> {

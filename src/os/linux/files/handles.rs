@@ -1,6 +1,6 @@
 //! Opening, locking and comparing files.
 
-use rustix::fs::{FlockOperation, Mode, OFlags};
+use rustix::fs::{FlockOperation, MemfdFlags, Mode, OFlags};
 use std::fs::{self, File, Metadata, Permissions};
 use std::io;
 use std::os::unix::fs::{FileExt, MetadataExt, PermissionsExt};
@@ -16,6 +16,11 @@ pub const STANDARD_OUTPUT: &str = "/dev/stdout";
 /// Unlike other temporary files, it has the permissions of any new file of the user's.
 pub fn ordinary_temporary_file(place: &Path, prefix: &str) -> io::Result<NamedTempFile> {
     tempfile::Builder::new().prefix(prefix).permissions(Permissions::from_mode(0o666)).tempfile_in(place)
+}
+
+/// A file with no name, which needs no room on a disk.
+pub fn scratch_file() -> io::Result<File> {
+    Ok(rustix::fs::memfd_create("vkfault", MemfdFlags::CLOEXEC)?.into())
 }
 
 pub fn read_exact_at(file: &File, offset: u64, bytes: &mut [u8]) -> io::Result<()> {
@@ -36,6 +41,11 @@ pub enum Patience {
     Endless,
 }
 
+/// The file whose lock stands for a folder's.
+pub fn folder_lock(folder: &Path) -> io::Result<File> {
+    File::open(folder)
+}
+
 /// The lock lasts until the file is closed.
 pub fn lock(file: &File, patience: Patience) -> io::Result<()> {
     let operation = match patience {
@@ -50,9 +60,17 @@ pub fn lock_shared(file: &File) -> io::Result<()> {
     Ok(rustix::fs::flock(file, FlockOperation::NonBlockingLockShared)?)
 }
 
-/// Whether `path` still names this open file.
-pub fn is_named(file: &File, path: &Path) -> bool {
-    is_same(file.metadata(), fs::symlink_metadata(path))
+/// Tells a file from one that takes its name later. It holds the file open, so that no other gets its inode.
+pub struct Identity(File);
+
+impl Identity {
+    pub fn of(file: File) -> Self {
+        Self(file)
+    }
+
+    pub fn is_at(&self, path: &Path) -> bool {
+        is_same(self.0.metadata(), fs::symlink_metadata(path))
+    }
 }
 
 /// Whether both paths lead to one regular file.

@@ -1,4 +1,4 @@
-//! Files, folders and locks. The layer needs only the two checks in this file.
+//! Files, folders and locks. The layer needs only what is in this file.
 
 #[cfg(feature = "cli")]
 mod folders;
@@ -13,6 +13,8 @@ use std::io;
 use std::os::fd::AsRawFd;
 use std::os::unix::fs::MetadataExt;
 use std::path::Path;
+
+pub use std::fs::read_link;
 
 fn user() -> u32 {
     // SAFETY: it takes no arguments and cannot fail.

@@ -34,15 +34,34 @@ mod this {
             Some(Self { pc, sp, fp: Some(fp) })
         }
     }
+}
 
-    /// Whether `code` ends in a call: `E8` and an offset, or `FF /2` in any of its lengths.
-    pub fn ends_in_call(code: [u8; 8]) -> bool {
-        let is_indirect = |length: usize| code[8 - length] == 0xff && code[9 - length] & 0x38 == 0x10;
-        code[3] == 0xe8 || [2, 3, 4, 6, 7].into_iter().any(is_indirect)
+#[cfg(target_arch = "x86")]
+mod this {
+    use super::Registers;
+    use gimli::{Register, X86};
+
+    pub const SP: Register = X86::ESP;
+    pub const FP: Register = X86::EBP;
+
+    impl Registers {
+        #[inline(always)]
+        pub fn here() -> Option<Self> {
+            let (pc, sp, fp);
+            // SAFETY: it only copies registers, and leaves the stack as it was.
+            unsafe {
+                std::arch::asm!(
+                    "call 2f", "2: pop eax", "mov ecx, esp", "mov edx, ebp",
+                    out("eax") pc, out("ecx") sp, out("edx") fp,
+                    options(preserves_flags),
+                );
+            }
+            Some(Self { pc, sp, fp: Some(fp) })
+        }
     }
 }
 
-#[cfg(not(target_arch = "x86_64"))]
+#[cfg(not(any(target_arch = "x86_64", target_arch = "x86")))]
 mod this {
     use super::Registers;
     use gimli::Register;
@@ -56,8 +75,10 @@ mod this {
             None
         }
     }
+}
 
-    pub fn ends_in_call(_: [u8; 8]) -> bool {
-        false
-    }
+/// Whether `code` ends in an x86 call: `E8` and an offset, or `FF /2` in any of its lengths.
+pub fn ends_in_call(code: [u8; 8]) -> bool {
+    let is_indirect = |length: usize| code[8 - length] == 0xff && code[9 - length] & 0x38 == 0x10;
+    code[3] == 0xe8 || [2, 3, 4, 6, 7].into_iter().any(is_indirect)
 }

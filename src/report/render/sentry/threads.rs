@@ -42,7 +42,7 @@ pub struct DebugMeta {
 struct Image {
     r#type: &'static str,
     name: String,
-    code_id: String,
+    code_id: Option<String>,
     id: String,
     image_addr: Hex,
     image_vmaddr: Hex,
@@ -78,11 +78,14 @@ pub fn debug_meta(report: &Report) -> Option<DebugMeta> {
     let images = frames.filter_map(|frame| {
         let (image, build_id) = (frame.image?, frame.build_id.as_ref()?);
         let address = image.bias.wrapping_add(image.start);
+        let module = frame.module.as_ref()?;
+        let is_windows = [".exe", ".dll"].iter().any(|end| module.to_ascii_lowercase().ends_with(end));
         let image = Image {
             r#type: "symbolic",
-            name: name(frame.module.as_ref()?),
-            code_id: build_id.clone(),
-            id: debug_id(build_id),
+            name: name(module),
+            // A Windows program's is its time and size, which a dump does not hold.
+            code_id: (!is_windows).then(|| build_id.clone()),
+            id: debug_id(build_id) + &pdb_age(build_id).filter(|_| is_windows).unwrap_or_default(),
             image_addr: Hex(address),
             image_vmaddr: Hex(image.start),
             image_size: image.size,
@@ -98,4 +101,9 @@ fn debug_id(build_id: &str) -> String {
     let digits = format!("{build_id:0<32}");
     let bytes = |places: &[usize]| String::from_iter(places.iter().map(|at| &digits[2 * at..][..2]));
     [&[3, 2, 1, 0][..], &[5, 4], &[7, 6], &[8, 9], &[10, 11, 12, 13, 14, 15]].map(bytes).join("-")
+}
+
+/// What follows the GUID in the debug id of a Windows program.
+fn pdb_age(build_id: &str) -> Option<String> {
+    Some(format!("-{:x}", u32::from_str_radix(build_id.get(32..40)?, 16).ok()?.swap_bytes()))
 }

@@ -1,0 +1,72 @@
+//! How the Vulkan loader finds vkfault's layer: through the environment alone, so the registry is never touched.
+//!
+//! It is offered twice. As an implicit layer it survives a program that sets `VK_LAYER_PATH`, but only loaders from
+//! 1.3.296 on look for those in the environment. As an explicit one it reaches the older loaders too.
+
+use super::security::TokenSid;
+use std::ffi::OsString;
+use std::path::Path;
+use std::process::Command;
+use std::{env, fs, io};
+use windows_sys::Win32::Security::{GetSidSubAuthority, GetSidSubAuthorityCount, TokenIntegrityLevel};
+use windows_sys::Win32::System::SystemServices::SECURITY_MANDATORY_HIGH_RID;
+
+pub const LIBRARY_NAME: &str = "vkfault.dll";
+
+/// The reasons for which a process does not load the layer, one to a line.
+pub const USUAL_OBSTACLES: &str = "  \
+  - It runs as administrator, and the Vulkan loader then ignores the layer.
+  - A launcher cleared the environment.";
+
+/// How to get a loader.
+pub const LOADER_ADVICE: &str = "Install or update your GPU's driver, which brings vulkan-1.dll.";
+
+/// Puts a layer's manifest where the loader will look once it is told of `root`.
+pub fn write_manifest(root: &Path, name: &str, manifest: &str) -> io::Result<()> {
+    fs::create_dir_all(root)?;
+    fs::write(root.join(name), manifest)
+}
+
+/// Makes the command load the layers in `root`, and not those of a capture that this one runs inside.
+pub fn extend(
+    command: &mut Command,
+    root: &Path,
+    names: &[String],
+    outer_session: Option<&Path>,
+) -> io::Result<()> {
+    for kind in ["LAYER_PATH", "IMPLICIT_LAYER_PATH"] {
+        // The first overrides the second.
+        let [only, added] = [format!("VK_{kind}"), format!("VK_ADD_{kind}")];
+        let variable = if env::var_os(&only).is_some() { only } else { added };
+        let own = env::var_os(&variable).unwrap_or_default();
+        let inherited = env::split_paths(&own)
+            .filter(|folder| !folder.as_os_str().is_empty())
+            .filter(|folder| outer_session.is_none() || folder.parent() != outer_session);
+        command.env(variable, env::join_paths(inherited.chain([root.into()])).map_err(io::Error::other)?);
+    }
+    let mut layers = OsString::from(names.join(";"));
+    if let Some(own) = env::var_os("VK_INSTANCE_LAYERS").filter(|own| !own.is_empty()) {
+        layers.extend([";".into(), own]);
+    }
+    command.env("VK_INSTANCE_LAYERS", layers);
+    Ok(())
+}
+
+/// A path as text for a manifest or a search path.
+pub fn loader_text(path: &Path) -> io::Result<&str> {
+    path.to_str()
+        .filter(|text| !text.contains(';'))
+        .ok_or_else(|| io::Error::other("the Vulkan loader cannot take a character in this path"))
+}
+
+/// Why the loader will ignore the layer in any program that this process starts.
+pub fn obstacle() -> Option<&'static str> {
+    let level = TokenSid::of(TokenIntegrityLevel).ok()?;
+    // SAFETY: the SID is valid, and an integrity level is its last part.
+    let level =
+        unsafe { *GetSidSubAuthority(level.raw(), u32::from(*GetSidSubAuthorityCount(level.raw())) - 1) };
+    (level >= SECURITY_MANDATORY_HIGH_RID as u32).then_some(
+        "vkfault is running as administrator, and the Vulkan loader ignores the layer in a program that does. \
+         Run vkfault from a terminal that is not elevated.",
+    )
+}
