@@ -118,10 +118,11 @@ fn a_build_without_the_32_bit_layer_warns_of_32_bit_games_alone() {
     let warnings = |architecture: &str| {
         let exe = built(&format!("windows/{architecture}/direct3d/d3d11.exe"));
         let run = wine.run(&wine.command("lavapipe", "wine").args([exe]).captured(&[]));
-        run.assert_exit(0).stderr.matches("d3d11.exe is a 32-bit program").count()
-            + 100 * run.stderr.matches("wine is a 32-bit").count()
+        let said = messages(&run.assert_exit(0).stderr);
+        Vec::from_iter(said.iter().filter_map(|line| Some(line.split_once(" is a 32-bit")?.0.to_owned())))
     };
-    assert_eq!([warnings("x86_64"), warnings("i686")], [0, 1]);
+    assert_eq!(warnings("x86_64"), [""; 0]);
+    assert_eq!(warnings("i686"), ["d3d11.exe"]);
 }
 
 #[test]

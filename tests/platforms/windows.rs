@@ -287,7 +287,8 @@ fn every_other_command_works() {
     run(&["triage", "."]).assert_stdout_has("2 dumps");
     run(&["completions", "powershell"]).assert_stdout_has("Register-ArgumentCompleter");
 
-    let uploader = ["--on-dump", "cmd /c copy {} sent.bin"];
+    fs::write(wine.path("upload.bat"), "@copy /b %1 sent.bin\r\n").unwrap();
+    let uploader = ["--on-dump", "cmd /c upload.bat"];
     wine.run(&capture(&wine, "lavapipe", &[&FAULT[..], &uploader].concat(), &[&program("x86_64/game.exe")]));
     assert!(fs::read(wine.path("sent.bin")).unwrap() == fs::read(wine.path("crash.vkfault")).unwrap());
 }
