@@ -50,6 +50,7 @@ Register-ArgumentCompleter -Native -CommandName 'vkfault' -ScriptBlock {
             [CompletionResult]::new('--on-dump', '--on-dump', [CompletionResultType]::ParameterName, 'Run COMMAND with each dump''s path as its last argument. Quotes group its words, but no shell is used')
             [CompletionResult]::new('--journal-size', '--journal-size', [CompletionResultType]::ParameterName, 'The most memory that each device''s history may take, in MiB')
             [CompletionResult]::new('--driver-diagnostics', '--driver-diagnostics', [CompletionResultType]::ParameterName, 'Turn on the driver''s own aids, which are slow: RADV''s hang report, which needs AMD''s umr tool to list waves, and NVIDIA''s diagnostics')
+            [CompletionResult]::new('--no-translator-names', '--no-translator-names', [CompletionResultType]::ParameterName, 'Do not have DXVK and vkd3d-proton pass on a Direct3D game''s labels and names, which costs some CPU time')
             [CompletionResult]::new('-h', '-h', [CompletionResultType]::ParameterName, 'Print help (see more with ''--help'')')
             [CompletionResult]::new('--help', '--help', [CompletionResultType]::ParameterName, 'Print help (see more with ''--help'')')
             break

@@ -143,7 +143,7 @@ _vkfault() {
             return 0
             ;;
         vkfault__subcmd__capture)
-            opts="-o -h --output --markers --call-stacks --watchdog --driver-diagnostics --trace-shaders --simulate --on-dump --journal-size --help"
+            opts="-o -h --output --markers --call-stacks --watchdog --driver-diagnostics --no-translator-names --trace-shaders --simulate --on-dump --journal-size --help"
             if [[ ${cur} == -* || ${COMP_CWORD} -eq 2 ]] ; then
                 COMPREPLY=( $(compgen -W "${opts}" -- "${cur}") )
                 return 0

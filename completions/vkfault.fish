@@ -51,6 +51,7 @@ complete -c vkfault -n "__fish_vkfault_using_subcommand capture" -l simulate -d 
 complete -c vkfault -n "__fish_vkfault_using_subcommand capture" -l on-dump -d 'Run COMMAND with each dump\'s path as its last argument. Quotes group its words, but no shell is used' -r -f -a "(__fish_complete_command)"
 complete -c vkfault -n "__fish_vkfault_using_subcommand capture" -l journal-size -d 'The most memory that each device\'s history may take, in MiB' -r
 complete -c vkfault -n "__fish_vkfault_using_subcommand capture" -l driver-diagnostics -d 'Turn on the driver\'s own aids, which are slow: RADV\'s hang report, which needs AMD\'s umr tool to list waves, and NVIDIA\'s diagnostics'
+complete -c vkfault -n "__fish_vkfault_using_subcommand capture" -l no-translator-names -d 'Do not have DXVK and vkd3d-proton pass on a Direct3D game\'s labels and names, which costs some CPU time'
 complete -c vkfault -n "__fish_vkfault_using_subcommand capture" -s h -l help -d 'Print help (see more with \'--help\')'
 complete -c vkfault -n "__fish_vkfault_using_subcommand recover" -s o -l output -d 'The dump\'s path, or a folder for it; a missing folder is made. A name that is taken gets a number' -r -F
 complete -c vkfault -n "__fish_vkfault_using_subcommand recover" -s h -l help -d 'Print help'
