@@ -10,8 +10,7 @@ fn in_steam(program: &Program) -> Program {
 
 #[track_caller]
 fn assert_has_shader_code(report: &Report) {
-    let shader = &report["suspects"][0]["shaders"][0];
-    assert!(shader["candidates"][0]["line"].is_u64(), "no line in {shader}");
+    assert_eq!(report["suspects"][0]["locations"][0]["line"], 11);
 }
 
 #[test]

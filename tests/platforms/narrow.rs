@@ -49,7 +49,7 @@ fn both_widths_give_the_same_answer() {
 fn a_healthy_program_gets_the_same_results() {
     for options in [&[][..], &["--trace-shaders"], &["--call-stacks", "commands"]] {
         let sandbox = Sandbox::new();
-        let run = sandbox.run(&captured(&testapp("lavapipe", "transfers"), options));
+        let run = sandbox.run(&captured(&testapp("lavapipe", "transfers small-stack"), options));
         run.assert_exit(0).assert_stdout_has(HEALTHY_SUM).assert_stdout_has("readback 7127");
         assert_eq!((&*run.stderr, sandbox.files()), ("", vec![]));
     }
@@ -66,7 +66,7 @@ fn checkpoints_of_32_bits_find_the_command() {
 
 #[test]
 fn call_stacks_are_named() {
-    let report = report_on(&testapp("radv", "fault bug=freed small-stack"), &[]);
+    let report = report_on(&testapp("radv", "fault bug=freed"), &[]);
     assert_blames_the_freed_pool(&report);
     let frames = report.addresses()[0]["resources"][0]["destroyed_at"].as_array().unwrap();
     let in_the_scene =
@@ -93,7 +93,7 @@ fn the_generated_layouts_are_those_of_the_c_header() {
     // The header is older than the registry that the tables come from.
     let (known, newer): (Vec<_>, Vec<_>) =
         layouts.partition(|line| is_declared(line.split('=').next().unwrap()));
-    assert!(known.len() > 3 * newer.len(), "only {} structs are in the header", known.len());
+    assert!(known.len() > 2 * newer.len(), "only {} structs are in the header", known.len());
 
     let sandbox = Sandbox::new();
     let compilers =

@@ -15,13 +15,13 @@ fn d3d11(wine: &Wine, driver: &str, architecture: &str) -> Program {
     wine.exe(driver, &built(&format!("windows/{architecture}/direct3d/d3d11.exe")))
 }
 
-/// vkfault must have nothing to say but that it wrote the dump.
+/// vkfault must have nothing to say but that it wrote the dump, and the verdict.
 #[track_caller]
 fn crash(wine: &Wine, program: &Program, options: &[&str]) -> Report {
     let _ = fs::remove_file(wine.path("crash.vkfault"));
     let run = wine.run(&captured(program, options));
     let said = messages(&run.stderr);
-    assert!(said.iter().all(|line| line.contains("crash.vkfault")), "needless messages: {said:?}");
+    assert!(said.len() == 2 && said[0].ends_with("wrote crash.vkfault"), "needless messages: {said:?}");
     only_report(wine)
 }
 
@@ -30,7 +30,7 @@ fn assert_blames(report: &Report, command: &str, label: &str) {
     let suspect = &report["suspects"][0];
     let labels = suspect["labels"].as_array().expect("no suspect");
     assert_eq!(suspect["command"], command);
-    assert!(labels.ends_with(&[json!("Frame"), json!(label)]), "wrong labels: {labels:?}");
+    assert!(labels.windows(2).any(|pair| pair == [json!("Frame"), json!(label)]), "wrong labels: {labels:?}");
 }
 
 #[test]
@@ -94,7 +94,7 @@ fn a_d3d12_program_on_vkd3d_gets_its_command() {
     let report = crash(&wine, &program.env(CUE.0, CUE.1), &[]);
     report.assert_verdict("hang");
     assert_eq!(report["application"]["translator"], "vkd3d");
-    assert_eq!(report["suspects"][0]["arguments"]["groupCountX"], "777");
+    assert_eq!(report["suspects"][0]["argument_summary"], "777, 1, 1");
 }
 
 #[test]

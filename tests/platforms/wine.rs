@@ -46,9 +46,7 @@ impl Wine {
 
     /// Starts Wine's server and its services, and keeps them until the end.
     pub fn keep_running(&self) {
-        // In a session of their own, since a sandbox ends the process group of each command.
-        let start =
-            self.command("lavapipe", "setsid").args(["-w", "sh", "-c", "wineserver -p && wine64 wineboot"]);
+        let start = self.command("lavapipe", "sh").args(["-c", "wineserver -p && wine64 wineboot"]);
         self.run(&start).assert_exit(0);
     }
 

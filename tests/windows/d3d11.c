@@ -96,7 +96,7 @@ int main(int argc, char **argv) {
     CHECK(ID3D11DeviceContext_Map(context, (ID3D11Resource *)readback, 0, D3D11_MAP_READ, 0, &mapped));
     printf("done, pool[5] = %u\n", ((UINT *)mapped.pData)[5]);
     const char *end = getenv("D3D11_END");
-    if (end && !strcmp(end, "crash")) *(volatile int *)16 = 0;
+    if (end && !strcmp(end, "crash")) *(volatile int *)(intptr_t)argc = 0;
     if (end && !strcmp(end, "wait")) Sleep(60000);
     for (char line[8]; end && !strcmp(end, "bench") && fgets(line, sizeof line, stdin);) {
         enum { FRAMES = 20, DRAWS = 5000, DRAWS_IN_A_LABEL = 20 };

@@ -111,7 +111,7 @@ impl<'a> Family<'a> {
     pub fn finished(&mut self, has_devices: bool) -> Option<i32> {
         let (ended, exit_code) = self.end?;
         if !self.has_children {
-            return Some(exit_code);
+            return (self.supervisor.sees_all_descendants() || !has_devices).then_some(exit_code);
         }
         if !has_devices && self.has_only_services() {
             return Some(exit_code);

@@ -64,6 +64,7 @@ impl Inherited {
 pub struct Supervisor {
     awaited: libc::sigset_t,
     inherited: Inherited,
+    adopts: bool,
 }
 
 /// What someone has asked of the agent or of the program: here, by a signal.
@@ -76,7 +77,8 @@ pub struct Request {
 
 impl Supervisor {
     pub fn new() -> io::Result<Self> {
-        process::set_child_subreaper(Some(process::getpid()))?;
+        // qemu-user refuses this.
+        let adopts = process::set_child_subreaper(Some(process::getpid())).is_ok();
         let ignored = [libc::SIGCHLD, libc::SIGXFSZ].map(|signal| (signal, is_ignored(signal)));
         // Ignored, the first would discard exit statuses. The second would kill the agent in mid-dump.
         set_ignored(libc::SIGCHLD, false);
@@ -92,8 +94,13 @@ impl Supervisor {
                 libc::sigaddset(&mut awaited, signal);
             }
             libc::sigprocmask(libc::SIG_BLOCK, &awaited, &mut mask);
-            Ok(Self { awaited, inherited: Inherited { mask, ignored, umask } })
+            Ok(Self { awaited, inherited: Inherited { mask, ignored, umask }, adopts })
         }
+    }
+
+    /// Whether every descendant stays a child of this process, or of another descendant.
+    pub fn sees_all_descendants(&self) -> bool {
+        self.adopts
     }
 
     /// Starts a child with the signal state and umask that it would have had without the agent, and gives its pid.

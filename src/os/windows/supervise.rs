@@ -70,6 +70,11 @@ impl Supervisor {
         Ok(Self(job))
     }
 
+    /// A process leaves the job only if it asks to.
+    pub fn sees_all_descendants(&self) -> bool {
+        true
+    }
+
     /// Starts a child, and gives its pid.
     pub fn spawn(&self, mut command: Command) -> io::Result<u32> {
         const ELEVATION_REQUIRED: i32 = 740;
