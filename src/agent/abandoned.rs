@@ -21,7 +21,7 @@ pub const SPOOL_OWNER: &str = "session.link";
 pub struct Abandoned {
     pub folder: Folder,
     /// Keeps a second vkfault from saving or removing the same journals.
-    _claim: File,
+    claim: File,
 }
 
 /// A journal that nobody watches.
@@ -49,7 +49,7 @@ impl Abandoned {
         }
         let claim = files::folder_lock(path)?;
         files::lock(&claim, patience)?;
-        Ok(Self { folder, _claim: claim })
+        Ok(Self { folder, claim })
     }
 
     pub fn all_in(place: &Path, patience: Patience) -> impl Iterator<Item = Self> {
@@ -65,7 +65,7 @@ impl Abandoned {
     }
 
     /// Removes the folder and its spool, unless they hold a fault or are in use. Says whether it did.
-    pub fn remove_if_spent(&self) -> io::Result<bool> {
+    pub fn remove_if_spent(self) -> io::Result<bool> {
         let path = fs::canonicalize(&self.folder.0)?;
         // Processes first: one that ends in between has left its journal by then.
         if self.is_inhabited()
@@ -85,7 +85,7 @@ impl Abandoned {
         if let Some(spool) = files::read_link(self.folder.spool_link()).ok().filter(is_spool) {
             fs::remove_dir_all(spool)?;
         }
-        fs::remove_dir_all(path)?;
+        files::remove_locked_folder(&path, self.claim)?;
         Ok(true)
     }
 }

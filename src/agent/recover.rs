@@ -32,12 +32,12 @@ pub fn recover(folder: Option<&Path>, output: &Path) -> bool {
     match folder {
         Some(path) => note(
             path,
-            Abandoned::claim(path, files::Patience::Endless).and_then(|found| save(&found, &mut dumps)),
+            Abandoned::claim(path, files::Patience::Endless).and_then(|found| save(found, &mut dumps)),
         ),
         None => {
             for place in files::memory_places() {
                 for found in Abandoned::all_in(&place, files::Patience::Endless) {
-                    note(&found.folder.0, save(&found, &mut dumps));
+                    note(&found.folder.0.clone(), save(found, &mut dumps));
                 }
             }
         }
@@ -49,8 +49,8 @@ pub fn recover(folder: Option<&Path>, output: &Path) -> bool {
 }
 
 /// One bad journal does not cost the others.
-fn save(abandoned: &Abandoned, dumps: &mut Dumps) -> io::Result<()> {
-    let folder = &abandoned.folder;
+fn save(abandoned: Abandoned, dumps: &mut Dumps) -> io::Result<()> {
+    let folder = &Folder(abandoned.folder.0.clone());
     let results =
         Vec::from_iter(abandoned::orphans(folder).map(|orphan| save_journal(folder, &orphan, dumps)));
     results.into_iter().collect::<io::Result<()>>()?;

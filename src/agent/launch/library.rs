@@ -55,7 +55,8 @@ impl Library {
         for (_, path) in versions.iter().skip(MOST_VERSIONS) {
             // The next capture tries again.
             let _ = files::folder_lock(path).and_then(|folder| {
-                files::lock(&folder, files::Patience::None).and_then(|()| fs::remove_dir_all(path))
+                files::lock(&folder, files::Patience::None)
+                    .and_then(|()| files::remove_locked_folder(path, folder))
             });
         }
     }

@@ -81,3 +81,8 @@ pub fn is_same_file(first: &Path, second: &Path) -> bool {
 fn is_same(first: io::Result<Metadata>, second: io::Result<Metadata>) -> bool {
     matches!((first, second), (Ok(a), Ok(b)) if (a.dev(), a.ino()) == (b.dev(), b.ino()))
 }
+
+/// `lock` is its [`folder_lock`], which is held to the end.
+pub fn remove_locked_folder(folder: &Path, _lock: File) -> io::Result<()> {
+    std::fs::remove_dir_all(folder)
+}

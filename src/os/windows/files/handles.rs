@@ -60,6 +60,14 @@ pub fn folder_lock(folder: &Path) -> io::Result<File> {
     File::options().read(true).write(true).create(true).truncate(false).open(folder.join("lock"))
 }
 
+/// `lock` is its [`folder_lock`]. Before Windows 10, and on Wine, that file stays for as long as it is open.
+pub fn remove_locked_folder(folder: &Path, lock: File) -> io::Result<()> {
+    fs::remove_dir_all(folder).or_else(|_| {
+        drop(lock);
+        fs::remove_dir_all(folder)
+    })
+}
+
 /// The lock lasts until the file is closed.
 pub fn lock(file: &File, patience: Patience) -> io::Result<()> {
     let waiting = match patience {
@@ -94,7 +102,8 @@ impl Identity {
 
     pub fn is_at(&self, path: &Path) -> bool {
         let found = open_regular(path).ok().and_then(|file| id_of(file.as_raw_handle()));
-        self.0.is_some() && self.0 == found
+        // The folder fixes the volume, which Wine cannot tell of a file that was renamed while it was open.
+        self.0.zip(found).is_some_and(|(own, found)| own[1..] == found[1..])
     }
 }
 
