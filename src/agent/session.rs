@@ -17,8 +17,19 @@ pub struct Session {
     folder: Folder,
     memory: TempDir,
     disk: TempDir,
-    /// Tells the layer and other vkfaults that the agent lives. It is last, so it outlasts the folders.
+    /// Tells the layer and other vkfaults that the agent lives. It outlasts the folders.
     _lock: File,
+    _remains: Remains,
+}
+
+/// Removes the session folder if it is empty. On some systems it cannot go while the lock's file is open.
+struct Remains(PathBuf);
+
+impl Drop for Remains {
+    fn drop(&mut self) {
+        // It is gone already, or meant to stay.
+        let _ = fs::remove_dir(&self.0);
+    }
 }
 
 impl Session {
@@ -41,7 +52,7 @@ impl Session {
         })?;
         // Without it, the spool only outlasts a restart.
         let _ = files::link(&folder.0, disk.path().join(SPOOL_OWNER));
-        Ok(Self { folder, memory, disk, _lock: lock })
+        Ok(Self { _remains: Remains(folder.0.clone()), folder, memory, disk, _lock: lock })
     }
 
     pub fn folder(&self) -> &Folder {

@@ -235,6 +235,12 @@ fn the_journal_is_its_owners_alone_and_nothing_stays_behind() {
     assert_eq!(registry(), before);
     wine.run(&wine.command("lavapipe", "wine64").args(["taskkill", "/f", "/pid", &pid]));
     running.finish();
+    // The folder keeps its name for as long as Wine's desktop, which the game started, may look into it.
+    let left = Vec::from_iter(files(&place).iter().flat_map(|session| files(session)));
+    assert!(left.iter().all(|file| file.ends_with("agent")), "{left:?}");
+    wine.stop();
+    let next = capture(&wine, "lavapipe", &[], &["cmd", "/c", "exit"]);
+    wine.run(&next.env("VKFAULT_JOURNAL_DIRS", windows_path(&place))).assert_exit(0);
     assert_eq!(files(&place), [Path::new(""); 0]);
 }
 
@@ -279,8 +285,10 @@ fn every_other_command_works() {
         run
     };
     run(&["doctor"]).assert_stdout_has("llvmpipe").assert_stdout_has("layers for 64-bit and 32-bit programs");
-    run(&["demo"]).assert_stdout_has("Use after free");
-    let dump = dumps(&wine).pop().unwrap();
+    let again = format!(" -- {} ", windows_path(&wine.path("vkfault.exe")));
+    run(&["demo"]).assert_stdout_has("Use after free").assert_stdout_has(&again);
+    let dump = "sample.vkfault".to_owned();
+    fs::copy(in_checkout("samples/use-after-free.vkfault"), wine.path(&dump)).unwrap();
     run(&["timeline", &dump]).assert_stdout_has("Particles");
     run(&["inspect", &dump]).assert_stdout_has("CAPT");
     run(&["analyze", &dump, "--format", "html"]).assert_stdout_has("</html>");

@@ -7,7 +7,7 @@ use crate::analysis::reconstruct::objects::is_radv;
 use crate::analysis::reconstruct::steps::{Event, Step};
 use crate::analysis::symbolize::spirv::Suspicion;
 use crate::analysis::verdict::Advice;
-use crate::format::model::{Facts, Stage};
+use crate::format::model::{Capture, Facts, Stage};
 use crate::report::{Confidence, Location, LocationMethod, VerdictKind};
 use std::collections::{BTreeSet, HashSet};
 
@@ -85,7 +85,7 @@ pub fn advise(
         }
         None => String::new(),
     };
-    let program = facts.capture.as_ref().and_then(|capture| command_line(&capture.command));
+    let program = facts.capture.as_ref().and_then(|capture| command_line(capture));
     let program = program.as_deref().unwrap_or("PROGRAM");
     advice.push(Advice::TraceShaders {
         command: format!("vkfault capture --trace-shaders{selection} -- {program}"),
@@ -94,8 +94,23 @@ pub fn advise(
 }
 
 /// `None` if the program is not known, or a word of it cannot be shown as it is.
-fn command_line(words: &[String]) -> Option<String> {
-    shlex::try_join(words.iter().map(String::as_str))
-        .ok()
-        .filter(|line| !line.is_empty() && !line.contains(char::is_control))
+fn command_line(Capture { command, process, .. }: &Capture) -> Option<String> {
+    let is_from_windows = process.executable.as_bytes().get(1..3) == Some(b":\\");
+    let for_windows = || {
+        // Its two shells agree only on plain words and simple quotes.
+        let quoted = command.iter().map(|word| match word {
+            _ if word.contains(['"', '%', '$', '`', '!']) || word.ends_with('\\') => None,
+            _ if !word.is_empty() && word.chars().all(|c| c.is_alphanumeric() || r"\/:._-".contains(c)) => {
+                Some(word.clone())
+            }
+            _ => Some(format!("\"{word}\"")),
+        });
+        Some(quoted.collect::<Option<Vec<_>>>()?.join(" "))
+    };
+    let line = if is_from_windows {
+        for_windows()
+    } else {
+        shlex::try_join(command.iter().map(String::as_str)).ok()
+    };
+    line.filter(|line| !line.is_empty() && !line.contains(char::is_control))
 }

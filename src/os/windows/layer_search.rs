@@ -34,6 +34,8 @@ pub fn extend(
     names: &[String],
     outer_session: Option<&Path>,
 ) -> io::Result<()> {
+    // The loader can open a file by any name, but it searches only a folder whose name is ASCII.
+    let manifests = fs::read_dir(root)?.map(|file| Ok(file?.path())).collect::<io::Result<Vec<_>>>()?;
     for kind in ["LAYER_PATH", "IMPLICIT_LAYER_PATH"] {
         // The first overrides the second.
         let [only, added] = [format!("VK_{kind}"), format!("VK_ADD_{kind}")];
@@ -41,8 +43,8 @@ pub fn extend(
         let own = env::var_os(&variable).unwrap_or_default();
         let inherited = env::split_paths(&own)
             .filter(|folder| !folder.as_os_str().is_empty())
-            .filter(|folder| outer_session.is_none() || folder.parent() != outer_session);
-        command.env(variable, env::join_paths(inherited.chain([root.into()])).map_err(io::Error::other)?);
+            .filter(|folder| outer_session.is_none_or(|outer| !folder.starts_with(outer)));
+        command.env(variable, env::join_paths(inherited.chain(manifests.clone())).map_err(io::Error::other)?);
     }
     let mut layers = OsString::from(names.join(";"));
     if let Some(own) = env::var_os("VK_INSTANCE_LAYERS").filter(|own| !own.is_empty()) {

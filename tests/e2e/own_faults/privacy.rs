@@ -44,7 +44,7 @@ fn a_link_in_place_of_the_cached_layer_is_replaced_and_not_followed() {
 
 #[test]
 fn a_cache_in_another_users_reach_is_not_used() {
-    let manifest = Program::shell(r#"cat "$VKFAULT_SESSION"/capture/vulkan/*/*.json"#).captured(&[]);
+    let manifest = Program::shell(r#"cat "$VKFAULT_SESSION"/layers/vulkan/*/*.json"#).captured(&[]);
     for (share, _) in ways_to_share() {
         for folder in ["../cache", "../cache/vkfault", "../cache/vkfault/layer-*"] {
             let sandbox = Sandbox::new();
