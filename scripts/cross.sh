@@ -6,15 +6,15 @@ cross=$VKFAULT_RIG/cross
 GLIBC=2.31
 
 install_cross_tools() {
-    local tools=(ziglang==0.17.1 cargo-zigbuild==0.24.1)
+    local wheels=(ziglang==0.17.1 cargo-zigbuild==0.24.1)
     require_cargo
     has_apt || die "building for other systems needs Debian or Ubuntu (a container will do)"
     install_missing_packages gcc libc6-dev gcc-mingw-w64-x86-64-win32 gcc-mingw-w64-i686-win32 python3-venv
-    if [ "$(cat "$cross/venv/tools" 2>/dev/null)" != "${tools[*]}" ]; then
-        say "installing ${tools[*]} into $cross/venv"
+    if [ "$(cat "$cross/venv/tools" 2>/dev/null)" != "${wheels[*]}" ]; then
+        say "installing ${wheels[*]} into $cross/venv"
         /usr/bin/python3 -m venv "$cross/venv"
-        "$cross/venv/bin/pip" install --quiet --disable-pip-version-check "${tools[@]}"
-        echo "${tools[*]}" >"$cross/venv/tools"
+        "$cross/venv/bin/pip" install --quiet --disable-pip-version-check "${wheels[@]}"
+        echo "${wheels[*]}" >"$cross/venv/tools"
     fi
     export PATH=$cross/venv/bin:$PATH
 }

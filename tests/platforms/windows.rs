@@ -241,7 +241,7 @@ fn the_journal_is_its_owners_alone_and_nothing_stays_behind() {
     wine.stop();
     let next = capture(&wine, "lavapipe", &[], &["cmd", "/c", "exit"]);
     wine.run(&next.env("VKFAULT_JOURNAL_DIRS", windows_path(&place))).assert_exit(0);
-    assert_eq!(files(&place), [Path::new(""); 0]);
+    assert_eq!(files(&place).len(), 0);
 }
 
 /// Wine's processes count as elevated.

@@ -85,7 +85,7 @@ pub fn advise(
         }
         None => String::new(),
     };
-    let program = facts.capture.as_ref().and_then(|capture| command_line(capture));
+    let program = facts.capture.as_ref().and_then(command_line);
     let program = program.as_deref().unwrap_or("PROGRAM");
     advice.push(Advice::TraceShaders {
         command: format!("vkfault capture --trace-shaders{selection} -- {program}"),
