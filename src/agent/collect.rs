@@ -146,10 +146,9 @@ fn add_kernel_log(facts: &mut Facts, limit: Duration) {
     if capture.simulation.is_some() || device.device_type == vk::PhysicalDeviceType::CPU.as_raw() {
         return;
     }
-    match kernel::collect(device.created, &capture.process, limit) {
-        Ok(log) => facts.kernel_log = log,
-        Err(gap) => facts.gaps.push(gap),
-    }
+    let (log, gap) = kernel::collect(device.created, &capture.process, limit);
+    facts.kernel_log = log;
+    facts.gaps.extend(gap);
 }
 
 fn add_code(folder: &Folder, journal: &Path, facts: &mut Facts) {

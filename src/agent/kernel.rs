@@ -1,16 +1,15 @@
 //! Collects what the GPU's kernel driver logged during the run.
 
-use crate::analysis::vendor::kernel;
-use crate::analysis::vendor::kernel::Owner;
-use crate::analysis::vendor::kernel::lines::Sieve;
+use super::crash_files;
+use crate::analysis::vendor::logs::{self, Owner, Sieve};
 use crate::format::model::{Gap, KernelLine, KernelLog, Process, Time, topic};
 use crate::os::system_log::{self, Sources};
 use crate::os::{files, processes};
 use std::io::{self, BufRead, BufReader, ErrorKind, Read, Seek};
 use std::path::Path;
 use std::process::{Command, Stdio};
+use std::thread;
 use std::time::{Duration, Instant};
-use std::{fs, thread};
 
 /// How long journalctl may take.
 pub const TIME_LIMIT: Duration = Duration::from_secs(2);
@@ -22,17 +21,28 @@ const MOST_OVERRUNS: usize = 64;
 /// /dev/kmsg refuses a read that is shorter than the record.
 const READ_SIZE: usize = 16 << 10;
 
-/// The GPU drivers' lines since `since`, without the faults of processes other than `process`. `None` on a system
-/// that keeps no such log.
-pub fn collect(since: Time, process: &Process, limit: Duration) -> Result<Option<KernelLog>, Gap> {
-    let Some(Sources { kmsg, journalctl, core_dumps }) = system_log::sources() else { return Ok(None) };
-    let core_dumps = gpu_core_dumps(core_dumps);
-    let (source, lines) = read(kmsg, journalctl, limit).map_err(|mut gap| {
+/// The GPU drivers' lines since `since` and the start of their crash files, without the faults of processes other than
+/// `process`. The gap says why the log could not be read.
+pub fn collect(since: Time, process: &Process, limit: Duration) -> (Option<KernelLog>, Option<Gap>) {
+    let Some(Sources { kmsg, journalctl, core_dumps, cards }) = system_log::sources() else {
+        return (None, None);
+    };
+    let deadline = Instant::now() + limit;
+    let (source, lines, mut gap) = match read(kmsg, journalctl, limit) {
+        Ok((source, lines)) => {
+            (source, of_this_run(lines, since, process, processes::is_in_container()), None)
+        }
+        Err(gap) => ("crash file".into(), Vec::new(), Some(gap)),
+    };
+    let core_dumps = crash_files::core_dumps(core_dumps);
+    let read_start =
+        |command| output_within(command, deadline.saturating_duration_since(Instant::now())).ok();
+    let from_files = crash_files::lines(&core_dumps, cards, &lines, process, read_start);
+    if let Some(gap) = gap.as_mut().filter(|_| from_files.is_empty()) {
         core_dumps.iter().for_each(|path| gap.why += &format!(". A device core dump was waiting in {path}"));
-        gap
-    })?;
-    let lines = of_this_run(lines, since, process, processes::is_in_container());
-    Ok(Some(KernelLog { source, lines, core_dumps }))
+        return (None, Some(gap.clone()));
+    }
+    (Some(KernelLog { source, lines: [lines, from_files].concat(), core_dumps }), gap)
 }
 
 fn read(kmsg: &Path, journalctl: Command, limit: Duration) -> Result<(String, Vec<KernelLine>), Gap> {
@@ -74,17 +84,6 @@ fn output_within(mut command: Command, limit: Duration) -> io::Result<Vec<u8>> {
     Ok(output)
 }
 
-/// The data files of the core dumps in `folder` that came from a GPU.
-fn gpu_core_dumps(folder: &Path) -> Vec<String> {
-    let dumps = fs::read_dir(folder).into_iter().flatten().flatten().map(|entry| entry.path());
-    // Adreno's GPU is a device apart from the one that has the DRM nodes.
-    let of_gpu =
-        dumps.filter(|dump| ["drm", "devfreq"].iter().any(|n| dump.join("failing_device").join(n).exists()));
-    let mut paths: Vec<_> = of_gpu.map(|dump| dump.join("data").display().to_string()).collect();
-    paths.sort();
-    paths
-}
-
 fn reason(error: &io::Error) -> String {
     if error.raw_os_error().is_some() { error.kind().to_string() } else { error.to_string() }
 }
@@ -103,11 +102,11 @@ fn read_kmsg(input: impl Read) -> io::Result<Vec<KernelLine>> {
             Err(error) => return Err(error),
         }
         if let Some((time, text)) = kmsg_record(&String::from_utf8_lossy(&record)) {
-            sieve.push(Some(time), text);
+            sieve.push_collected(Some(time), text);
         }
     }
     // Containers put /dev/null in its place.
-    if is_empty { Err(io::Error::other("it is empty")) } else { Ok(sieve.finish()) }
+    if is_empty { Err(io::Error::other("it is empty")) } else { Ok(sieve.finish().lines) }
 }
 
 fn kmsg_record(record: &str) -> Option<(Time, &str)> {
@@ -124,10 +123,14 @@ fn read_journal(journalctl: Command, limit: Duration) -> io::Result<Vec<KernelLi
     for line in String::from_utf8_lossy(&output).lines() {
         // The later lines of a message have no time of their own.
         time = journal_time(line).or(time);
-        sieve.push(time, line);
+        sieve.push_collected(time, line);
     }
     // To a user who may not read the system's journal, it prints nothing and succeeds.
-    if time.is_some() { Ok(sieve.finish()) } else { Err(io::Error::other("it showed this user nothing")) }
+    if time.is_some() {
+        Ok(sieve.finish().lines)
+    } else {
+        Err(io::Error::other("it showed this user nothing"))
+    }
 }
 
 fn journal_time(line: &str) -> Option<Time> {
@@ -136,7 +139,7 @@ fn journal_time(line: &str) -> Option<Time> {
 }
 
 fn of_this_run(
-    lines: Vec<KernelLine>,
+    mut lines: Vec<KernelLine>,
     since: Time,
     process: &Process,
     in_container: bool,
@@ -153,15 +156,24 @@ fn of_this_run(
         let by_name = (in_container || owner.pid.is_none()) && owner.is_named(&process.name);
         by_name || owner.pid == Some(process.pid) || has_its_pid(owner)
     };
-    let events = kernel::events(&lines);
+    let events = logs::events(&lines);
     for (index, event) in events.iter().enumerate() {
         let is_wanted = match &event.finding.owner {
             // The log's clock drifts from the monotonic one, so a pid counts for more than a time.
             Some(owner) if has_its_pid(owner) && owner.is_named(&process.name) => true,
             Some(owner) => is_recent(event.time) && is_own(owner),
-            None => is_recent(event.time) && kernel::likely_owner(&events, index).is_none_or(is_own),
+            None => is_recent(event.time) && logs::likely_owner(&lines, &events, index).is_none_or(is_own),
         };
         event.lines.iter().for_each(|&line| keep[line] = is_wanted);
+    }
+    // A failure of the GPU is every program's, but NVIDIA names whichever one was running.
+    let failures = events.iter().filter(|event| event.finding.kind.is_device_failure());
+    for &line in failures.flat_map(|event| &event.lines) {
+        let parts = lines[line]
+            .text
+            .split(", ")
+            .filter(|part| !part.starts_with("pid=") && !part.starts_with("name="));
+        lines[line].text = Vec::from_iter(parts).join(", ");
     }
     lines.into_iter().zip(keep).filter_map(|(line, keep)| keep.then_some(line)).collect()
 }
@@ -238,14 +250,5 @@ mod tests {
     fn a_journal_that_hangs_is_given_up() {
         let error = output_within(shell("exec sleep 600"), Duration::from_millis(20)).unwrap_err();
         assert_eq!(error.to_string(), "it did not finish in time");
-    }
-
-    #[test]
-    fn only_a_gpus_core_dump_is_noted() {
-        let folder = tempfile::tempdir().unwrap();
-        for path in ["devcd1/failing_device/net", "devcd2/failing_device/drm"] {
-            fs::create_dir_all(folder.path().join(path)).unwrap();
-        }
-        assert_eq!(gpu_core_dumps(folder.path()), [format!("{}/devcd2/data", folder.path().display())]);
     }
 }

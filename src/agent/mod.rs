@@ -7,6 +7,7 @@
 
 mod abandoned;
 mod collect;
+mod crash_files;
 mod kernel;
 mod launch;
 pub mod naming;

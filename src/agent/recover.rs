@@ -112,7 +112,7 @@ fn backdate(facts: &mut Facts, markers_read: Time) {
 fn the_days_before_a_recovery_are_no_part_of_the_crash() {
     use crate::format::model::{Capture, KernelLine, KernelLog};
     let seconds = |count: u64| Time(count * 1_000_000_000);
-    let line = |at| KernelLine { time: Some(seconds(at)), text: "GPU reset".into() };
+    let line = |at| KernelLine { time: Some(seconds(at)), text: "GPU reset".into(), context: None };
     let mut facts = Facts {
         capture: Some(Capture { time: seconds(9000), unix_time: seconds(20_000).0, ..Capture::default() }),
         kernel_log: Some(KernelLog { lines: vec![line(110), line(5000)], ..KernelLog::default() }),

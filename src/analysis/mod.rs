@@ -19,7 +19,7 @@ pub mod toolkit;
 pub mod vendor;
 mod verdict;
 
-use crate::report::Report;
+use crate::report::{Report, VerdictKind};
 use input::dump::Dump;
 use std::path::PathBuf;
 
@@ -39,5 +39,11 @@ pub fn analyze(dump: &Dump, options: &Options) -> Report {
     let blame = blame::assign(&scene);
     let judgement = verdict::judge(&scene, &blame);
     let lines = locate::lines(&scene, &blame, &judgement, &options.symbols);
-    describe::report(&scene, &blame, judgement, lines)
+    let kinds = Vec::from_iter(reconstruct::logged_crashes::each_alone(&scene).map(|crash| kind_of(&crash)));
+    describe::report(&scene, &blame, judgement, lines, &kinds)
+}
+
+fn kind_of(dump: &Dump) -> VerdictKind {
+    let scene = reconstruct::scene(dump, &[]);
+    verdict::judge(&scene, &blame::assign(&scene)).conclusion.kind
 }

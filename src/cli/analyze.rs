@@ -2,13 +2,12 @@
 
 use super::files::{self, Failure, is_standard_stream};
 use crate::report::render;
-use crate::{Dump, Error, Options, Report};
+use crate::{Dump, Options, Report};
 use clap::ValueEnum;
-use std::fs::File;
 use std::path::{Path, PathBuf};
 use std::process::ExitCode;
 
-/// Explain a dump: what happened, in which command, and what to try next
+/// Explain a dump or a log: what happened, in which command, and what to try next
 #[derive(clap::Args)]
 #[command(after_help = "\
 Examples:
@@ -16,9 +15,11 @@ Examples:
   vkfault analyze --json crash.vkfault | jq .verdict
   vkfault analyze crash.vkfault --format html -o crash.html
   sudo dmesg | vkfault analyze crash.vkfault --kernel-log -
-  journalctl -k | vkfault analyze -")]
+  journalctl -k | vkfault analyze -
+  vkfault analyze kern.log.gz --process game.exe
+  vkfault analyze ~/steam-1234.log")]
 pub struct Arguments {
-    /// A dump, a vendor binary, a radv_dumps folder or a kernel log; - for standard input
+    /// A dump, a log, a crash file of the kernel, a vendor binary or a radv_dumps folder; - for standard input
     input: PathBuf,
     /// The form of the report
     #[arg(long, value_enum, default_value_t = Format::Text)]
@@ -32,6 +33,12 @@ pub struct Arguments {
     /// Add the output of dmesg or journalctl -k to the dump; - for standard input
     #[arg(long, value_name = "FILE")]
     kernel_log: Option<PathBuf>,
+    /// Explain crash N of a log, and not the latest; the report lists them
+    #[arg(long, value_name = "N")]
+    crash: Option<u32>,
+    /// Explain a log's latest crash of this process
+    #[arg(long, value_name = "NAME|PID")]
+    process: Option<String>,
     /// Write the report to FILE instead of standard output
     #[arg(short, long, value_name = "FILE")]
     output: Option<PathBuf>,
@@ -71,6 +78,9 @@ fn analyze(arguments: &Arguments) -> Result<(), Failure> {
     if let Some(log) = log {
         add_kernel_log(&mut dump, log)?;
     }
+    if arguments.crash.is_some() || arguments.process.is_some() {
+        dump.choose_crash(arguments.crash, arguments.process.as_deref())?;
+    }
     let report = crate::analyze(&dump, &Options { symbols: arguments.symbols.clone() });
     // The process is about to end, and freeing a large dump piece by piece would only delay that.
     std::mem::forget(dump);
@@ -84,9 +94,6 @@ fn analyze(arguments: &Arguments) -> Result<(), Failure> {
 }
 
 fn add_kernel_log(dump: &mut Dump, log: &Path) -> Result<(), Failure> {
-    let added = match is_standard_stream(log) {
-        true => dump.add_kernel_log(files::piped("the log")?),
-        false => File::open(log).map_err(Error::Io).and_then(|file| dump.add_kernel_log(file)),
-    };
+    let added = files::open(log, "the log")?.and_then(|input| dump.add_kernel_log(input));
     added.map_err(|error| format!("--kernel-log {}: {error}", log.display()))
 }

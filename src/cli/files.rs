@@ -3,7 +3,9 @@
 use crate::os::files::{STANDARD_INPUT, is_same_file};
 use crate::report::render::escape;
 use crate::{Dump, Error};
-use std::io::{self, IsTerminal, Write};
+use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
+use std::fs::File;
+use std::io::{self, IsTerminal, Read, Write};
 use std::path::Path;
 use std::process::ExitCode;
 
@@ -31,14 +33,60 @@ pub fn is_standard_stream(path: &Path) -> bool {
 
 /// A dump, or anything else that [`Dump::open`] takes.
 pub fn read(input: &Path) -> Result<Dump, Failure> {
-    let (name, dump) = match is_standard_stream(input) {
-        true => ("standard input".into(), Dump::read(piped("a dump")?)),
-        false => (input.display().to_string(), Dump::open(input)),
+    let name = if is_standard_stream(input) { "standard input".into() } else { input.display().to_string() };
+    let dump = match input.is_dir() && !is_standard_stream(input) {
+        true => Dump::open(input),
+        false => open(input, "a dump")?.and_then(|input| {
+            let size = input.size;
+            crate::analysis::input::stream(input, size)
+        }),
     };
     dump.map_err(|error| match error {
         Error::Foreign { looks_like: None } => format!("{name}: {error}, a vendor binary or a kernel log"),
         _ => format!("{name}: {error}"),
     })
+}
+
+/// `what` is what a pipe should bring.
+pub fn open(path: &Path, what: &str) -> Result<Result<Input, Error>, Failure> {
+    let input = |source, size| Input { source, size, position: 0, bar: None };
+    Ok(match is_standard_stream(path) {
+        true => Ok(input(Box::new(piped(what)?), 0)),
+        false => File::open(path).map_err(Error::Io).map(|file| {
+            let size = file.metadata().map_or(0, |about| about.len());
+            input(Box::new(file), size)
+        }),
+    })
+}
+
+/// A file or a pipe. Once it turns out to be long, it shows its progress if standard error is a terminal.
+pub struct Input {
+    source: Box<dyn Read>,
+    /// 0 if it is unknown.
+    size: u64,
+    position: u64,
+    bar: Option<ProgressBar>,
+}
+
+impl Read for Input {
+    fn read(&mut self, bytes: &mut [u8]) -> io::Result<usize> {
+        const LONG: u64 = 16 << 20;
+        let length = self.source.read(bytes)?;
+        self.position += length as u64;
+        if self.position > LONG {
+            let bar = self.bar.get_or_insert_with(|| {
+                let template = if self.size > 0 {
+                    "Reading {wide_bar} {bytes} of {total_bytes}"
+                } else {
+                    "Read {bytes}"
+                };
+                let style = ProgressStyle::with_template(template).expect("the template is fixed");
+                ProgressBar::new(self.size).with_style(style).with_finish(ProgressFinish::AndClear)
+            });
+            bar.set_position(self.position);
+        }
+        Ok(length)
+    }
 }
 
 pub fn piped(what: &str) -> Result<io::Stdin, Failure> {

@@ -29,11 +29,15 @@ pub struct Fault {
     pub also_from: Option<FaultSource>,
     /// How many identical reports it stands for.
     pub count: u64,
-    /// The verdict may rest on it. Otherwise it is an earlier fault, or a foreign one.
+    /// The verdict may rest on it. Otherwise it is an earlier fault, a foreign one, or a consequence.
     pub relevant: bool,
     /// It is in the kernel's log, and another process or GPU had it.
     pub foreign: bool,
-    /// The process that the kernel names.
+    /// It only follows from an earlier fault in the log, or from the reset after that.
+    pub consequence: bool,
+    /// The number of the crash that it is part of, if the input is a log.
+    pub crash: Option<u32>,
+    /// The process that the log names.
     pub process: Option<FaultProcess>,
     /// The device went on working after it.
     pub recovered: bool,
@@ -81,6 +85,16 @@ pub enum FaultSource {
     VendorBinary,
     /// The kernel's log.
     Kernel,
+    /// A device core dump, or i915's error state.
+    CrashFile,
+    /// The output of a program, its driver or its translator.
+    ProgramLog,
+}
+
+impl FaultSource {
+    pub(crate) fn is_log(self) -> bool {
+        matches!(self, Self::Kernel | Self::CrashFile | Self::ProgramLog)
+    }
 }
 
 /// A GPU address in a fault. The true address lies between `lower` and `upper`.

@@ -1,8 +1,9 @@
-//! What the kernel's log adds to a report.
+//! What logs add to a report.
 
+use super::VerdictKind;
 use serde::Serialize;
 
-/// What the GPU driver wrote to the kernel's log.
+/// The lines about the GPU in the kernel's log, a crash file or a program's log.
 #[derive(Clone, Debug, PartialEq, Serialize)]
 #[cfg_attr(test, derive(schemars::JsonSchema))]
 #[non_exhaustive]
@@ -11,10 +12,50 @@ pub struct KernelLog {
     pub source: String,
     /// How many faults, timeouts and resets it tells of, whichever process had them.
     pub faults: u64,
-    /// The GPU drivers' lines, without the log's prefixes.
+    /// Its lines, oldest first and without the log's prefixes. `…` stands for what was cut or left out.
     pub lines: Vec<String>,
     /// The paths of the device core dumps that were waiting.
     pub core_dumps: Vec<String>,
+    /// How many of the lines come before the next crash after the chosen one.
+    #[serde(skip)]
+    pub(crate) lines_until_next_crash: usize,
+    /// None of its lines is a crash file's or a program's.
+    #[serde(skip)]
+    pub(crate) is_kernels: bool,
+}
+
+impl KernelLog {
+    pub(crate) fn title(&self) -> String {
+        format!("{} ({})", if self.is_kernels { "Kernel log" } else { "Log" }, self.source)
+    }
+}
+
+/// One crash of the input.
+#[derive(Clone, Debug, PartialEq, Serialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
+#[non_exhaustive]
+pub struct Crash {
+    /// From 1. `vkfault analyze --crash` takes it.
+    pub number: u32,
+    /// For a log, in the log's own form.
+    pub time: Option<String>,
+    /// The verdict on it.
+    pub kind: VerdictKind,
+    /// The process that the verdict on it is about.
+    pub process: Option<NamedProcess>,
+    /// The report explains this one.
+    pub chosen: bool,
+}
+
+/// A process, as far as the input names it.
+#[derive(Clone, Debug, PartialEq, Serialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
+#[non_exhaustive]
+pub struct NamedProcess {
+    /// Its name. The kernel cuts it at 15 bytes, and some drivers give a thread's name.
+    pub name: Option<String>,
+    /// Its id.
+    pub pid: Option<u32>,
 }
 
 /// The process that the kernel names in a fault. Some drivers give a thread's name or id in its place.

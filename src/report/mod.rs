@@ -55,6 +55,8 @@ pub struct Report {
     pub signature: String,
     /// What happened.
     pub verdict: Verdict,
+    /// The crashes in the input, oldest first. A dump has one, and a log any number.
+    pub crashes: Vec<Crash>,
     /// The commands that may have done it, most likely first.
     pub suspects: Vec<Suspect>,
     /// How many less likely suspects are not listed.
@@ -65,7 +67,7 @@ pub struct Report {
     pub instructions: Vec<InstructionSite>,
     /// What traced shaders were in the middle of; null without `--trace-shaders`.
     pub shader_trace: Option<ShaderTrace>,
-    /// What the GPU driver wrote to the kernel's log.
+    /// The lines about the GPU in the kernel's log, or in the log that was analysed.
     pub kernel_log: Option<KernelLog>,
     /// What could not be collected, read or analysed.
     pub missing: Vec<Missing>,
@@ -139,6 +141,12 @@ pub struct Verdict {
     pub confidence: Confidence,
     /// The answer in a sentence.
     pub summary: String,
+    /// The address of the failed access that it rests on, as that was reported.
+    pub address: Option<Hex>,
+    /// What the GPU did there.
+    pub access: Option<AddressType>,
+    /// The process that it is about.
+    pub process: Option<NamedProcess>,
     /// The facts behind it, and those that weaken it.
     pub evidence: Vec<String>,
     /// What to try next.
@@ -191,6 +199,8 @@ pub enum VerdictKind {
     ProcessCrash,
     /// The dump does not show what happened.
     Unknown,
+    /// The GPU failed, and not the program: its bus, power, memory or firmware.
+    DeviceFailure,
 }
 
 /// How well the evidence supports a conclusion.

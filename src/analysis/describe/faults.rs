@@ -3,11 +3,12 @@
 use crate::analysis::blame::Blame;
 use crate::analysis::reconstruct::address_space::{FaultRange, Moment};
 use crate::analysis::reconstruct::incident::{self, Record};
-use crate::analysis::reconstruct::logged_faults::{Account, Whose};
+use crate::analysis::reconstruct::logged_crashes::Whose;
+use crate::analysis::reconstruct::logged_faults::Account;
 use crate::analysis::reconstruct::resources::at_site;
 use crate::analysis::reconstruct::{Scene, abort_messages, enum_names};
 use crate::analysis::vendor::codes;
-use crate::analysis::vendor::kernel::Owner;
+use crate::analysis::vendor::logs::Owner;
 use crate::format::model::*;
 use crate::report::{self, FaultSource, Hex, Relation};
 
@@ -91,6 +92,8 @@ pub fn describe(scene: &Scene, blame: &Blame, blamed: Option<usize>) -> Vec<repo
             count: account.count,
             relevant: account.belongs,
             foreign: account.whose == Whose::Other,
+            consequence: account.is_consequence,
+            crash: account.crash.map(|index| index as u32 + 1),
             process: process(account),
             time_ms: account.time.map_or(0.0, |time| Moment::at(incident.time).until(time)),
             description: account.description.clone(),
@@ -113,6 +116,8 @@ fn blank(source: FaultSource) -> report::Fault {
         count: 1,
         relevant: false,
         foreign: false,
+        consequence: false,
+        crash: None,
         process: None,
         recovered: false,
         time_ms: 0.0,

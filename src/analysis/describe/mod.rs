@@ -1,6 +1,7 @@
 //! Builds the report from what the earlier stages found. It decides nothing.
 
 mod bindings;
+mod crashes;
 mod faults;
 mod missing;
 mod shader_names;
@@ -12,12 +13,19 @@ mod tree;
 
 use super::blame::Blame;
 use super::locate::Lines;
-use super::reconstruct::Scene;
+use super::reconstruct::{Scene, enum_names};
 use super::vendor::header;
 use super::verdict::{Advice, Conclusion, Judgement};
-use crate::report::{Report, SCHEMA_VERSION, Verdict};
+use crate::report::{Hex, Report, SCHEMA_VERSION, Verdict, VerdictKind};
 
-pub fn report<'a>(scene: &Scene<'a>, blame: &Blame<'a>, judgement: Judgement, lines: Lines) -> Report {
+/// `kinds` has the verdict on each crash of a log that is analysed by itself.
+pub fn report<'a>(
+    scene: &Scene<'a>,
+    blame: &Blame<'a>,
+    judgement: Judgement,
+    lines: Lines,
+    kinds: &[VerdictKind],
+) -> Report {
     let Judgement { conclusion, log_advice, blamed, entries, signature } = judgement;
     let (facts, commands, ranking) = (scene.facts, scene.commands(), &blame.ranking);
     let (capture, device, binary) = (facts.capture.as_ref(), facts.device.as_ref(), &facts.vendor_binary);
@@ -49,13 +57,14 @@ pub fn report<'a>(scene: &Scene<'a>, blame: &Blame<'a>, judgement: Judgement, li
         trigger: system::trigger(facts),
         signature,
         missing: [missing::list(scene, blame, conclusion.kind, trees_are_cut), lines.missing].concat(),
-        verdict: verdict(conclusion, [lines.advice, log_advice].concat()),
+        crashes: crashes::list(scene, conclusion.kind, kinds),
+        verdict: verdict(scene, blame, conclusion, [lines.advice, log_advice].concat()),
         suspects,
         more_suspects: ranking.total - ranking.accused.len() as u64,
         faults: faults::describe(scene, blame, blamed),
         instructions: lines.instructions,
         shader_trace: lines.shader_trace,
-        kernel_log: facts.kernel_log.as_ref().map(system::kernel_log),
+        kernel_log: crashes::log(scene),
         loss: facts.loss.as_ref().map(system::loss),
         timeline: sources.timeline(),
         queues,
@@ -70,11 +79,16 @@ pub fn report<'a>(scene: &Scene<'a>, blame: &Blame<'a>, judgement: Judgement, li
     Report { missing: [&report.missing[..], &stacks::unnamed(&report)].concat(), ..report }
 }
 
-fn verdict(conclusion: Conclusion, later_advice: Vec<Advice>) -> Verdict {
+fn verdict(scene: &Scene, blame: &Blame, conclusion: Conclusion, later_advice: Vec<Advice>) -> Verdict {
     let Conclusion { kind, confidence, summary, evidence, next_steps } = conclusion;
     let advice = [next_steps, later_advice].concat();
     let next_steps: Vec<_> = advice.iter().map(Advice::words).collect();
     let command_at = (advice.iter().enumerate())
         .find_map(|(index, advice)| Some((index, next_steps[index].len() - advice.command()?.len())));
-    Verdict { kind, confidence, summary, evidence, next_steps, command_at }
+    let failed =
+        blame.access.as_ref().map(|access| access.address).filter(|_| kind != VerdictKind::DeviceFailure);
+    let address = failed.map(|failed| Hex(failed.address.0));
+    let (access, process) =
+        (failed.map(|failed| enum_names::address_type(failed.address_type)), crashes::process(scene));
+    Verdict { kind, confidence, summary, address, access, process, evidence, next_steps, command_at }
 }

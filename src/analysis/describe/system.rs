@@ -1,6 +1,5 @@
 //! Describes the device, the program and the machine.
 
-use crate::analysis::reconstruct::logged_faults::newest;
 use crate::analysis::reconstruct::objects::result_name;
 use crate::analysis::vendor;
 use crate::format::model::*;
@@ -102,15 +101,6 @@ pub fn loss(loss: &Loss) -> report::Loss {
         result: result_name(loss.result),
         thread: loss.thread,
         frame: loss.frame,
-    }
-}
-
-pub fn kernel_log(log: &KernelLog) -> report::KernelLog {
-    report::KernelLog {
-        source: log.source.clone(),
-        faults: vendor::kernel::events(newest(log)).len() as u64,
-        lines: newest(log).iter().map(|line| line.text.clone()).collect(),
-        core_dumps: log.core_dumps.clone(),
     }
 }
 

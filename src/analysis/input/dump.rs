@@ -15,11 +15,13 @@ pub struct Dump {
     pub(crate) damage: Vec<Gap>,
     /// The sections seen and those kept unread. It is empty for a dump that came from no file.
     pub(crate) container: Container,
+    /// The user's choice among the crashes of a log, as an index.
+    pub(crate) crash: Option<usize>,
 }
 
 impl Dump {
-    /// Reads the dump at `path`. It may also be a raw vendor binary, a `radv_dumps` folder or a kernel log,
-    /// which are told apart by their content.
+    /// Reads the dump at `path`. It may also be a raw vendor binary, a `radv_dumps` folder, a log or a kernel's
+    /// crash file, which are told apart by their content. Of a log's crashes, the latest is explained.
     ///
     /// # Errors
     ///
@@ -30,7 +32,7 @@ impl Dump {
         if path.is_dir() { input::folder(path) } else { input::file(path) }
     }
 
-    /// Reads a dump, a vendor binary or a kernel log from a stream, to its end. It needs no buffering.
+    /// Reads a dump, a vendor binary, a log or a crash file from a stream, to its end. It needs no buffering.
     ///
     /// # Errors
     ///
@@ -43,7 +45,7 @@ impl Dump {
     ///
     /// # Errors
     ///
-    /// If the log cannot be read, is no kernel log, or is larger than 64 MiB.
+    /// If the log cannot be read, is no log, or passes a limit on size.
     pub fn add_kernel_log(&mut self, log: impl Read) -> Result<(), Error> {
         input::add_kernel_log(&mut self.facts, log)?;
         // The verdict may change now, and the signature with it.
@@ -55,11 +57,11 @@ impl Dump {
     pub(crate) fn read_native(input: impl Read) -> Result<Self, Error> {
         let (facts, container) = format::read(input)?;
         let damage = [container.losses.as_slice(), &container.skipped, &inherited_damage(&facts)].concat();
-        Ok(Self { facts, damage, container })
+        Ok(Self { facts, damage, container, crash: None })
     }
 
     pub(crate) fn from_facts(facts: Facts) -> Self {
-        Self { damage: inherited_damage(&facts), facts, container: Container::default() }
+        Self { damage: inherited_damage(&facts), facts, container: Container::default(), crash: None }
     }
 
     /// Writes a sound file with the facts and the unknown sections, which still says what was lost.

@@ -1,5 +1,6 @@
 //! Decides what a dump is about, and which of the driver's reports belong to that.
 
+use super::logged_crashes::Log;
 use super::logged_faults::{self, Account};
 use super::progress::is_cpu;
 use crate::format::model::*;
@@ -43,6 +44,7 @@ pub struct Incident {
     pub records: Vec<Record>,
     /// The faults in the vendor binary and the kernel's log.
     pub accounts: Vec<Account>,
+    pub log: Log,
     /// For how many nanoseconds work had stood still, if that is long enough to matter.
     pub stall: Option<u64>,
     /// When the failure was seen.
@@ -50,7 +52,8 @@ pub struct Incident {
 }
 
 impl Incident {
-    pub fn new(facts: &Facts) -> Self {
+    /// `crash` is the user's choice among the crashes of an imported log.
+    pub fn new(facts: &Facts, crash: Option<usize>) -> Self {
         let occasion = occasion(facts);
         let stall = facts.capture.as_ref().and_then(|capture| {
             let stalled_for = capture.progress.stalled_for;
@@ -60,8 +63,8 @@ impl Incident {
             let matters = for_a_stall || stalled_for >= SHORTEST_STALL;
             (matters && matches!(occasion, Occasion::Snapshot | Occasion::Death)).then_some(stalled_for)
         });
-        let mut incident =
-            Self { occasion, records: Vec::new(), accounts: Vec::new(), stall, time: failure_time(facts) };
+        let (log, time) = (Log::new(facts, crash), failure_time(facts));
+        let mut incident = Self { occasion, records: Vec::new(), accounts: Vec::new(), log, stall, time };
         incident.records = incident.fold(facts);
         incident.merge_ext();
         incident.accounts = logged_faults::gather(facts, &incident);
@@ -76,6 +79,20 @@ impl Incident {
     /// Those from outside Vulkan that it may rest on too, and that the driver did not report.
     pub fn accounts(&self) -> impl Iterator<Item = &Account> {
         self.accounts.iter().filter(|account| account.belongs && account.twin.is_none())
+    }
+
+    /// The first of those that is not just what follows any failure.
+    pub fn logged_cause(&self) -> Option<&Account> {
+        self.accounts().find(|account| account.kind.is_cause())
+    }
+
+    /// The log's cause, if that is the GPU itself and the driver found no fault in the program's work.
+    pub fn device_failure(&self) -> Option<&Account> {
+        let names_work =
+            |fault: &Fault| fault.addresses.iter().any(|a| a.address_type != FaultAddressType::None);
+        let is_works =
+            self.abort_messages().is_some() || self.main_access().is_some() || self.faults().any(names_work);
+        self.logged_cause().filter(|account| account.kind.is_device_failure() && !is_works)
     }
 
     /// The account that `address` is part of, if it is not the driver's.

@@ -15,6 +15,7 @@ pub mod enum_names;
 mod generated_names;
 pub mod host_data;
 pub mod incident;
+pub mod logged_crashes;
 pub mod logged_faults;
 pub mod objects;
 pub mod progress;
@@ -68,7 +69,7 @@ pub fn scene<'a>(dump: &'a Dump, names: &'a [CallName]) -> Scene<'a> {
     let facts = &dump.facts;
     let objects = Rc::new(Objects::new(&facts.objects));
     let space = AddressSpace::new(facts, &objects);
-    let incident = Incident::new(facts);
+    let incident = Incident::new(facts, dump.crash);
     let mut work = Work::new(facts, &incident.submissions(facts));
     let caveats = progress::judge(&mut work, facts, &incident);
     let sync = SyncState::new(facts, objects.clone(), incident.time);
@@ -104,6 +105,7 @@ pub fn scene<'a>(dump: &'a Dump, names: &'a [CallName]) -> Scene<'a> {
 /// Whether pending commands can have a part in the failure, and are not just its context.
 fn work_is_involved(facts: &Facts, incident: &Incident) -> bool {
     match incident.occasion {
+        _ if incident.device_failure().is_some() => false,
         Occasion::Loss | Occasion::Fault(_) => !incident::lies_on_the_host(incident),
         Occasion::Snapshot => incident.stall.is_some(),
         Occasion::Death => incident.stall.is_some() || incident::work_may_have_killed(facts),

@@ -1,7 +1,8 @@
 //! What stands in for the evidence that `vkfault redact` removes.
 
 use super::incident::Incident;
-use super::logged_faults::{Account, Whose};
+use super::logged_crashes::Whose;
+use super::logged_faults::Account;
 use crate::analysis::symbolize::folders;
 use crate::analysis::symbolize::spirv::Module;
 use crate::analysis::vendor::radv;
@@ -11,10 +12,12 @@ use std::collections::BTreeSet;
 use std::path::PathBuf;
 
 /// The faults that a verdict can draw on. Those of other processes are not this one's to share.
-pub fn logged_faults(facts: &Facts) -> Vec<LoggedFault> {
+pub fn logged_faults(facts: &Facts, crash: Option<usize>) -> Vec<LoggedFault> {
     let keep = |account: Account| {
         let (witness, meaning) = match (account.source, account.also_kernel) {
             (FaultSource::Kernel, _) => (Witness::Kernel, account.meaning),
+            (FaultSource::CrashFile, _) => (Witness::CrashFile, account.meaning),
+            (FaultSource::ProgramLog, _) => (Witness::ProgramLog, account.meaning),
             (_, false) => (Witness::VendorBinary, account.description),
             (_, true) => (Witness::Both, account.description),
         };
@@ -29,30 +32,30 @@ pub fn logged_faults(facts: &Facts) -> Vec<LoggedFault> {
             count: account.count.try_into().unwrap_or(u32::MAX),
         }
     };
-    let accounts = Incident::new(facts).accounts.into_iter();
+    let accounts = Incident::new(facts, crash).accounts.into_iter();
     accounts.filter(|account| account.whose != Whose::Other).map(keep).collect()
 }
 
 pub fn accounts(facts: &Facts) -> impl Iterator<Item = Account> {
     facts.redaction.iter().flat_map(|redaction| &redaction.faults).map(|fault| {
-        let (source, description, meaning) = match fault.witness {
-            Witness::Kernel => (FaultSource::Kernel, String::new(), fault.meaning.clone()),
-            _ => (FaultSource::VendorBinary, fault.meaning.clone(), String::new()),
+        let source = match fault.witness {
+            Witness::Kernel => FaultSource::Kernel,
+            Witness::CrashFile => FaultSource::CrashFile,
+            Witness::ProgramLog => FaultSource::ProgramLog,
+            Witness::VendorBinary | Witness::Both => FaultSource::VendorBinary,
         };
-        Account {
-            source,
+        let mut account = Account {
             also_kernel: fault.witness == Witness::Both,
-            kind: fault.kind,
-            description,
-            meaning,
             address: fault.address,
-            owner: None,
             whose: if fault.attributed { Whose::Own } else { Whose::Unnamed },
             time: fault.time,
             count: fault.count.into(),
             belongs: fault.relevant,
-            twin: None,
-        }
+            ..Account::blank(source, fault.kind)
+        };
+        let words = if source.is_log() { &mut account.meaning } else { &mut account.description };
+        words.clone_from(&fault.meaning);
+        account
     })
 }
 

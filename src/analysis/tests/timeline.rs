@@ -200,7 +200,7 @@ fn a_long_history_on_many_queues_keeps_the_suspect_and_its_frames() {
 fn a_kernel_event_has_a_time_only_on_the_dumps_clock() {
     let text = "amdgpu 0000:03:00.0: amdgpu: ring gfx_0.0.0 timeout, signaled seq=1, emitted seq=2";
     for (time, expected) in [(Some(ms(180)), Some(-20.0)), (None, None)] {
-        let lines = vec![KernelLine { time, text: text.into() }];
+        let lines = vec![KernelLine { time, text: text.into(), context: None }];
         let report =
             Facts { kernel_log: Some(KernelLog { lines, ..Default::default() }), ..crash() }.report();
         let event = &report.timeline.events[0];

@@ -38,6 +38,7 @@ pub fn judge<'a>(case: &Case<'a, '_>, fault: &FaultAddress, site: &Site<'a>) -> 
             this.inside(candidate)
         }
         Some((index, candidate)) => this.out_of_bounds(index, candidate),
+        None if case.logged_free(fault).is_some() => this.freed_by_log(),
         None if site.range.address < NULL_REACH => this.null(),
         None if is_import(case.facts) => this.unplaced(),
         None => this.nowhere(),
@@ -398,6 +399,14 @@ impl<'a> Access<'a, '_> {
             summary: format!("{} {:#x}, and that caused a page fault.", self.subject, self.fault.address.0),
             evidence: Vec::new(),
             next_steps: vec![Advice::ValidateOnGpu],
+        }
+    }
+
+    fn freed_by_log(&self) -> Conclusion {
+        Conclusion {
+            kind: VerdictKind::UseAfterFree,
+            summary: format!("{} {:#x}, in memory that had been freed.", self.subject, self.fault.address.0),
+            ..self.unplaced()
         }
     }
 

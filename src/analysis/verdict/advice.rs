@@ -35,17 +35,38 @@ pub enum Advice {
     FindAssertion,
     GetBacktrace,
     CaptureWaves,
+    AnalyzeKernelLog,
+    LowerSettings,
+    UpdateDriver,
+    ReportToDeveloper,
+    ReportToDriver,
+    Restart,
+    UndoTuning,
+    CheckPowerAndHeat,
+    UpdateFirmware,
+    TryAnotherMachine,
     KeepMemory { name: String },
     WaitBeforeDestroying { name: String },
     UpdateReferences { name: String },
     CheckBounds { name: String, size: u64 },
     FindSignaller { name: String },
-    CopyCoreDump { path: String },
+    SaveCrashFile { path: String },
     TraceShaders { command: String },
     AddPreviousBootsLog { boot_id: Option<String> },
 }
 
 impl Advice {
+    pub fn save_crash_file(path: Option<&String>) -> Self {
+        // It goes into a command that the user will paste.
+        let is_known = |path: &&String| {
+            let shape = path.replace(|c: char| c.is_ascii_digit(), "");
+            let known = ["devcoredump/devcd/data", "drm/card/device/devcoredump/data", "drm/card/error"];
+            shape.strip_prefix("/sys/class/").is_some_and(|shape| known.contains(&shape))
+        };
+        let any = || "/sys/class/devcoredump/devcd*/data".into();
+        Self::SaveCrashFile { path: path.filter(is_known).cloned().unwrap_or_else(any) }
+    }
+
     /// Whether it speaks of the first suspect, and so means nothing without one.
     pub fn needs_a_suspect(&self) -> bool {
         use Advice::*;
@@ -158,6 +179,33 @@ impl Advice {
                 "Capture again with --driver-diagnostics, so that RADV tells where its waves stood. RADV \
                  needs AMD's umr tool for that, installed and allowed to read the GPU."
             }
+            AnalyzeKernelLog => {
+                "The kernel's log usually has the cause. Run `sudo dmesg | vkfault analyze -`, or after a restart \
+                 `journalctl -k -b -1 | vkfault analyze -`."
+            }
+            LowerSettings => {
+                "Lower the graphics settings, above all ray tracing, resolution and texture quality."
+            }
+            UpdateDriver => {
+                "Update the graphics driver and the game, and try again without mods, overlays and overclocking."
+            }
+            ReportToDeveloper => {
+                "Send this report and the log to the game's developer. If several programs crash in this way, send \
+                 them to the driver's developers."
+            }
+            ReportToDriver => "If it happens again, send the kernel's log to the driver's developers.",
+            Restart => "Restart the machine, since the GPU will not work again until then.",
+            UndoTuning => {
+                "Undo any overclocking, undervolting or raised power limit, of the GPU and of the memory."
+            }
+            CheckPowerAndHeat => {
+                "Watch the GPU's temperature under load. With the machine off, check that the card and its power \
+                 cables sit firmly, and that the power supply is strong enough."
+            }
+            UpdateFirmware => "Update the kernel, the GPU's driver and firmware, and the mainboard's BIOS.",
+            TryAnotherMachine => {
+                "If it goes on, try the card in another slot or machine, since it may be defective."
+            }
             KeepMemory { name } => {
                 &format!("Keep the memory of {name} allocated for as long as it is in use.")
             }
@@ -175,9 +223,14 @@ impl Advice {
             FindSignaller { name } => {
                 &format!("Find the code that should signal {name}, and why it did not.")
             }
-            CopyCoreDump { path } => &format!(
-                "As root, copy the kernel's own dump from {path}. It is deleted within minutes of the \
-                 fault."
+            SaveCrashFile { path } => &format!(
+                "Save the kernel's crash file with `sudo cat {path} > gpu-crash.txt`. It is deleted {}. The driver's \
+                 developers will ask for it, and `vkfault analyze` reads it too.",
+                if path.ends_with("error") {
+                    "when the machine restarts"
+                } else {
+                    "within minutes of the crash"
+                },
             ),
             TraceShaders { command } => {
                 &format!("If the failure can be repeated, trace the shaders to find the line: {command}")

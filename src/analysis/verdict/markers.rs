@@ -39,7 +39,9 @@ impl Case<'_, '_> {
     /// Adds what the markers show, and lowers the confidence where they show little.
     pub fn add_progress(&self, verdict: &mut Conclusion) {
         // These two depend on which submission it was.
-        if matches!(verdict.kind, VerdictKind::UseAfterFree | VerdictKind::OutOfBounds) {
+        if matches!(verdict.kind, VerdictKind::UseAfterFree | VerdictKind::OutOfBounds)
+            && !is_import(self.facts)
+        {
             verdict.confidence = verdict.confidence.min(match self.first_state() {
                 Some(WorkState::InFlight) => Confidence::High,
                 Some(_) => Confidence::Medium,
@@ -47,6 +49,7 @@ impl Case<'_, '_> {
             });
         }
         let wants_a_culprit = match self.incident.occasion {
+            _ if verdict.kind == VerdictKind::DeviceFailure => false,
             Occasion::Loss | Occasion::Fault(_) => !incident::lies_on_the_host(self.incident),
             Occasion::Snapshot | Occasion::Death => {
                 !self.ranking.accused.is_empty() || verdict.evidence.is_empty()

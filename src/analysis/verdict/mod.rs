@@ -1,10 +1,11 @@
 //! Decides the kind of failure, how sure that is, the evidence for it, and what to try next.
 //!
-//! [`Case::choose`] picks the one file that draws the conclusion. `trail`, `bindings`, `markers` and `restart` then add what
-//! bears on every kind.
+//! [`Case::choose`] picks the one file that draws the conclusion. `trail`, `bindings`, `markers`, `aftermath` and
+//! `restart` then add what bears on every kind.
 
 mod access;
 mod advice;
+mod aftermath;
 mod bindings;
 mod death;
 mod driver_cause;
@@ -143,8 +144,11 @@ fn verdict(
 }
 
 impl Case<'_, '_> {
-    /// The most direct evidence decides: a failed access, the driver's word, the kernel's, and then the markers.
+    /// Unless the GPU itself failed, the most direct evidence decides: a failed access, the driver's word, the kernel's, and then the markers.
     fn choose(&self) -> (Conclusion, Option<Subject<'_>>) {
+        if let Some((conclusion, account)) = self.device_failure() {
+            return (conclusion, Some(Subject::Logged(account)));
+        }
         if let Some(conclusion) = self.bad_element() {
             return (conclusion, None);
         }

@@ -23,13 +23,11 @@ impl Case<'_, '_> {
     }
 
     pub fn log_advice(&self, kind: VerdictKind) -> Vec<Advice> {
-        let Facts { capture, provisional, kernel_log, .. } = self.facts;
+        let Facts { capture, provisional, .. } = self.facts;
         let by_watchdog = capture.as_ref().is_some_and(|capture| capture.trigger == Trigger::Watchdog);
         let gpu_hung = by_watchdog && kind == VerdictKind::Hang && !is_cpu(self.facts);
         let lacks_log = gpu_hung && provisional.is_none() && !self.has_added_log();
-        let add_log = lacks_log.then_some(Advice::AddPreviousBootsLog { boot_id: None });
-        let core_dump = kernel_log.as_ref().and_then(|log| log.core_dumps.first().cloned());
-        add_log.into_iter().chain(core_dump.map(|path| Advice::CopyCoreDump { path })).collect()
+        Vec::from_iter(lacks_log.then_some(Advice::AddPreviousBootsLog { boot_id: None }))
     }
 
     fn has_added_log(&self) -> bool {

@@ -80,8 +80,10 @@ impl Parts {
         // Whether the kernel's log can be read differs between machines, so it counts only if nothing else does.
         let account = access
             .and_then(|address| case.incident.account_of(address))
-            .or_else(|| case.telling_account())
-            .filter(|_| is_import(facts) || kind == VerdictKind::Unknown);
+            .or_else(|| case.incident.logged_cause())
+            .filter(|_| {
+                is_import(facts) || matches!(kind, VerdictKind::Unknown | VerdictKind::DeviceFailure)
+            });
         let from_header = || {
             let binary = Some(&facts.vendor_binary).filter(|binary| !binary.is_empty())?;
             Some(header::decode(binary, None).header?.application.name)

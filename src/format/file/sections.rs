@@ -65,7 +65,7 @@ sections! {
     b"LOSS" 1 single loss "the call that showed the loss",
     b"FALT" 1 list faults "the driver's fault reports",
     b"GAPS" 1 list gaps "the list of what could not be collected",
-    b"RDCT" 1 single redaction "what a redacted copy keeps of the logs",
+    b"RDCT" 2 single redaction "what a redacted copy keeps of the logs",
     b"SUBM" 1 list submissions "submissions",
     b"CHKP" 1 list checkpoints "checkpoints",
     b"HOST" 1 list host_calls "the host's waits and signals",

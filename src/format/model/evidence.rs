@@ -40,4 +40,32 @@ pub struct KernelLine {
     pub time: Option<Time>,
     /// Without the log's own prefix.
     pub text: String,
+    /// Only a log that the user gives has it, and no such log is ever written to a dump.
+    #[serde(skip)]
+    pub context: Option<Box<LineContext>>,
+}
+
+/// What a log says around a line.
+#[derive(Clone, Debug, PartialEq)]
+pub struct LineContext {
+    pub stamp: Option<Stamp>,
+    /// It changes where the log shows a restart.
+    pub boot: u32,
+    /// The name and the pid of the program that wrote it.
+    pub program: Option<(String, Option<u32>)>,
+}
+
+/// A time that can be compared only with others of its log.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Stamp {
+    pub clock: Clock,
+    pub microseconds: u64,
+    /// As a reader finds it in the log.
+    pub text: String,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Clock {
+    Uptime,
+    Calendar,
 }

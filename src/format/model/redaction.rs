@@ -42,6 +42,8 @@ pub enum Witness {
     Kernel,
     VendorBinary,
     Both,
+    CrashFile,
+    ProgramLog,
 }
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash, Serialize, Deserialize)]
@@ -52,9 +54,30 @@ pub enum LoggedKind {
     OutOfMemory,
     /// It follows a failure of any kind.
     Reset,
-    /// A failure of the hardware, or an error that names no cause.
+    /// An error that names no cause.
     #[default]
     Other,
+    /// A bad access to memory that is known to have been freed.
+    FreedAccess,
+    /// Of the bus, the power, the cooling or the memory.
+    HardwareFailure,
+    FirmwareFailure,
+    /// A program saw only that its device was lost.
+    Loss,
+}
+
+impl LoggedKind {
+    pub fn is_cause(self) -> bool {
+        !matches!(self, Self::Reset | Self::Loss)
+    }
+
+    pub fn is_access(self) -> bool {
+        matches!(self, Self::BadAccess | Self::FreedAccess)
+    }
+
+    pub fn is_device_failure(self) -> bool {
+        matches!(self, Self::HardwareFailure | Self::FirmwareFailure)
+    }
 }
 
 /// Which bindings one shader of unfinished work uses. It stands in for the shader's code.

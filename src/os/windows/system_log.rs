@@ -10,6 +10,8 @@ pub struct Sources {
     /// Prints the newest lines of this boot's kernel, with their times on the monotonic clock.
     pub journalctl: Command,
     pub core_dumps: &'static Path,
+    /// Each card of i915 has its error state there.
+    pub cards: &'static Path,
 }
 
 pub fn sources() -> Option<Sources> {

@@ -9,8 +9,9 @@ const MOST_RECORDS: usize = 8;
 const MOST_SC_FAULTS: usize = 32;
 
 pub fn faults(page: &mut Page, report: &Report) {
-    let (sc, others): (Vec<_>, Vec<_>) =
-        report.faults.iter().partition(|fault| fault.source == FaultSource::Sc);
+    let chosen = report.crashes.iter().find(|crash| crash.chosen).map(|crash| crash.number);
+    let of_this_crash = report.faults.iter().filter(|fault| fault.crash.is_none() || fault.crash == chosen);
+    let (sc, others): (Vec<_>, Vec<_>) = of_this_crash.partition(|fault| fault.source == FaultSource::Sc);
     let anchor = anchor(report);
     let runs: Vec<_> = others.chunk_by(|a, b| is_alike(a, b)).collect();
     let mut hidden = others.len();
@@ -66,8 +67,9 @@ fn with_history(title: &str, fault: &Fault) -> String {
     let times = if fault.count > 1 { format!("{} times", fault.count) } else { String::new() };
     let age = match fault {
         Fault { relevant: true, .. } => String::new(),
+        Fault { consequence: true, .. } => "a consequence".into(),
         Fault { foreign: true, .. } => "of another process or GPU".into(),
-        Fault { source: FaultSource::Kernel, time_ms: 0.0, .. } => "at an unknown time".into(),
+        Fault { source, time_ms: 0.0, .. } if source.is_log() => "at an unknown time".into(),
         _ => format!("{} earlier", duration(fault.time_ms)),
     };
     join(", ", [title, &times, &age, if fault.recovered { "recovered from" } else { "" }])
@@ -87,6 +89,8 @@ fn source(source: FaultSource) -> &'static str {
         FaultSource::Sc => "Vulkan SC",
         FaultSource::VendorBinary => "vendor binary",
         FaultSource::Kernel => "kernel log",
+        FaultSource::CrashFile => "crash file",
+        FaultSource::ProgramLog => "program's log",
     }
 }
 
@@ -110,7 +114,7 @@ fn fault(page: &mut Page, fault: &Fault, anchor: &str) {
             if fault.flags.is_empty() { "none".into() } else { fault.flags.join(" | ").to_uppercase() };
         page.line("  ", &format!("Group {}, flags {}", group.0, flags.replace("0X", "0x")));
     }
-    if fault.addresses.is_empty() && fault.vendor.is_empty() && fault.source != FaultSource::Kernel {
+    if fault.addresses.is_empty() && fault.vendor.is_empty() && !fault.source.is_log() {
         page.line("  ", "No addresses and no vendor records.");
     }
     if fault.unrecorded {

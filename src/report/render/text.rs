@@ -45,6 +45,7 @@ pub fn text(report: &Report, colour: bool) -> String {
     stacks::first_screen(&mut page, report);
     page.list("Evidence", &report.verdict.evidence);
     next_steps(&mut page, &report.verdict);
+    kernel::crashes(&mut page, report);
     trace::open_steps(&mut page, report);
     source::candidates(&mut page, report);
     source::instructions(&mut page, &report.instructions);
@@ -90,6 +91,7 @@ pub fn kind_name(kind: VerdictKind) -> &'static str {
         VerdictKind::OutOfMemory => "Out of memory",
         VerdictKind::ApiMisuse => "API misuse",
         VerdictKind::ProcessCrash => "Process crash",
+        VerdictKind::DeviceFailure => "Device failure",
         VerdictKind::Unknown => "Unknown cause",
     }
 }

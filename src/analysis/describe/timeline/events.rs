@@ -2,7 +2,8 @@
 
 use super::Sources;
 use crate::analysis::reconstruct::incident::{Occasion, Record};
-use crate::analysis::reconstruct::logged_faults::{Account, Whose};
+use crate::analysis::reconstruct::logged_crashes::Whose;
+use crate::analysis::reconstruct::logged_faults::Account;
 use crate::analysis::reconstruct::objects::{self, clip};
 use crate::analysis::reconstruct::sync::{is_acquire, is_signal};
 use crate::analysis::reconstruct::{descriptions, enum_names};
@@ -44,8 +45,7 @@ impl<'a> Sources<'a, '_> {
             !(is_empty && matches!(fault.origin, FaultOrigin::Ext { .. }))
         };
         let (records, more_records) = last(self.incident.records.iter().filter(says_something), MOST_FAULTS);
-        let logged =
-            self.incident.accounts.iter().filter(|a| a.source == FaultSource::Kernel || a.also_kernel);
+        let logged = self.incident.accounts.iter().filter(|a| a.source.is_log() || a.also_kernel);
         let (accounts, more_accounts) = last(logged, MOST_FAULTS);
 
         let is_recent = |call: &HostCall| call.ended.is_none_or(|(end, _)| end >= start);
@@ -130,9 +130,10 @@ impl<'a> Sources<'a, '_> {
 
     fn kernel(&self, account: &Account) -> Event {
         let whose = if account.whose == Whose::Other { ", of another process or GPU" } else { "" };
+        let writer = if account.source == FaultSource::ProgramLog { "program" } else { "kernel" };
         Event {
             kind: EventKind::Kernel,
-            text: repeated(format!("kernel{whose}: {}", clip(&account.description)), account.count),
+            text: repeated(format!("{writer}{whose}: {}", clip(&account.description)), account.count),
             host_ms: self.failure().and(account.time).map(|time| self.host_ms(time)),
             end_host_ms: None,
             thread: None,

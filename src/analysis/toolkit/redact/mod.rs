@@ -30,12 +30,12 @@ pub fn redact(dump: Dump, hide_names: bool, identities: &[String]) -> Dump {
         let scene = reconstruct::scene(&dump, &[]);
         (scene.uses.to_keep(scene.commands()), host_data::to_keep(&scene, &addresses))
     };
-    let Dump { mut facts, damage, container } = dump;
+    let Dump { mut facts, damage, container, crash } = dump;
     (facts.stage_uses, facts.host_data) = kept;
     facts.redaction = Some(Redaction {
         was_incomplete: !damage.is_empty(),
         vendor_binary: vendor_binary_kind(&facts),
-        faults: logged_faults(&facts),
+        faults: logged_faults(&facts, crash),
         signature: None,
     });
     let had_names_hidden = facts.gaps.contains(&note(true));

@@ -45,6 +45,7 @@ pub struct View<'a> {
     /// The name and the size of each section of RADV's report.
     sections: Vec<(&'a str, String)>,
     kernel_log: Option<&'a KernelLog>,
+    log_title: Option<String>,
     raw: Vec<Block>,
     system: Vec<Block>,
 }
@@ -142,6 +143,7 @@ impl<'a> View<'a> {
             maps: AddressMap::all(report),
             waits: blocks(|page| text::host_waits(page, &report.host_waits)),
             driver: blocks(|page| {
+                super::super::kernel::crashes(page, report);
                 faults::faults(page, report);
                 tree::checkpoints(page, &report.queues);
                 report.vendor_binary.iter().for_each(|binary| vendor::vendor_binary(page, binary));
@@ -153,6 +155,7 @@ impl<'a> View<'a> {
                 _ => Vec::new(),
             },
             kernel_log: report.kernel_log.as_ref(),
+            log_title: report.kernel_log.as_ref().map(KernelLog::title),
             raw: raw(report),
             system: blocks(|page| text::system(page, report)),
         }
