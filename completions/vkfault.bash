@@ -109,7 +109,7 @@ _vkfault() {
             return 0
             ;;
         vkfault__subcmd__analyze)
-            opts="-o -h --format --json --symbols --kernel-log --output --help"
+            opts="-o -h --format --json --symbols --kernel-log --crash --process --output --help"
             if [[ ${cur} == -* || ${COMP_CWORD} -eq 2 ]] ; then
                 COMPREPLY=( $(compgen -W "${opts}" -- "${cur}") )
                 return 0
@@ -124,6 +124,14 @@ _vkfault() {
                     return 0
                     ;;
                 --kernel-log)
+                    COMPREPLY=($(compgen -f "${cur}"))
+                    return 0
+                    ;;
+                --crash)
+                    COMPREPLY=($(compgen -f "${cur}"))
+                    return 0
+                    ;;
+                --process)
                     COMPREPLY=($(compgen -f "${cur}"))
                     return 0
                     ;;

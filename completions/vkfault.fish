@@ -28,7 +28,7 @@ complete -c vkfault -n "__fish_vkfault_needs_command" -s h -l help -d 'Print hel
 complete -c vkfault -n "__fish_vkfault_needs_command" -s V -l version -d 'Print version'
 complete -c vkfault -n "__fish_vkfault_needs_command" -f -a "capture" -d 'Run a program, and write a dump if it loses its Vulkan device, stalls or dies'
 complete -c vkfault -n "__fish_vkfault_needs_command" -f -a "recover" -d 'Write the dumps that a killed capture left unwritten, and remove its files'
-complete -c vkfault -n "__fish_vkfault_needs_command" -f -a "analyze" -d 'Explain a dump: what happened, in which command, and what to try next'
+complete -c vkfault -n "__fish_vkfault_needs_command" -f -a "analyze" -d 'Explain a dump or a log: what happened, in which command, and what to try next'
 complete -c vkfault -n "__fish_vkfault_needs_command" -f -a "timeline" -d 'Draw the last frames of a dump in host time, with a lane for each queue'
 complete -c vkfault -n "__fish_vkfault_needs_command" -f -a "triage" -d 'Group many dumps by bug'
 complete -c vkfault -n "__fish_vkfault_needs_command" -f -a "inspect" -d 'List a dump\'s sections, sizes and checksums, or print its raw facts'
@@ -61,6 +61,8 @@ html\t'One self-contained page, to attach to a bug'
 sentry\t'An envelope for `sentry-cli send-envelope`'"
 complete -c vkfault -n "__fish_vkfault_using_subcommand analyze" -l symbols -d 'Search DIR for unstripped shaders, code objects, source files and the program\'s debug files; may be repeated' -r -F
 complete -c vkfault -n "__fish_vkfault_using_subcommand analyze" -l kernel-log -d 'Add the output of dmesg or journalctl -k to the dump; - for standard input' -r -F
+complete -c vkfault -n "__fish_vkfault_using_subcommand analyze" -l crash -d 'Explain crash N of a log, and not the latest; the report lists them' -r
+complete -c vkfault -n "__fish_vkfault_using_subcommand analyze" -l process -d 'Explain a log\'s latest crash of this process' -r
 complete -c vkfault -n "__fish_vkfault_using_subcommand analyze" -s o -l output -d 'Write the report to FILE instead of standard output' -r -F
 complete -c vkfault -n "__fish_vkfault_using_subcommand analyze" -l json -d 'Short for --format json'
 complete -c vkfault -n "__fish_vkfault_using_subcommand analyze" -s h -l help -d 'Print help (see more with \'--help\')'
@@ -85,7 +87,7 @@ complete -c vkfault -n "__fish_vkfault_using_subcommand doctor" -s h -l help -d 
 complete -c vkfault -n "__fish_vkfault_using_subcommand demo" -s h -l help -d 'Print help'
 complete -c vkfault -n "__fish_vkfault_using_subcommand help; and not __fish_seen_subcommand_from capture recover analyze timeline triage inspect extract redact completions doctor demo help" -f -a "capture" -d 'Run a program, and write a dump if it loses its Vulkan device, stalls or dies'
 complete -c vkfault -n "__fish_vkfault_using_subcommand help; and not __fish_seen_subcommand_from capture recover analyze timeline triage inspect extract redact completions doctor demo help" -f -a "recover" -d 'Write the dumps that a killed capture left unwritten, and remove its files'
-complete -c vkfault -n "__fish_vkfault_using_subcommand help; and not __fish_seen_subcommand_from capture recover analyze timeline triage inspect extract redact completions doctor demo help" -f -a "analyze" -d 'Explain a dump: what happened, in which command, and what to try next'
+complete -c vkfault -n "__fish_vkfault_using_subcommand help; and not __fish_seen_subcommand_from capture recover analyze timeline triage inspect extract redact completions doctor demo help" -f -a "analyze" -d 'Explain a dump or a log: what happened, in which command, and what to try next'
 complete -c vkfault -n "__fish_vkfault_using_subcommand help; and not __fish_seen_subcommand_from capture recover analyze timeline triage inspect extract redact completions doctor demo help" -f -a "timeline" -d 'Draw the last frames of a dump in host time, with a lane for each queue'
 complete -c vkfault -n "__fish_vkfault_using_subcommand help; and not __fish_seen_subcommand_from capture recover analyze timeline triage inspect extract redact completions doctor demo help" -f -a "triage" -d 'Group many dumps by bug'
 complete -c vkfault -n "__fish_vkfault_using_subcommand help; and not __fish_seen_subcommand_from capture recover analyze timeline triage inspect extract redact completions doctor demo help" -f -a "inspect" -d 'List a dump\'s sections, sizes and checksums, or print its raw facts'

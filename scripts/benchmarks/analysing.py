@@ -71,3 +71,32 @@ def triage(scratch: Path, _: Sequence[list[str]]) -> None:
         costs = [run([VKFAULT, "triage", "--format", output, str(fleet)]) for _round in range(3)]
         rate = count / statistics.median(cost.seconds for cost in costs)
         print(f"{f'triage --format {output}':40}{rate:.0f} dumps a second")
+
+
+def log(scratch: Path, _: Sequence[list[str]]) -> None:
+    """A Proton log of 1 GiB, with its crash in the middle. `wc -l` shows what merely reading it costs."""
+    noise = random.Random(1)
+    traces = [
+        "trace:seh:dispatch_exception code=406d1388 flags=0 addr={:016X}",
+        "warn:vkd3d-proton:d3d12_command_list_ResourceBarrier: Issuing split barrier on resource {:016x}.",
+        'trace:loaddll:build_module Loaded L"C:\\\\game\\\\game.exe" at {:016X}: native',
+        "fixme:dwmapi:DwmGetWindowAttribute ({:016X} 14) stub",
+    ]
+    workloads = {
+        "ordinary lines": traces,
+        "one loss, repeated": ["err:vkd3d-proton:d3d12_command_queue_execute: Failed to submit queue(s), vr -4."],
+    }
+    for name, forms in workloads.items():
+        lines = (f"812.{n % 1000:03}:0120:0200:{noise.choice(forms).format(noise.getrandbits(40))}\n" for n in range(20_000))
+        block, path = "".join(lines).encode(), scratch / "steam.log"
+        with path.open("wb") as file:
+            for number in range(count := 1024 * MIB // len(block) + 1):
+                file.write(block + (b"radv: GPUVM fault detected at address 0x80003bcd1000.\n" if number == count // 2 else b""))
+        report = json.loads(subprocess.run([VKFAULT, "analyze", "--json", path], check=True, capture_output=True).stdout)
+        if report["verdict"]["address"] != "0x80003bcd1000":
+            raise SystemExit(f"the large log was explained wrongly: {report['verdict']}")
+        rounds = [(run([VKFAULT, "analyze", str(path)]), run(["wc", "-l", str(path)])) for _round in range(3)]
+        rates = [path.stat().st_size / own.seconds / 1e6 for own, _ in rounds]
+        ratios = [own.seconds / counting.seconds for own, counting in rounds]
+        peak = max(own.peak_bytes for own, _ in rounds) / MIB
+        print(f"{f'1 GiB of {name}':40}{spread(rates, 0)} MB/s, {spread(ratios, 1)} times wc -l, {peak:.0f} MiB")

@@ -21,6 +21,7 @@ CASES = {
     "sample": analysing.sample,
     "huge": analysing.huge,
     "triage": analysing.triage,
+    "log": analysing.log,
 }
 
 

@@ -78,7 +78,7 @@ mod tests {
     #[test]
     fn only_the_telling_lines_of_this_processs_file_are_kept() {
         let folder = tempfile::tempdir().unwrap();
-        let state = |pid| {
+        let state = |pid: u32| {
             format!("GPU HANG: ecode 12:1:85dffffb, in game [{pid}]\nKernel: 6.1-private\nTime: 5 s 1 us\n")
         };
         for (card, text) in [

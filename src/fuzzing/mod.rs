@@ -15,7 +15,7 @@ use crate::report::render::is_unsafe;
 use crate::spirv::Binary;
 use crate::spirv::trace::{Request, rewrite};
 use crate::{Dump, Options, Report, analyze, format};
-use std::io;
+use std::io::{self, Read};
 
 const SEPARATOR: &[u8] = b"\x89CUT";
 const HANG: &[u8] = include_bytes!("../../samples/hang.vkfault");
@@ -139,6 +139,23 @@ pub fn kernel_log(input: &[u8]) -> Option<Report> {
     let mut dump = Dump::from_facts(sample(INVALID_INSTRUCTION));
     dump.add_kernel_log(input).ok()?;
     Some(explain(input, &dump))
+}
+
+/// A program's log, with the lines of its driver and its translator.
+pub fn program_log(input: &[u8]) -> Option<Report> {
+    kernel_log(&[b"Proton: 10\n", input].concat())
+}
+
+/// One of the kernel's crash files, or what follows the heading of amdgpu's.
+pub fn crash_file(input: &[u8]) -> Option<Report> {
+    kernel_log(input).or_else(|| kernel_log(&[b"**** AMDGPU Device Coredump ****\n", input].concat()))
+}
+
+/// The journal's or dmesg's records, which go through gzip as a rotated file does.
+pub fn log_records(input: &[u8]) -> Option<Report> {
+    let mut packed = Vec::new();
+    flate2::read::GzEncoder::new(input, flate2::Compression::none()).read_to_end(&mut packed).ok()?;
+    kernel_log(&packed)
 }
 
 fn explain(input: &[u8], dump: &Dump) -> Report {

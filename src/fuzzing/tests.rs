@@ -211,3 +211,30 @@ fn a_kernel_log_reaches_the_report() {
         assert!(pair.iter().any(|report| report.kernel_log.is_some()));
     }
 }
+
+#[test]
+fn each_other_kind_of_log_reaches_the_report() {
+    let all = ["log", "json", "txt", "gz"].map(|extension| files("tests/field-logs", extension));
+    let having = |words: &[&str]| {
+        let has_one = |file: &&Vec<u8>| words.iter().any(|word| String::from_utf8_lossy(file).contains(word));
+        Vec::from_iter(
+            all.iter().flatten().filter(has_one).filter(|file| !file.starts_with(b"{\n \"")).cloned(),
+        )
+    };
+    let msm = b"module: msm\ntime: 5.0\ncomm: game\n  - iova=0000000104a30040\n  - dir=READ\n".to_vec();
+    let dxvk = b"err: DXVK: Hang detected:\nerr: - Memory address: 0x5000 (type 2)\nerr: !!! Potential hang region BEGIN\nerr: 1: Draw";
+    let reports = [
+        replay(
+            "program_log",
+            program_log,
+            &[having(&["radv", "err:", "ERROR: "]), vec![dxvk.to_vec()]].concat(),
+        ),
+        replay("crash_file", crash_file, &[all[2].clone(), vec![msm]].concat()),
+        replay("log_records", log_records, &having(&["MESSAGE", "\"msg\""])),
+        replay("kernel_log", kernel_log, &[all[0].clone(), all[3].clone()].concat()),
+    ];
+    assert!(reports.iter().all(|reports| reports.len() >= 3));
+    assert!(
+        reports.iter().flatten().all(|report| report.kernel_log.as_ref().is_some_and(|log| log.faults > 0))
+    );
+}

@@ -16,9 +16,9 @@ pub struct KernelLog {
     pub lines: Vec<String>,
     /// The paths of the device core dumps that were waiting.
     pub core_dumps: Vec<String>,
-    /// How many of the lines come before the next crash after the chosen one.
+    /// The lines around the chosen crash, up to those of other crashes.
     #[serde(skip)]
-    pub(crate) lines_until_next_crash: usize,
+    pub(crate) around_crash: std::ops::Range<usize>,
     /// None of its lines is a crash file's or a program's.
     #[serde(skip)]
     pub(crate) is_kernels: bool,

@@ -151,17 +151,16 @@ pub struct Verdict {
     pub evidence: Vec<String>,
     /// What to try next.
     pub next_steps: Vec<String>,
-    /// The index of the step that ends in a command to paste, and the byte at which that starts.
+    /// For each step that ends in a command to paste, the byte at which that starts.
     #[serde(skip)]
-    pub(crate) command_at: Option<(usize, usize)>,
+    pub(crate) command_starts: Vec<Option<usize>>,
 }
 
 impl Verdict {
     /// Each next step's words, and the command that follows them.
     pub(crate) fn steps_and_commands(&self) -> impl Iterator<Item = (&str, Option<&str>)> {
         self.next_steps.iter().enumerate().map(|(index, step)| {
-            let start = self.command_at.filter(|at| at.0 == index);
-            let parts = start.and_then(|(_, start)| step.split_at_checked(start));
+            let parts = self.command_starts.get(index).and_then(|&start| step.split_at_checked(start?));
             parts.map_or((&**step, None), |(words, command)| (words, Some(command)))
         })
     }

@@ -160,3 +160,68 @@ fn a_log_that_could_not_be_read_can_be_added_later() {
         json!(["kernel", "testapp", "ParticlePool"])
     );
 }
+
+#[test]
+fn a_crash_is_chosen_on_the_command_line() {
+    let sandbox = Sandbox::new();
+    fs::write(sandbox.path("log"), include_str!("../field-logs/nv-31-then-13-next-day.log")).unwrap();
+    for (option, pid) in
+        [("", 8200), ("--crash 1", 5120), ("--process 5120", 5120), ("--process skyforge.exe", 8200)]
+    {
+        let report = report(&sandbox, &format!(r#"gzip < log | "$@" - {option}"#));
+        assert_eq!(report["verdict"]["process"], json!({ "name": "SkyForge.exe", "pid": pid }));
+    }
+    shell(&sandbox, r#""$@" log --crash 3"#).assert_exit(1).assert_stderr_has("has 2 crashes");
+    shell(&sandbox, r#""$@" log --process other"#)
+        .assert_exit(1)
+        .assert_stderr_has("SkyForge.exe (pid 8200)");
+}
+
+#[test]
+fn a_long_log_takes_little_memory_and_shows_its_progress_on_a_terminal() {
+    let sandbox = Sandbox::new();
+    fs::write(sandbox.path("end"), AMDGPU).unwrap();
+    let script = r#"{ yes "$(printf '%0999d' 7)" | head -c 300M; echo; cat end; } > log; ulimit -v 163840
+        TERM=xterm script -qec "stty cols 80 rows 24; '$1' analyze log" /dev/null; "$@" log 2> said; test ! -s said"#;
+    shell(&sandbox, script)
+        .assert_exit(0)
+        .assert_stdout_has("Reading ")
+        .assert_stdout_has("wrote to 0x800143a27000");
+}
+
+/// The rig's RADV writes these lines itself.
+#[test]
+fn radvs_own_output_gives_the_address_that_the_dump_has() {
+    let sandbox = Sandbox::new();
+    let run = sandbox.run(&Driver::Radv.testapp("fault bug=freed"));
+    fs::write(sandbox.path("stderr.log"), &run.stderr).unwrap();
+    let from_log = report(&sandbox, r#""$@" stderr.log"#);
+    sandbox.run(&Driver::Radv.testapp("fault bug=freed").captured(&[]));
+    let (logged, dumped) = (&from_log["verdict"], &sandbox.only_report()["verdict"].clone());
+    assert_eq!([&logged["access"], &dumped["access"]], ["write_invalid"; 2]);
+    assert_eq!(dumped["address"], logged["address"].as_str().unwrap().replace("0x", "0xffff"));
+    assert_eq!(dumped["process"]["name"], "testapp");
+}
+
+#[test]
+fn capture_decodes_the_core_dump_that_it_can_read() {
+    let sandbox = Sandbox::new();
+    fs::create_dir_all(sandbox.path("class/devcoredump/devcd1/failing_device/drm")).unwrap();
+    fs::write(sandbox.path("core"), include_str!("../field-logs/amd-devcoredump-fault.txt")).unwrap();
+    let program = Driver::Radv
+        .testapp("fault bug=hang")
+        .started_by(Program::shell(r#"sed "s/4410/$$/" core > class/devcoredump/devcd1/data; exec "$@""#))
+        .captured(&[])
+        .started_by(Program::shell(
+            r#"exec unshare --map-root-user --mount sh -c 'mount --bind class /sys/class && exec "$@"' sh "$@""#,
+        ));
+    sandbox.run(&program).assert_exit(EXIT_DEVICE_LOST);
+    let report = sandbox.report("crash.vkfault");
+    assert_eq!(
+        json!([report["verdict"]["address"], report["faults"][1]["source"]]),
+        json!(["0x800143a27000", "crash_file"])
+    );
+    assert!(
+        report["verdict"]["next_steps"].to_string().contains("sudo cat /sys/class/devcoredump/devcd1/data")
+    );
+}

@@ -9,15 +9,17 @@ use crate::report::{self, NamedProcess, VerdictKind};
 
 pub fn log(scene: &Scene) -> Option<report::KernelLog> {
     let (stored, lines, log) = (scene.facts.kernel_log.as_ref()?, lines(scene.facts), &scene.incident.log);
-    let next_crash = log.chosen.and_then(|chosen| log.crashes.get(chosen + 1));
-    let own_end =
-        log.chosen().and_then(|crash| crash.lines(lines, &log.events).pop()).map_or(0, |last| last + 1);
+    let own = log.chosen().map(|crash| crash.lines(lines, &log.events)).unwrap_or_default();
+    let (has_earlier, has_later) =
+        log.chosen.map_or((false, false), |chosen| (chosen > 0, chosen + 1 < log.crashes.len()));
+    let start = own.first().filter(|_| has_earlier).map_or(0, |&first| first);
+    let end = own.last().filter(|_| has_later).map_or(lines.len(), |last| last + 1);
     Some(report::KernelLog {
         source: stored.source.clone(),
         faults: log.crashes.iter().map(|crash| crash.faults(&log.events).count() as u64).sum(),
         lines: lines.iter().map(|line| line.text.clone()).collect(),
         core_dumps: stored.core_dumps.clone(),
-        lines_until_next_crash: if next_crash.is_some() { own_end } else { lines.len() },
+        around_crash: start..end,
         is_kernels: !lines.is_empty() && log.events.iter().all(|event| event.source() == Source::Kernel)
             || !is_import(scene.facts),
     })

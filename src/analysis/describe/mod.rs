@@ -83,12 +83,13 @@ fn verdict(scene: &Scene, blame: &Blame, conclusion: Conclusion, later_advice: V
     let Conclusion { kind, confidence, summary, evidence, next_steps } = conclusion;
     let advice = [next_steps, later_advice].concat();
     let next_steps: Vec<_> = advice.iter().map(Advice::words).collect();
-    let command_at = (advice.iter().enumerate())
-        .find_map(|(index, advice)| Some((index, next_steps[index].len() - advice.command()?.len())));
+    let starts =
+        advice.iter().zip(&next_steps).map(|(advice, words)| Some(words.len() - advice.command()?.len()));
+    let command_starts = starts.collect();
     let failed =
         blame.access.as_ref().map(|access| access.address).filter(|_| kind != VerdictKind::DeviceFailure);
     let address = failed.map(|failed| Hex(failed.address.0));
     let (access, process) =
         (failed.map(|failed| enum_names::address_type(failed.address_type)), crashes::process(scene));
-    Verdict { kind, confidence, summary, address, access, process, evidence, next_steps, command_at }
+    Verdict { kind, confidence, summary, address, access, process, evidence, next_steps, command_starts }
 }

@@ -30,7 +30,6 @@ pub struct Account {
     /// The index of its crash in the log.
     pub crash: Option<usize>,
     pub is_consequence: bool,
-    pub is_doubtful: bool,
     /// Further evidence, as sentences.
     pub remarks: Vec<String>,
 }
@@ -52,7 +51,6 @@ impl Account {
             twin: None,
             crash: None,
             is_consequence: false,
-            is_doubtful: false,
             remarks: Vec::new(),
         }
     }
@@ -159,9 +157,11 @@ fn from_log(facts: &Facts, incident: &Incident) -> Vec<Account> {
                 belongs,
                 crash,
                 is_consequence: is_consequence && is_in_play,
-                is_doubtful: finding.is_doubtful,
                 remarks: finding.remarks.clone(),
-                ..Account::blank(source, finding.kind)
+                ..Account::blank(
+                    source,
+                    if finding.is_doubtful { Kind::DoubtfulAccess } else { finding.kind },
+                )
             });
             accounts.len() - 1
         });

@@ -9,6 +9,7 @@ mod commands;
 mod hostile;
 mod implicit;
 mod kernel;
+mod logs;
 mod markers;
 mod output;
 mod signature;

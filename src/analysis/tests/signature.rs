@@ -62,7 +62,7 @@ fn the_words_for_logged_faults_keep_their_signatures() {
         "amdgpu 0000:03:00.0: [gfxhub] page fault (src_id:0 ring:24 vmid:2 pasid:61)",
         include_str!("../../../tests/kernel-logs/amdgpu-6.x.log"),
         include_str!("../../../tests/kernel-logs/intel.log"),
-        include_str!("../../../tests/kernel-logs/mobile.log"),
+        include_str!("../../../tests/kernel-logs/mobile.log").split("***").next().unwrap(),
     ];
     assert_all_differ(lines.map(imported));
     insta::assert_snapshot!(lines.map(imported).join("\n"));
@@ -112,8 +112,10 @@ fn logs_differ_by_xid_and_by_program() {
     let xid = |xid: u32, name: &str, run: u32| {
         imported(&format!("NVRM: Xid (PCI:0000:0{run}:00): {xid}, pid={run}00, name={name}, Ch 0000001{run}"))
     };
-    assert_all_differ([xid(48, "game", 1), xid(94, "game", 1), xid(79, "game", 1), xid(79, "editor", 1)]);
-    assert_eq!(xid(79, "game", 1), xid(79, "game", 2));
+    assert_all_differ([xid(48, "game", 1), xid(94, "game", 1), xid(32, "game", 1), xid(32, "editor", 1)]);
+    assert_eq!(xid(32, "game", 1), xid(32, "game", 2));
+    // A failure of the GPU is no program's.
+    assert_eq!(xid(79, "game", 1), xid(79, "editor", 2));
 }
 
 #[test]

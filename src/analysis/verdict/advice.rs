@@ -36,6 +36,7 @@ pub enum Advice {
     GetBacktrace,
     CaptureWaves,
     AnalyzeKernelLog,
+    AnalyzePreviousBootsLog,
     LowerSettings,
     UpdateDriver,
     ReportToDeveloper,
@@ -50,7 +51,7 @@ pub enum Advice {
     UpdateReferences { name: String },
     CheckBounds { name: String, size: u64 },
     FindSignaller { name: String },
-    SaveCrashFile { path: String },
+    SaveCrashFile { command: String, expires: bool },
     TraceShaders { command: String },
     AddPreviousBootsLog { boot_id: Option<String> },
 }
@@ -63,8 +64,11 @@ impl Advice {
             let known = ["devcoredump/devcd/data", "drm/card/device/devcoredump/data", "drm/card/error"];
             shape.strip_prefix("/sys/class/").is_some_and(|shape| known.contains(&shape))
         };
-        let any = || "/sys/class/devcoredump/devcd*/data".into();
-        Self::SaveCrashFile { path: path.filter(is_known).cloned().unwrap_or_else(any) }
+        let path = path.filter(is_known).map_or("/sys/class/devcoredump/devcd*/data", |path| path);
+        Self::SaveCrashFile {
+            command: format!("sudo cat {path} > gpu-crash.txt"),
+            expires: path.ends_with("data"),
+        }
     }
 
     /// Whether it speaks of the first suspect, and so means nothing without one.
@@ -91,7 +95,9 @@ impl Advice {
     /// The command to paste, with which its words end.
     pub fn command(&self) -> Option<&str> {
         match self {
-            Self::TraceShaders { command } => Some(command),
+            Self::TraceShaders { command } | Self::SaveCrashFile { command, .. } => Some(command),
+            Self::AnalyzeKernelLog => Some("sudo dmesg | vkfault analyze -"),
+            Self::AnalyzePreviousBootsLog => Some("journalctl -k -b -1 | vkfault analyze -"),
             _ => None,
         }
     }
@@ -180,9 +186,9 @@ impl Advice {
                  needs AMD's umr tool for that, installed and allowed to read the GPU."
             }
             AnalyzeKernelLog => {
-                "The kernel's log usually has the cause. Run `sudo dmesg | vkfault analyze -`, or after a restart \
-                 `journalctl -k -b -1 | vkfault analyze -`."
+                "Have vkfault read the kernel's log of the crash, which usually has the cause:"
             }
+            AnalyzePreviousBootsLog => "If the machine has been restarted since the crash, run this instead:",
             LowerSettings => {
                 "Lower the graphics settings, above all ray tracing, resolution and texture quality."
             }
@@ -223,18 +229,12 @@ impl Advice {
             FindSignaller { name } => {
                 &format!("Find the code that should signal {name}, and why it did not.")
             }
-            SaveCrashFile { path } => &format!(
-                "Save the kernel's crash file with `sudo cat {path} > gpu-crash.txt`. It is deleted {}. The driver's \
-                 developers will ask for it, and `vkfault analyze` reads it too.",
-                if path.ends_with("error") {
-                    "when the machine restarts"
-                } else {
-                    "within minutes of the crash"
-                },
+            SaveCrashFile { expires, .. } => &format!(
+                "Save the kernel's crash file, which is deleted {}. The driver's developers will ask for it, and \
+                 `vkfault analyze` reads it too:",
+                if *expires { "within minutes of the crash" } else { "when the machine restarts" },
             ),
-            TraceShaders { command } => {
-                &format!("If the failure can be repeated, trace the shaders to find the line: {command}")
-            }
+            TraceShaders { .. } => "If the failure can be repeated, trace the shaders to find the line:",
             AddPreviousBootsLog { boot_id } => &format!(
                 "Run `journalctl -k -b -1 | vkfault analyze DUMP --kernel-log -` to add the previous boot's \
                  kernel log. If the machine was not restarted, leave out -b -1.{}",
@@ -244,6 +244,6 @@ impl Advice {
                     .unwrap_or_default()
             ),
         };
-        words.into()
+        self.command().map_or(words.into(), |command| format!("{words} {command}"))
     }
 }

@@ -34,7 +34,7 @@ impl Case<'_, '_> {
             account.address.is_none() && account.kind != Kind::Loss && !said.contains(&account.meaning)
         });
         if let Some(account) = unsaid.min_by_key(|account| account.kind == Kind::Reset) {
-            let also = if *kind == VerdictKind::Unknown { "" } else { "also " };
+            let also = if *kind == VerdictKind::Unknown && quoted.is_none() { "" } else { "also " };
             evidence.push(format!("{} {also}says: {}.", account.witness(), account.meaning));
         }
         evidence.extend(self.consequences());
@@ -109,6 +109,7 @@ impl Case<'_, '_> {
             let has_crash = is_log && log.chosen().is_some();
             let for_players = [
                 (is_log && !has_kernels_word, Advice::AnalyzeKernelLog),
+                (is_log && !has_kernels_word, Advice::AnalyzePreviousBootsLog),
                 (
                     has_crash && matches!(kind, VerdictKind::Hang | VerdictKind::OutOfMemory),
                     Advice::LowerSettings,

@@ -20,7 +20,7 @@ impl Case<'_, '_> {
         let account = self.incident.logged_cause()?;
         let (kind, confidence, next) = match account.kind {
             Kind::BadInstruction => (InvalidInstruction, High, Advice::ValidateShaders),
-            Kind::BadAccess => (InvalidAccess, Medium, Advice::Validate),
+            Kind::BadAccess | Kind::DoubtfulAccess => (InvalidAccess, Medium, Advice::Validate),
             Kind::FreedAccess => (UseAfterFree, Medium, Advice::Validate),
             Kind::OutOfMemory => (OutOfMemory, Medium, Advice::UseLessMemory),
             // The markers tell a deadlock from a hang, and the kernel does not.
@@ -95,13 +95,15 @@ impl Case<'_, '_> {
             verdict.evidence.push(format!("The {who} names the process: {owner}."));
         } else if account.whose == Whose::Unnamed {
             limit = Confidence::Medium;
-            let later =
-                log.chosen().and_then(|crash| crash.owner(&log.events)).filter(|_| is_import(self.facts));
+            let later = log
+                .chosen()
+                .and_then(|crash| log.events[crash.named_in?].finding.owner.as_ref())
+                .filter(|_| is_import(self.facts));
             let later =
                 later.map(|owner| format!(" It names {owner} only in what followed.")).unwrap_or_default();
             verdict.evidence.push(format!("However, the kernel does not say whose fault that was.{later}"));
         }
-        if account.is_doubtful {
+        if account.kind == Kind::DoubtfulAccess {
             limit = Confidence::Low;
         } else if account.source == FaultSource::CrashFile {
             limit = Confidence::Medium;

@@ -64,6 +64,8 @@ pub enum LoggedKind {
     FirmwareFailure,
     /// A program saw only that its device was lost.
     Loss,
+    /// A bad access whose report cannot be trusted.
+    DoubtfulAccess,
 }
 
 impl LoggedKind {
@@ -72,7 +74,7 @@ impl LoggedKind {
     }
 
     pub fn is_access(self) -> bool {
-        matches!(self, Self::BadAccess | Self::FreedAccess)
+        matches!(self, Self::BadAccess | Self::FreedAccess | Self::DoubtfulAccess)
     }
 
     pub fn is_device_failure(self) -> bool {

@@ -14,7 +14,7 @@ pub fn kernel_log(page: &mut Page, report: &Report) {
         page.line("  ", "It holds no GPU fault that vkfault can read.");
     }
     // The faults have been shown. The last lines tell how the recovery went.
-    let lines = &log.lines[..log.lines_until_next_crash];
+    let lines = &log.lines[log.around_crash.clone()];
     lines[lines.len().saturating_sub(MOST_LINES)..].iter().for_each(|line| page.line("  | ", line));
     page.more(lines.len(), MOST_LINES, "earlier line");
     log.core_dumps.iter().take(MOST_LINES).for_each(|path| page.field("Core dump", path));

@@ -79,7 +79,7 @@ fn empty_and_foreign_files_are_named() {
     assert_eq!(message(b""), "the file is empty");
     assert_eq!(message(b"\x89PNG\r\n"), "not a vkfault dump");
     assert_eq!(message(b"{\"schema_version\": 1}"), "not a vkfault dump: it looks like JSON");
-    assert!(message(b"\x1f\x8b\x08").ends_with("a compressed file; unpack it first"));
+    assert!(message(b"PK\x03\x04").ends_with("a compressed file; unpack it first"));
     assert!(matches!(read(io::repeat(0)), Err(Error::Foreign { .. })));
 }
 
