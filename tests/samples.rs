@@ -73,7 +73,10 @@ fn every_kind_of_verdict_has_a_sample() {
     let kinds = schema["$defs"]["VerdictKind"]["oneOf"].as_array().unwrap();
     let mut names =
         Vec::from_iter(kinds.iter().map(|kind| kind["const"].as_str().unwrap().replace('_', "-")));
-    let mut samples = SAMPLES.map(|sample| sample.0);
+    // Only the kernel's log can show this one.
+    let log = Dump::open(folder().join("device-failure.log")).unwrap();
+    assert_eq!(json!(vkfault::analyze(&log, &Options::default()).verdict.kind), "device_failure");
+    let mut samples = [&SAMPLES.map(|sample| sample.0)[..], &["device-failure"]].concat();
     names.sort();
     samples.sort();
     assert_eq!(names, samples);

@@ -197,7 +197,7 @@ fn radvs_own_output_gives_the_address_that_the_dump_has() {
     fs::write(sandbox.path("stderr.log"), &run.stderr).unwrap();
     let from_log = report(&sandbox, r#""$@" stderr.log"#);
     sandbox.run(&Driver::Radv.testapp("fault bug=freed").captured(&[]));
-    let (logged, dumped) = (&from_log["verdict"], &sandbox.only_report()["verdict"].clone());
+    let (logged, dumped) = (&from_log["verdict"], &sandbox.report("crash.vkfault")["verdict"].clone());
     assert_eq!([&logged["access"], &dumped["access"]], ["write_invalid"; 2]);
     assert_eq!(dumped["address"], logged["address"].as_str().unwrap().replace("0x", "0xffff"));
     assert_eq!(dumped["process"]["name"], "testapp");

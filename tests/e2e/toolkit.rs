@@ -297,7 +297,7 @@ fn a_verdict_from_the_kernels_log_outlives_the_log() {
     let fault = |process: &str, address: &str| {
         [
             format!("page fault (src_id:0 for process {process} thread t pid 1)"),
-            format!("in page at address {address}"),
+            format!("in page at address {address} from client 10"),
         ]
         .map(|line| [vec![0], counted(format!("amdgpu 0000:0a:00.0: amdgpu: {line}"))].concat())
         .concat()

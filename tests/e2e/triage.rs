@@ -172,10 +172,10 @@ fn a_terminal_gets_a_progress_bar() {
 }
 
 #[test]
-fn a_file_that_needs_more_than_the_cap_on_memory_costs_only_itself() {
+fn a_file_that_needs_more_than_the_cap_allows_costs_only_itself() {
     let sandbox = with_sample();
-    // RADV's report is within the limits at this size, and takes three times as much to decode.
-    let script = r#"{ echo '========== vm_fault =========='; head -c 60M /dev/zero | tr '\0' '\377'; } > large; ulimit -v 163840
+    // A log is within the limits at this size, and takes minutes to read.
+    let script = r#"echo '[    1.000000] start' > large; truncate -s 60G large; ulimit -c 0; ulimit -t 2
         "$@" --json dumps large dumps large dumps"#;
     let run = shell(&sandbox, script);
     run.assert_exit(1).assert_stderr_has("large: its analysis was cut short");
