@@ -210,7 +210,7 @@ fn capture_decodes_the_core_dump_that_it_can_read() {
     fs::write(sandbox.path("core"), include_str!("../field-logs/amd-devcoredump-fault.txt")).unwrap();
     let program = Driver::Radv
         .testapp("fault bug=hang")
-        .started_by(Program::shell(r#"sed "s/4410/$$/" core > class/devcoredump/devcd1/data; exec "$@""#))
+        .started_by(Program::shell(r#"sed "s/PID: 4410/PID: $$/" core > class/devcoredump/devcd1/data; exec "$@""#))
         .captured(&[])
         .started_by(Program::shell(
             r#"exec unshare --map-root-user --mount sh -c 'mount --bind class /sys/class && exec "$@"' sh "$@""#,
