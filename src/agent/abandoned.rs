@@ -52,9 +52,14 @@ impl Abandoned {
         Ok(Self { folder, claim })
     }
 
-    pub fn all_in(place: &Path, patience: Patience) -> impl Iterator<Item = Self> {
+    /// Those whose names start with `prefix`.
+    pub fn all_in(
+        place: &Path,
+        prefix: &'static str,
+        patience: Patience,
+    ) -> impl Iterator<Item = Self> + use<> {
         files_in(place)
-            .filter(|(name, _)| name.starts_with(SESSION_PREFIX) && !name.starts_with(SPOOL_PREFIX))
+            .filter(move |(name, _)| name.starts_with(prefix) && !name.starts_with(SPOOL_PREFIX))
             .filter_map(move |(_, path)| Self::claim(&path, patience).ok())
     }
 
@@ -101,7 +106,7 @@ fn is_searched(folder: &Path) -> bool {
 /// Removes the spent session folders in `place`, and tells of those that hold a fault.
 pub fn sweep(place: &Path) {
     let mut faulty = Vec::new();
-    for abandoned in Abandoned::all_in(place, Patience::None) {
+    for abandoned in Abandoned::all_in(place, SESSION_PREFIX, Patience::None) {
         if holds_fault(&abandoned.folder) {
             faulty.push(abandoned.folder.0);
         } else {

@@ -1,11 +1,13 @@
 //! The agent: it starts the program with the layer, watches the journals, and writes the dumps.
 //!
 //! `launch` starts the program, `watch` decides when a dump is due, and the other files collect and write it.
+//! `always_on` uses them for programs that vkfault did not start.
 //!
 //! Everything that can fail is tried before the program starts. From then on trouble is a message, and
 //! the agent stays until the program and its descendants have ended.
 
 mod abandoned;
+pub mod always_on;
 mod collect;
 mod crash_files;
 mod kernel;
@@ -88,6 +90,26 @@ impl Default for Options {
     }
 }
 
+impl Options {
+    fn settings(&self) -> Settings {
+        Settings {
+            markers: self.markers,
+            call_stacks: self.call_stacks,
+            journal_size: self.journal_size,
+            driver_diagnostics: self.driver_diagnostics,
+            translator_names: self.translator_names,
+            trace_shaders: self.trace_shaders.clone(),
+            simulation: self.simulation.as_ref().map(Simulation::to_string),
+            command: self
+                .program
+                .iter()
+                .map(|word| word.to_str().map(String::from))
+                .collect::<Option<_>>()
+                .unwrap_or_default(),
+        }
+    }
+}
+
 #[derive(Debug)]
 pub struct Outcome {
     /// The program's, as a shell gives it.
@@ -132,22 +154,8 @@ pub fn run(options: &Options) -> Result<Outcome, Error> {
     let supervisor = supervise::Supervisor::new().map_err(Error::Supervision)?;
     let output = Output::checked(&options.output)
         .map_err(|source| Error::Output { path: options.output.clone(), source })?;
-    let settings = Settings {
-        markers: options.markers,
-        call_stacks: options.call_stacks,
-        journal_size: options.journal_size,
-        driver_diagnostics: options.driver_diagnostics,
-        translator_names: options.translator_names,
-        trace_shaders: options.trace_shaders.clone(),
-        simulation: options.simulation.as_ref().map(Simulation::to_string),
-        command: options
-            .program
-            .iter()
-            .map(|word| word.to_str().map(String::from))
-            .collect::<Option<_>>()
-            .unwrap_or_default(),
-    };
-    let session = Session::create(&settings).map_err(Error::Session)?;
+    let settings = options.settings();
+    let session = Session::create(abandoned::SESSION_PREFIX, &settings).map_err(Error::Session)?;
     let mut command = processes::command(program, arguments);
     let library = launch::prepare(&mut command, &session, &settings)?;
     layer_search::obstacle().filter(|_| !options.quiet).inspect(|why| tell(why));

@@ -36,7 +36,7 @@ pub fn recover(folder: Option<&Path>, output: &Path) -> bool {
         ),
         None => {
             for place in files::memory_places() {
-                for found in Abandoned::all_in(&place, files::Patience::Endless) {
+                for found in Abandoned::all_in(&place, abandoned::SESSION_PREFIX, files::Patience::Endless) {
                     note(&found.folder.0.clone(), save(found, &mut dumps));
                 }
             }
@@ -63,7 +63,8 @@ fn save(abandoned: Abandoned, dumps: &mut Dumps) -> io::Result<()> {
     Ok(())
 }
 
-fn save_journal(folder: &Folder, orphan: &Orphan, dumps: &mut Dumps) -> io::Result<()> {
+/// Writes its dump if it deserves one, and removes it unless it is open.
+pub fn save_journal(folder: &Folder, orphan: &Orphan, dumps: &mut Dumps) -> io::Result<()> {
     if let Some(reason) = orphan.reason {
         let settings = collect::read_settings(folder)?;
         let capture = || collect::capture(&settings, reason.trigger(), orphan.process.clone());

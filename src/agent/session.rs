@@ -1,6 +1,6 @@
 //! The life of the session folder and its spool.
 
-use super::abandoned::{SESSION_PREFIX, SPOOL_OWNER, SPOOL_PREFIX};
+use super::abandoned::{SPOOL_OWNER, SPOOL_PREFIX};
 use super::{first_that_works, tell};
 use crate::format::codec;
 use crate::format::model::Process;
@@ -33,13 +33,14 @@ impl Drop for Remains {
 }
 
 impl Session {
-    pub fn create(settings: &Settings) -> io::Result<Self> {
+    /// The session folder's name starts with `prefix`.
+    pub fn create(prefix: &str, settings: &Settings) -> io::Result<Self> {
         let mut encoded = Vec::new();
         codec::encode(settings, &mut encoded);
         let disk = first_that_works(files::disk_places(), |place| folder_with_room(place, SPOOL_PREFIX))?;
         let (folder, memory, lock) = first_that_works(files::memory_places(), |place| {
             layer_search::loader_text(place)?;
-            let memory = folder_with_room(place, SESSION_PREFIX)?;
+            let memory = folder_with_room(place, prefix)?;
             let folder = Folder(memory.path().into());
             fs::write(folder.settings(), &encoded)?;
             files::link(disk.path(), folder.spool_link())?;

@@ -4,6 +4,7 @@ use super::tell;
 use crate::format::model::Exit;
 use crate::os::processes;
 use crate::os::supervise::{self, Reaped, Supervisor};
+use serde::{Deserialize, Serialize};
 use std::io;
 use std::path::{Path, PathBuf};
 use std::process::{Command, Stdio};
@@ -13,7 +14,7 @@ use std::time::Duration;
 const POLL_INTERVAL: Duration = Duration::from_millis(250);
 
 /// A program and its first arguments.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Uploader {
     program: String,
     arguments: Vec<String>,
@@ -32,6 +33,18 @@ impl FromStr for Uploader {
         };
         let (program, arguments) = words.split_first().ok_or("it names no program")?;
         Ok(Self { program: program.clone(), arguments: arguments.into() })
+    }
+}
+
+impl Uploader {
+    /// The same, for an agent with another folder and another search path.
+    pub fn with_full_path(&self) -> io::Result<Self> {
+        let found = processes::find_program(self.program.as_ref())
+            .ok_or_else(|| io::Error::other(format!("--on-dump: {} was not found", self.program)))?;
+        Ok(Self {
+            program: std::path::absolute(found)?.to_string_lossy().into(),
+            arguments: self.arguments.clone(),
+        })
     }
 }
 

@@ -1,6 +1,8 @@
 //! `vkfault analyze`: explains one dump.
 
 use super::files::{self, Failure, is_standard_stream};
+use super::list;
+use crate::agent::always_on;
 use crate::report::render;
 use crate::{Dump, Options, Report};
 use clap::ValueEnum;
@@ -19,8 +21,9 @@ Examples:
   vkfault analyze kern.log.gz --process game.exe
   vkfault analyze ~/steam-1234.log")]
 pub struct Arguments {
-    /// A dump, a log, a crash file of the kernel, a vendor binary or a radv_dumps folder; - for standard input
-    input: PathBuf,
+    /// A dump, a log, a crash file of the kernel, a vendor binary or a radv_dumps folder; - for standard input.
+    /// Without it, the newest dump that `vkfault list` shows
+    input: Option<PathBuf>,
     /// The form of the report
     #[arg(long, value_enum, default_value_t = Format::Text)]
     format: Format,
@@ -66,8 +69,8 @@ pub fn print_text(report: &Report) {
 }
 
 fn analyze(arguments: &Arguments) -> Result<(), Failure> {
-    let (input, log, output) =
-        (&*arguments.input, arguments.kernel_log.as_deref(), arguments.output.as_deref());
+    let input = arguments.input.clone().map_or_else(newest_dump, Ok)?;
+    let (input, log, output) = (&*input, arguments.kernel_log.as_deref(), arguments.output.as_deref());
     for folder in &arguments.symbols {
         folder.read_dir().map_err(|error| format!("--symbols {}: {error}", folder.display()))?;
     }
@@ -91,6 +94,13 @@ fn analyze(arguments: &Arguments) -> Result<(), Failure> {
         Format::Sentry => report.to_sentry_envelope(),
     };
     files::write(&text, output, log.into_iter().chain([input]))
+}
+
+fn newest_dump() -> Result<PathBuf, Failure> {
+    let newest =
+        always_on::dumps().pop().ok_or_else(|| format!("name a dump or a log. {}.", list::why_none()))?;
+    files::complain(&format!("the newest dump is {}", newest.display()));
+    Ok(newest)
 }
 
 fn add_kernel_log(dump: &mut Dump, log: &Path) -> Result<(), Failure> {

@@ -2,12 +2,15 @@
 
 mod analyze;
 mod capture;
+mod capture_options;
 mod completions;
 mod demo;
 mod doctor;
+mod enable;
 mod extract;
 mod files;
 mod inspect;
+mod list;
 mod recover;
 mod redact;
 #[cfg(test)]
@@ -16,6 +19,7 @@ mod timeline;
 pub(crate) mod triage;
 
 use crate::agent::naming;
+use crate::journal::orders::WATCH_COMMAND;
 use clap::{Parser, Subcommand};
 use std::process::ExitCode;
 
@@ -34,6 +38,11 @@ struct Arguments {
 #[derive(Subcommand)]
 enum Command {
     Capture(capture::Arguments),
+    Enable(enable::Arguments),
+    /// Undo `vkfault enable`, and remove all of it but the dumps
+    #[command(after_help = "Example:\n  vkfault disable")]
+    Disable,
+    List(list::Arguments),
     Recover(recover::Arguments),
     Analyze(analyze::Arguments),
     Timeline(timeline::Arguments),
@@ -62,10 +71,16 @@ pub fn main() -> ExitCode {
         [name, findings] if name == doctor::PROBE_COMMAND => {
             return doctor::run_probe(findings.as_ref());
         }
+        [name, folder, pid, program] if name == WATCH_COMMAND => {
+            return enable::run_agent(folder.as_ref(), pid, program);
+        }
         _ => {}
     }
     match Arguments::parse().command {
         Command::Capture(arguments) => capture::run(arguments),
+        Command::Enable(arguments) => enable::run(arguments),
+        Command::Disable => enable::run_disable(),
+        Command::List(arguments) => list::run(arguments),
         Command::Recover(arguments) => recover::run(arguments),
         Command::Analyze(arguments) => analyze::run(arguments),
         Command::Timeline(arguments) => timeline::run(arguments),

@@ -10,6 +10,8 @@ pub mod descriptors;
 pub mod layout;
 #[cfg_attr(not(feature = "layer"), allow(dead_code))]
 pub mod log;
+#[cfg_attr(not(all(feature = "cli", feature = "layer")), allow(dead_code))]
+pub mod orders;
 #[cfg_attr(not(feature = "cli"), allow(dead_code))]
 pub mod session;
 #[cfg_attr(not(all(feature = "cli", feature = "layer")), allow(dead_code))]

@@ -8,6 +8,9 @@ use std::path::{Path, PathBuf};
 /// Holds the session folder's path.
 pub const FOLDER_VARIABLE: &str = "VKFAULT_SESSION";
 
+/// Set to anything, it keeps vkfault out of a process.
+pub const DISABLE_VARIABLE: &str = "VKFAULT_DISABLE";
+
 pub const DEFAULT_JOURNAL_SIZE: u64 = 64 << 20;
 
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
@@ -111,6 +114,11 @@ impl Folder {
 
     pub fn entry(&self, entry: &Entry) -> PathBuf {
         self.0.join(entry.file_name())
+    }
+
+    /// In a session for one device, it tells the agent that no journal is still to come.
+    pub fn begun(&self) -> PathBuf {
+        self.0.join("begun")
     }
 
     /// Where a process says why it never met the simulation's cue.

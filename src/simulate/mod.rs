@@ -13,7 +13,7 @@ mod profile;
 mod simulation;
 
 #[cfg(feature = "layer")]
-pub use layer::as_hidden_layer;
+pub use layer::{as_hidden_layer, order};
 #[cfg(feature = "layer")]
 use simulation::Scenario;
 pub use simulation::Simulation;

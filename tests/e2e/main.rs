@@ -4,6 +4,7 @@
 mod support;
 
 mod agent;
+mod always_on;
 mod analyze;
 mod blame;
 mod bulk;

@@ -50,3 +50,30 @@ fn inside_a_sandbox_like_flatpaks_the_dump_reaches_the_shared_folder() {
     assert_blames_the_freed_pool(&report);
     assert_has_shader_code(&report);
 }
+
+#[test]
+fn once_enabled_a_program_in_steams_container_leaves_a_dump_unless_the_home_folder_is_hidden() {
+    let sandbox = Sandbox::new();
+    sandbox.run(&vkfault(&["enable"])).assert_exit(0);
+    for private_home in ["", "1"] {
+        let program = in_steam(&Driver::Radv.testapp("fault bug=freed")).env("PRIVATE_HOME", private_home);
+        sandbox.run(&program).assert_exit(EXIT_DEVICE_LOST);
+    }
+    let [dump] = &sandbox.listed()[..] else { panic!("not one dump") };
+    let report = sandbox.report(dump["path"].as_str().unwrap());
+    assert_blames_the_freed_pool(&report);
+    assert_has_shader_code(&report);
+}
+
+#[test]
+fn once_enabled_a_direct3d_game_of_either_width_leaves_a_dump() {
+    let wine = Wine::new();
+    wine.run(&vkfault(&["enable", "--only", "D3D11.exe", "--simulate", "hang@Particles"])).assert_exit(0);
+    for architecture in ["x86_64", "i686"] {
+        let game = wine.exe("lavapipe", &built(&format!("windows/{architecture}/direct3d/d3d11.exe")));
+        wine.run(&in_steam(&game).env("DXVK_DEBUG", "markers"));
+    }
+    let listed = wine.listed();
+    assert_eq!(listed.len(), 2);
+    assert!(listed.iter().all(|dump| dump["kind"] == "hang" && dump["command"] == "vkCmdDispatch"));
+}

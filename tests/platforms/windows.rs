@@ -304,3 +304,35 @@ fn every_other_command_works() {
     wine.run(&capture(&wine, "lavapipe", &[&FAULT[..], &uploader].concat(), &[&program("x86_64/game.exe")]));
     assert!(fs::read(wine.path("sent.bin")).unwrap() == fs::read(wine.path("crash.vkfault")).unwrap());
 }
+
+#[test]
+fn once_enabled_a_program_of_either_width_leaves_a_dump_and_disable_clears_the_registry() {
+    let wine = windows();
+    let vkfault = |arguments: &[&str]| wine.run(&vkfault_exe(&wine, "lavapipe", arguments));
+    let registered = || {
+        let query = ["reg", "query", r"HKCU\SOFTWARE\Khronos\Vulkan\ImplicitLayers"];
+        wine.run(&wine.command("lavapipe", "wine64").args(query)).stdout.matches("vkfault_").count()
+    };
+    /// The other tests share the prefix.
+    struct Disable<'a>(&'a dyn Fn(&[&str]) -> Finished);
+    impl Drop for Disable<'_> {
+        fn drop(&mut self) {
+            self.0(&["disable"]);
+        }
+    }
+    let _disable = Disable(&vkfault);
+    vkfault(&["enable", "-o", "dümps", FAULT[0], FAULT[1]]).assert_exit(0);
+    assert_eq!(registered(), 2);
+    for architecture in ["x86_64", "i686"] {
+        let game = windows_exe(&wine, "lavapipe", &built(&format!("windows/{architecture}/game.exe")));
+        assert!(!wine.run(&game).assert_exit(EXIT_DEVICE_LOST).stderr.contains("vkfault"));
+    }
+    let script = "while grep -qsa 'watch-device.[A-Z]:' /proc/[0-9]*/cmdline; do sleep 0.1; done";
+    wine.run(&Program::shell(script));
+    let listed: Vec<Value> =
+        serde_json::from_str(&vkfault(&["list", "--json"]).assert_exit(0).stdout).unwrap();
+    assert_eq!(listed.len(), 2);
+    assert_blames_the_freed_pool(&Report::parse(&vkfault(&["analyze", "--json"]).assert_exit(0).stdout));
+    vkfault(&["disable"]).assert_exit(0);
+    assert_eq!(registered(), 0);
+}

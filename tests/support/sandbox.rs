@@ -47,6 +47,42 @@ impl Sandbox {
         list(&self.root.path().join("tmp"))
     }
 
+    /// A path in the programs' home folder.
+    pub fn home(&self, name: &str) -> PathBuf {
+        self.root.path().join("home").join(name)
+    }
+
+    /// The sorted names of the session folders.
+    pub fn sessions(&self) -> Vec<String> {
+        list(self.journals.path())
+    }
+
+    /// The pids of the agents that the layer has started in this sandbox.
+    pub fn agents(&self) -> Vec<i32> {
+        let home = self.home("").display().to_string();
+        let is_agent = |pid: &i32| {
+            let line = fs::read_to_string(format!("/proc/{pid}/cmdline")).unwrap_or_default();
+            line.contains("watch-device") && line.contains(&home)
+        };
+        list(Path::new("/proc")).iter().filter_map(|name| name.parse().ok()).filter(is_agent).collect()
+    }
+
+    #[track_caller]
+    pub fn wait_for_agents(&self) {
+        let deadline = Instant::now() + DEADLINE;
+        while !self.agents().is_empty() {
+            assert!(Instant::now() < deadline, "an agent stays");
+            thread::sleep(Duration::from_millis(20));
+        }
+    }
+
+    /// What `vkfault list --json` prints, once every agent has ended.
+    #[track_caller]
+    pub fn listed(&self) -> Vec<serde_json::Value> {
+        self.wait_for_agents();
+        serde_json::from_str(&self.run(&Program::vkfault(&["list", "--json"])).assert_exit(0).stdout).unwrap()
+    }
+
     pub fn run(&self, program: &Program) -> Finished {
         self.start(program).finish()
     }

@@ -1,16 +1,14 @@
 //! Makes the Vulkan loader put the layer into the program and its descendants.
 
 use super::library::Library;
-use crate::journal::session::{FOLDER_VARIABLE, Folder};
+use crate::journal::session::{DISABLE_VARIABLE, FOLDER_VARIABLE, Folder};
 use crate::os::layer_search::{self, loader_text};
 use crate::simulate;
-use serde_json::json;
+use serde_json::{Value, json};
 use std::path::Path;
 use std::process::Command;
 use std::{env, io};
 
-/// Set to anything, it keeps the layer out of a process.
-const DISABLE_VARIABLE: &str = "VKFAULT_DISABLE";
 const NAME: &str = "VK_LAYER_VKFAULT_capture";
 
 /// Writes the manifests into the session folder, and sets the command's environment to find them.
@@ -22,26 +20,10 @@ pub fn enable(
 ) -> io::Result<()> {
     let (root, mut names) = (session.0.join("layers"), Vec::new());
     for (bits, path) in &library.files {
-        // An older loader keeps only one layer of a name, even if that is for the other kind of program.
-        let name = if *bits == usize::BITS { NAME.into() } else { format!("{NAME}_{bits}") };
-        let manifest = json!({
-            "file_format_version": "1.1.2",
-            "layer": {
-                "name": name,
-                "type": "GLOBAL",
-                "library_path": loader_text(path)?,
-                // A loader of the other width then passes over the layer without trying it.
-                "library_arch": bits.to_string(),
-                "api_version": "1.4.0",
-                "implementation_version": "1",
-                "description": "Records GPU work for vkfault",
-                "functions": { "vkNegotiateLoaderLayerInterfaceVersion": "vkfault_capture_negotiate" },
-                "enable_environment": { FOLDER_VARIABLE: loader_text(&session.0)? },
-                "disable_environment": { DISABLE_VARIABLE: "1" },
-            },
-        });
+        let mut manifest = manifest(NAME, *bits, path, DISABLE_VARIABLE)?;
+        manifest["layer"]["enable_environment"] = json!({ FOLDER_VARIABLE: loader_text(&session.0)? });
         layer_search::write_manifest(&root, &format!("vkfault_{bits}.json"), &manifest.to_string())?;
-        names.push(name);
+        names.push(name_for(NAME, *bits));
     }
     command.env_remove(simulate::VARIABLE);
     if let Some(simulation) = simulation {
@@ -51,4 +33,28 @@ pub fn enable(
     }
     command.env(FOLDER_VARIABLE, &session.0);
     layer_search::extend(command, &root, &names, env::var_os(FOLDER_VARIABLE).as_deref().map(Path::new))
+}
+
+/// An older loader keeps only one layer of a name, even if that is for the other kind of program.
+fn name_for(name: &str, bits: u32) -> String {
+    if bits == usize::BITS { name.into() } else { format!("{name}_{bits}") }
+}
+
+/// For programs of so many `bits`. The loader leaves the layer out wherever the variable `disabled_by` is set.
+pub fn manifest(name: &str, bits: u32, library: &Path, disabled_by: &str) -> io::Result<Value> {
+    Ok(json!({
+        "file_format_version": "1.1.2",
+        "layer": {
+            "name": name_for(name, bits),
+            "type": "GLOBAL",
+            "library_path": loader_text(library)?,
+            // A loader of the other width then passes over the layer without trying it.
+            "library_arch": bits.to_string(),
+            "api_version": "1.4.0",
+            "implementation_version": "1",
+            "description": "Records GPU work for vkfault",
+            "functions": { "vkNegotiateLoaderLayerInterfaceVersion": "vkfault_capture_negotiate" },
+            "disable_environment": { disabled_by: "1" },
+        },
+    }))
 }

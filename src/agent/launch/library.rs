@@ -30,7 +30,7 @@ const MOST_VERSIONS: usize = 4;
 
 /// Files that hold exactly the embedded libraries.
 pub struct Library {
-    folder: PathBuf,
+    pub folder: PathBuf,
     /// Each with the width of its programs.
     pub files: Vec<(u32, PathBuf)>,
     /// The lock on its folder. A launcher may start its game hours later, and the file must still be there.
@@ -68,7 +68,7 @@ pub fn unpack(session: &Session) -> io::Result<Library> {
     first_that_works(cache.into_iter().chain(session.places().map(PathBuf::from)), unpack_in)
 }
 
-fn unpack_in(place: &Path) -> io::Result<Library> {
+pub fn unpack_in(place: &Path) -> io::Result<Library> {
     layer_search::loader_text(place)?;
     files::ensure_private_folder(place)?;
     files::check_allows_programs(place)?;

@@ -9,7 +9,8 @@ mod switches;
 mod wine;
 
 pub use family::Family;
-pub use library::has_32_bit_layer;
+pub use layers::manifest;
+pub use library::{has_32_bit_layer, unpack_in};
 pub use loaderless::LoaderlessPrograms;
 pub use narrow::NarrowPrograms;
 pub use switches::is_added_for_translators;

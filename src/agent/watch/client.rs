@@ -47,6 +47,10 @@ impl Client {
         self.devices.iter().any(Device::is_in_use)
     }
 
+    pub fn is_watched(&self) -> bool {
+        !self.devices.is_empty()
+    }
+
     pub fn add(&mut self, serial: u64, device: Device) {
         self.last_creation = self.last_creation.max(Time(serial));
         self.devices.push(device);

@@ -13,6 +13,7 @@ use crate::journal::session::{Entry, Folder, Greeting, Settings};
 use crate::os::files;
 use client::Client;
 use ration::Ration;
+use serde::{Deserialize, Serialize};
 use std::collections::BTreeSet;
 use std::path::PathBuf;
 use std::time::{Duration, Instant};
@@ -23,7 +24,7 @@ pub use dumps::{Dumps, Reason};
 pub use provisional::Provisional;
 
 /// For how long submitted work may stand still before it gets a dump.
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
 pub struct Watchdog {
     limit: Duration,
     /// For a CPU device that may be compiling a shader.
@@ -130,6 +131,11 @@ impl Watcher {
     /// Whether some running process has a device.
     pub fn has_devices(&self) -> bool {
         self.clients.iter().any(Client::has_devices)
+    }
+
+    /// Whether some device may yet need a dump. That can be long after its process began to end.
+    pub fn is_watching(&self) -> bool {
+        self.clients.iter().any(Client::is_watched)
     }
 
     /// Writes every dump that is still owed.

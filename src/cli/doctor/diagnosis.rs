@@ -4,6 +4,7 @@
 
 use super::probe::Findings;
 use crate::agent;
+use crate::journal::session::DISABLE_VARIABLE;
 use crate::os::supervise;
 use std::ffi::OsString;
 use std::io;
@@ -61,7 +62,7 @@ pub fn examine() -> io::Result<Diagnosis> {
 
     // A second run without the layer tells whose fault it is.
     let file = folder.path().join("without-layer.json");
-    let status = Command::new(&executable).args(&command(&file)[1..]).status()?;
+    let status = Command::new(&executable).args(&command(&file)[1..]).env(DISABLE_VARIABLE, "1").status()?;
     let findings = Findings::read(&file);
     let new_problem = captured.problems().into_iter().find(|problem| !findings.problems().contains(problem));
     let layer = match (outcome, new_problem) {

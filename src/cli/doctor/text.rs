@@ -3,6 +3,7 @@
 use super::diagnosis::{Diagnosis, Layer};
 use super::probe::{Gpu, STEP_SECONDS};
 use crate::agent;
+use crate::cli::enable;
 use crate::os::{layer_search, supervise};
 use ash::vk;
 use std::fmt::{self, Display, Formatter};
@@ -74,6 +75,19 @@ fn widths() -> String {
             "a layer for 64-bit programs only. For 32-bit ones too, download a release, or run `rustup target add \
              {target}`, install a 32-bit linker (such as Debian's gcc-multilib) and install vkfault again."
         ),
+    }
+}
+
+/// The state of `vkfault enable`.
+fn always_on() -> String {
+    let Some(installation) = agent::always_on::Installation::current() else {
+        return "no. `vkfault enable` watches programs that you start in the usual way.".into();
+    };
+    match installation.obstacle() {
+        Some(why) => format!("yes, but nothing is watched: {why}. Run `vkfault enable` again."),
+        None => {
+            format!("yes, {}. Dumps go to {}", enable::scope(&installation), installation.output.display())
+        }
     }
 }
 
@@ -157,6 +171,7 @@ impl Display for Diagnosis {
         entry(out, "Loader", &loader)?;
         entry(out, "Layer", &self.layer.to_string())?;
         entry(out, "Widths", &widths())?;
+        entry(out, "Enabled", &always_on())?;
         if let Some(why) = layer_search::obstacle() {
             entry(out, "Warning", why)?;
         }

@@ -6,7 +6,7 @@
 pub mod groups;
 pub mod outcomes;
 mod pool;
-mod record;
+pub mod record;
 #[cfg(test)]
 mod tests;
 mod text;

@@ -2,6 +2,7 @@
 
 use crate::layer::setup::InstancePlan;
 use crate::layer::state::instance::{INSTANCES, Instance};
+use crate::layer::state::role::Role;
 use crate::layer::state::{contained, monitor};
 use crate::simulate;
 use crate::vulkan::loader::{Position, dispatch_key, typed};
@@ -12,6 +13,8 @@ pub unsafe extern "system" fn create(
     allocator: *const vk::AllocationCallbacks,
     created: *mut vk::Instance,
 ) -> vk::Result {
+    let role = contained(Role::take_up).flatten();
+    role.and_then(Role::ordered_simulation).inspect(|simulation| simulate::order(simulation));
     // SAFETY: the loader passes its links in the chain.
     let Some(position) = (unsafe { Position::of_instance(info, simulate::as_hidden_layer()) }) else {
         return vk::Result::ERROR_INITIALIZATION_FAILED;
@@ -23,7 +26,7 @@ pub unsafe extern "system" fn create(
     };
     let Some(next) = next else { return vk::Result::ERROR_INITIALIZATION_FAILED };
     // SAFETY: valid use.
-    let plan = unsafe { InstancePlan::new(info, &position.link) };
+    let plan = unsafe { InstancePlan::new(info, &position.link, role) };
 
     // The loader passes its own instance down in `created`, and a layer that fails may overwrite it.
     // SAFETY: valid use.

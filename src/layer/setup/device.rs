@@ -12,9 +12,10 @@ use crate::layer::state::{boxed, contained, monitor};
 use crate::vulkan::generated::extensions::EXTENSION_COMMANDS;
 use ash::vk;
 use std::ffi::CStr;
+use std::sync::Arc;
 
 pub struct DevicePlan {
-    session: &'static Session,
+    session: Arc<Session>,
     journal: Journal,
     pub additions: Box<Additions>,
 }
@@ -29,8 +30,7 @@ impl DevicePlan {
         physical: vk::PhysicalDevice,
         info: &vk::DeviceCreateInfo,
     ) -> Option<Self> {
-        let session = instance.session?;
-        let journal = session.new_journal()?;
+        let (session, journal) = instance.role?.new_journal()?;
         // SAFETY: the caller's promise.
         let additions = unsafe { Additions::plan(instance, physical, info, &session.settings) };
         Some(Self { session, journal, additions })

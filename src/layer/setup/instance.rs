@@ -5,8 +5,8 @@ use crate::format::model::Application;
 use crate::journal::session::Settings;
 use crate::layer::state::instance::Instance;
 use crate::layer::state::objects::bindings::Listener;
-use crate::layer::state::session::Session;
-use crate::layer::state::{contained, text};
+use crate::layer::state::role::Role;
+use crate::layer::state::text;
 use crate::os::libraries;
 use crate::vulkan::loader::{InstanceLink, names};
 use crate::vulkan::string_bytes;
@@ -31,7 +31,7 @@ const LATER_COMMANDS: [[&CStr; 2]; 3] = [
 ];
 
 pub struct InstancePlan {
-    session: Option<&'static Session>,
+    role: Option<&'static Role>,
     application: Application,
     /// The program's extensions and the added ones.
     pub extensions: Vec<*const c_char>,
@@ -44,19 +44,22 @@ pub struct InstancePlan {
 impl InstancePlan {
     /// # Safety
     /// `info` is the argument of `vkCreateInstance`, and the result does not outlive that call.
-    pub unsafe fn new(info: &vk::InstanceCreateInfo, link: &InstanceLink) -> Self {
-        let session = contained(Session::join).flatten();
+    pub unsafe fn new(
+        info: &vk::InstanceCreateInfo,
+        link: &InstanceLink,
+        role: Option<&'static Role>,
+    ) -> Self {
         // SAFETY: the caller's promise.
         let (application, asked) = unsafe {
             (application(info), names(info.pp_enabled_extension_names, info.enabled_extension_count))
         };
-        let mut added = session.map_or_else(Vec::new, |session| needed(&application, &session.settings));
+        let mut added = role.map_or_else(Vec::new, |role| needed(&application, role.settings()));
         added.retain(|name| !asked.contains(name));
         // The simulator answers messengers itself.
-        let is_simulated = session.is_some_and(|session| session.settings.simulation.is_some());
+        let is_simulated = role.is_some_and(|role| role.settings().simulation.is_some());
         let get_proc_addr = link.get_instance_proc_addr;
         Self {
-            session,
+            role,
             application,
             extensions: asked.iter().chain(&added).map(|name| name.as_ptr()).collect(),
             adds_extensions: !added.is_empty(),
@@ -68,7 +71,7 @@ impl InstancePlan {
     /// # Safety
     /// The layers beneath have just created `handle`.
     pub unsafe fn into_instance(self, handle: vk::Instance, is_extended: bool) -> Box<Instance> {
-        let Self { session, application, get_proc_addr, messengers, .. } = self;
+        let Self { role, application, get_proc_addr, messengers, .. } = self;
         // SAFETY: the instance is live, and the name is terminated.
         let lookup = |name: &CStr| unsafe { get_proc_addr(handle, name.as_ptr()) };
         let load = |name: &CStr| {
@@ -87,7 +90,7 @@ impl InstancePlan {
                 (name, lookup(name))
             }),
             application,
-            session,
+            role,
             is_extended,
             // SAFETY: the caller's promise, and `messengers` belongs to one of those layers.
             listener: unsafe { Listener::new(handle, messengers) },

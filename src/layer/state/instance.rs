@@ -1,7 +1,7 @@
 //! An instance, and its way to the next layer.
 
 use super::objects::bindings::Listener;
-use super::session::Session;
+use super::role::Role;
 use super::table::Table;
 use crate::format::model::Application;
 use crate::vulkan::loader::dispatch_key;
@@ -18,7 +18,7 @@ pub struct Instance {
     /// a hook would call itself.
     pub later: [(&'static CStr, vk::PFN_vkVoidFunction); 3],
     pub application: Application,
-    pub session: Option<&'static Session>,
+    pub role: Option<&'static Role>,
     /// The extensions that the layer's own device extensions depend on are enabled.
     pub is_extended: bool,
     pub listener: Listener,

@@ -5,6 +5,7 @@
 //! `loss` saves it all when the device goes, and
 //! `faults` asks the driver why. Only `trace` changes what the driver is given, and only on request.
 
+mod always_on;
 pub mod description;
 pub mod descriptors;
 pub mod device;
@@ -19,6 +20,7 @@ pub mod monitor;
 pub mod objects;
 pub mod physical;
 pub mod record;
+pub mod role;
 pub mod session;
 mod stacks;
 mod table;

@@ -1,19 +1,16 @@
-//! This process's part in the capture: its settings, its greeting, and its forks.
+//! This process's part in a session: its settings, its greeting, and its files.
 
-use super::{device, monitor};
 use crate::format::codec;
 use crate::format::model::Process;
-use crate::journal::session::{
-    CallStacks, DEFAULT_JOURNAL_SIZE, Entry, FOLDER_VARIABLE, Folder, Greeting, Settings,
-};
+use crate::journal::session::{DEFAULT_JOURNAL_SIZE, Entry, Folder, Greeting, Settings};
 use crate::journal::write::{Journal, write_new_file};
 use crate::os::files::{check_private, is_held};
-use crate::os::{clock, identity, stack, threads};
+use crate::os::{clock, identity, threads};
 use std::ffi::OsStr;
 use std::fs::{self, File};
 use std::io;
 use std::path::Path;
-use std::sync::OnceLock;
+use std::sync::Arc;
 use std::sync::atomic::{AtomicU32, AtomicUsize, Ordering};
 
 /// The variables that steer graphics drivers. A dump holds no others.
@@ -42,31 +39,16 @@ pub struct Session {
     pub settings: Settings,
     /// As it was when it first loaded the layer.
     process: Process,
+    /// The pid of its last greeting. A forked child greets for itself.
+    greeted_as: AtomicU32,
     unwatched_spool: AtomicUsize,
 }
 
 impl Session {
-    /// `None` outside a capture, which leaves the layer passive.
-    pub fn join() -> Option<&'static Self> {
-        static SESSION: OnceLock<Option<Session>> = OnceLock::new();
-        static GREETED_AS: AtomicU32 = AtomicU32::new(0);
-        let session = SESSION.get_or_init(Self::open).as_ref()?;
-        let pid = std::process::id();
-        if GREETED_AS.swap(pid, Ordering::Relaxed) != pid && session.may_add_files() {
-            session.greet();
-        }
-        Some(session)
-    }
-
-    fn open() -> Option<Self> {
-        let folder = Folder(std::env::var_os(FOLDER_VARIABLE)?.into());
+    pub fn open(folder: Folder, process: Process) -> Option<Arc<Self>> {
         check_private(&folder.0).ok()?;
-        let settings: Settings = codec::decode(&fs::read(folder.settings()).ok()?).ok()?.0;
-        threads::in_forked_child(in_forked_child);
-        if settings.call_stacks != CallStacks::Off {
-            stack::prepare();
-        }
-        Some(Self { folder, settings, process: this_process(), unwatched_spool: 0.into() })
+        let settings = codec::decode(&fs::read(folder.settings()).ok()?).ok()?.0;
+        Some(Arc::new(Self { folder, settings, process, greeted_as: 0.into(), unwatched_spool: 0.into() }))
     }
 
     fn has_agent(&self) -> bool {
@@ -93,13 +75,22 @@ impl Session {
         }
     }
 
-    fn greet(&self) {
+    /// Once for each process.
+    pub fn greet(&self) {
+        let pid = std::process::id();
+        if self.greeted_as.swap(pid, Ordering::Relaxed) == pid || !self.may_add_files() {
+            return;
+        }
         let mut bytes = Vec::new();
         codec::encode(&self.greeting(), &mut bytes);
-        let entry = Entry::Greeting { pid: std::process::id() };
-        if let Err(error) = write_new_file(&self.folder.entry(&entry), &bytes) {
+        if let Err(error) = write_new_file(&self.folder.entry(&Entry::Greeting { pid }), &bytes) {
             self.report(&error);
         }
+    }
+
+    pub fn note_begun(&self) {
+        // Without it, the agent waits a while longer.
+        let _ = write_new_file(&self.folder.begun(), &[]);
     }
 
     // Inlined, its frame would lie under all the rest of vkCreateDevice.
@@ -158,7 +149,7 @@ fn shortened(mut greeting: Greeting) -> Greeting {
     greeting
 }
 
-fn this_process() -> Process {
+pub fn this_process() -> Process {
     let lossy = |text: &OsStr| super::text(text.as_encoded_bytes());
     let mut arguments = std::env::args_os().map(|argument| lossy(&argument));
     let executable = std::env::current_exe().map(|path| lossy(path.as_os_str())).unwrap_or_default();
@@ -189,13 +180,6 @@ fn split_title<'a>(title: &'a str, executable: &str) -> (&'a str, Option<&'a str
     };
     let end = title.match_indices(' ').map(|(at, _)| at).find(ends_program).filter(|_| title != executable);
     end.map_or((title, None), |at| (&title[..at], Some(&title[at + 1..])))
-}
-
-/// The child has neither the journals' mappings nor the monitors.
-extern "C" fn in_forked_child() {
-    // SAFETY: the child has only this thread.
-    unsafe { device::DEVICES.values() }.for_each(device::Device::disown);
-    monitor::forget_all();
 }
 
 #[test]

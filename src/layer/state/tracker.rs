@@ -6,6 +6,7 @@ use super::driver::Driver;
 use super::faults::{self, code, khr, sc};
 use super::host_data::mappings::Mappings;
 use super::markers::MarkerMemory;
+use super::objects::spool::Spool;
 use super::objects::{Objects, bindings};
 use super::physical::Physical;
 use super::session::Session;
@@ -27,7 +28,7 @@ use std::sync::{Arc, Mutex, MutexGuard, PoisonError, RwLock, RwLockReadGuard};
 pub struct Tracker {
     recording: AtomicBool,
     inherited: AtomicBool,
-    pub session: &'static Session,
+    pub session: Arc<Session>,
     pub driver: Box<Driver>,
     pub physical: Physical,
     pub sources: Sources,
@@ -101,7 +102,7 @@ impl Facts {
 impl Tracker {
     #[inline(never)]
     pub fn start(
-        session: &'static Session,
+        session: Arc<Session>,
         journal: Journal,
         driver: Box<Driver>,
         mut description: Box<Description>,
@@ -133,7 +134,7 @@ impl Tracker {
         );
 
         let Journal { facts, work, objects, recordings, .. } = journal;
-        let latest_object = Arc::default();
+        let (latest_object, spool) = (Arc::default(), Spool::new(session.folder.spool().is_some()));
         let descriptors = boxed(|| Descriptors::new(Arc::clone(&latest_object)));
         let tracker = Arc::new(Self {
             recording: true.into(),
@@ -163,7 +164,7 @@ impl Tracker {
             recordings: 0.into(),
             work: boxed(|| Work::new(*work, *recordings, descriptors.freed_pages.clone(), &device).into()),
             descriptors,
-            objects: boxed(|| Objects::new(*objects, latest_object).into()),
+            objects: boxed(|| Objects::new(*objects, latest_object, spool).into()),
             facts: boxed(|| {
                 Facts { log: *facts, device, recovered_faults: 0, gaps: HashMap::new(), next_id: 0 }.into()
             }),

@@ -3,7 +3,8 @@
 //! It is an implicit layer, found through `XDG_DATA_DIRS`: the one route that every loader honours and
 //! that a program's own `VK_LAYER_PATH` does not hide.
 
-use std::path::Path;
+use super::files;
+use std::path::{Path, PathBuf};
 use std::process::Command;
 use std::{env, fs, io};
 
@@ -31,6 +32,36 @@ pub fn write_manifest(root: &Path, name: &str, manifest: &str) -> io::Result<()>
         fs::create_dir_all(&folder)?;
         fs::write(folder.join(name), manifest)
     })
+}
+
+/// Makes every program of this user load a layer. `home` is the folder of vkfault's own files.
+pub fn register(_home: &Path, name: &str, manifest: &str) -> io::Result<()> {
+    user_folders().try_for_each(|folder| {
+        fs::create_dir_all(&folder)?;
+        // A program that starts just now must not meet half a manifest.
+        let partial = folder.join(name).with_extension("partial");
+        fs::write(&partial, manifest).and_then(|()| fs::rename(&partial, folder.join(name)))
+    })
+}
+
+pub fn is_registered(_home: &Path, name: &str) -> bool {
+    user_folders().next().is_some_and(|folder| folder.join(name).exists())
+}
+
+/// Undoes [`register`], if that was done.
+pub fn unregister(_home: &Path, name: &str) -> io::Result<()> {
+    for folder in user_folders().filter(|folder| folder.join(name).exists()) {
+        fs::remove_file(folder.join(name))?;
+        // Those that hold other layers stay.
+        folder.ancestors().take(2).for_each(|folder| drop(fs::remove_dir(folder)));
+    }
+    Ok(())
+}
+
+fn user_folders() -> impl Iterator<Item = PathBuf> {
+    files::data_place()
+        .into_iter()
+        .flat_map(|root| LOADERS.map(|loader| root.join(loader).join("implicit_layer.d")))
 }
 
 /// Makes the command load the layers in `root`, and not those of a capture that this one runs inside.

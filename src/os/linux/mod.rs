@@ -5,6 +5,8 @@
 
 // In both processes.
 pub mod clock;
+#[cfg(any(feature = "cli", feature = "layer"))]
+pub mod confinement;
 pub mod files;
 #[cfg(any(feature = "cli", feature = "layer"))]
 pub mod identity;
@@ -12,6 +14,8 @@ pub mod identity;
 pub mod libraries;
 
 // Inside the program.
+#[cfg(feature = "layer")]
+pub mod detached;
 #[cfg(feature = "layer")]
 pub mod memory;
 #[cfg(feature = "layer")]
@@ -22,6 +26,8 @@ pub mod stack;
 pub mod threads;
 
 // In the command.
+#[cfg(feature = "cli")]
+pub mod desktop;
 #[cfg(feature = "cli")]
 pub mod layer_search;
 #[cfg(feature = "cli")]

@@ -168,6 +168,19 @@ impl Request {
     }
 }
 
+/// Lets go of the files and the folder that this process has from the one that started it. It must be called before
+/// any file is opened.
+pub fn leave_inheritance() -> io::Result<()> {
+    let names = std::fs::read_dir("/proc/self/fd")?.flatten();
+    let descriptors =
+        Vec::from_iter(names.filter_map(|file| file.file_name().to_str()?.parse::<c_int>().ok()));
+    for descriptor in descriptors.into_iter().filter(|&descriptor| descriptor > 2) {
+        // SAFETY: nothing in this process owns it. That of the listing is closed already.
+        unsafe { libc::close(descriptor) };
+    }
+    std::env::set_current_dir("/")
+}
+
 pub enum Reaped {
     Child(u32, ExitStatus),
     AllRunning,

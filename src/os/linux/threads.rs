@@ -30,19 +30,26 @@ pub fn in_forked_child(handler: extern "C" fn()) {
 
 /// Starts a thread that takes none of the signals meant for the program.
 pub fn spawn(name: &str, work: impl FnOnce() + Send + 'static) -> io::Result<JoinHandle<()>> {
+    // A fault whose signal is blocked would kill the process without running the program's handler.
+    let faults = [libc::SIGSEGV, libc::SIGBUS, libc::SIGILL, libc::SIGFPE, libc::SIGTRAP, libc::SIGSYS];
+    with_signals_blocked(&faults, || thread::Builder::new().name(name.into()).spawn(work))
+}
+
+/// What `work` starts inherits the mask.
+pub(super) fn with_signals_blocked<T>(except: &[libc::c_int], work: impl FnOnce() -> T) -> T {
     let (mut all, mut before) = (MaybeUninit::uninit(), MaybeUninit::uninit());
     // SAFETY: each set is written before it is read.
     unsafe {
         libc::sigfillset(all.as_mut_ptr());
-        // A fault whose signal is blocked would kill the process without running the program's handler.
-        for fault in [libc::SIGSEGV, libc::SIGBUS, libc::SIGILL, libc::SIGFPE, libc::SIGTRAP, libc::SIGSYS] {
-            libc::sigdelset(all.as_mut_ptr(), fault);
+        for &signal in except {
+            libc::sigdelset(all.as_mut_ptr(), signal);
         }
         libc::pthread_sigmask(libc::SIG_SETMASK, all.as_ptr(), before.as_mut_ptr());
-        let thread = thread::Builder::new().name(name.into()).spawn(work);
-        libc::pthread_sigmask(libc::SIG_SETMASK, before.as_ptr(), std::ptr::null_mut());
-        thread
     }
+    let result = work();
+    // SAFETY: the call above has written the set.
+    unsafe { libc::pthread_sigmask(libc::SIG_SETMASK, before.as_ptr(), std::ptr::null_mut()) };
+    result
 }
 
 /// Waits until the thread's work is over. A panic there is not passed on.

@@ -1,17 +1,23 @@
-//! How the Vulkan loader finds vkfault's layer: through the environment alone, so the registry is never touched.
+//! How the Vulkan loader finds vkfault's layer. Only `vkfault enable` touches the registry.
 //!
-//! It is offered twice. As an implicit layer it survives a program that sets `VK_LAYER_PATH`, but only loaders from
+//! A capture uses the environment, and offers the layer twice. As an implicit layer it survives a program that sets `VK_LAYER_PATH`, but only loaders from
 //! 1.3.296 on look for those in the environment. As an explicit one it reaches the older loaders too.
 
 use super::security::TokenSid;
+use super::wide;
 use std::ffi::OsString;
 use std::path::Path;
 use std::process::Command;
+use std::ptr::null_mut;
 use std::{env, fs, io};
 use windows_sys::Win32::Security::{GetSidSubAuthority, GetSidSubAuthorityCount, TokenIntegrityLevel};
+use windows_sys::Win32::System::Registry::*;
 use windows_sys::Win32::System::SystemServices::SECURITY_MANDATORY_HIGH_RID;
 
 pub const LIBRARY_NAME: &str = "vkfault.dll";
+
+/// Programs of either width see the same key.
+const LAYERS_KEY: &str = r"SOFTWARE\Khronos\Vulkan\ImplicitLayers";
 
 /// The reasons for which a process does not load the layer, one to a line.
 pub const USUAL_OBSTACLES: &str = "  \
@@ -25,6 +31,54 @@ pub const LOADER_ADVICE: &str = "Install or update your GPU's driver, which brin
 pub fn write_manifest(root: &Path, name: &str, manifest: &str) -> io::Result<()> {
     fs::create_dir_all(root)?;
     fs::write(root.join(name), manifest)
+}
+
+/// Makes every program of this user load a layer. `home` is the folder of vkfault's own files.
+pub fn register(home: &Path, name: &str, manifest: &str) -> io::Result<()> {
+    write_manifest(home, name, manifest)?;
+    let (key, value, is_off) = (wide(LAYERS_KEY), wide(home.join(name)), 0u32);
+    // SAFETY: the texts are terminated, and the data has that size.
+    from_registry(unsafe {
+        RegSetKeyValueW(
+            HKEY_CURRENT_USER,
+            key.as_ptr(),
+            value.as_ptr(),
+            REG_DWORD,
+            (&raw const is_off).cast(),
+            4,
+        )
+    })
+}
+
+pub fn is_registered(home: &Path, name: &str) -> bool {
+    let (key, value) = (wide(LAYERS_KEY), wide(home.join(name)));
+    // SAFETY: the texts are terminated, and no data is asked for.
+    let status = unsafe {
+        RegGetValueW(
+            HKEY_CURRENT_USER,
+            key.as_ptr(),
+            value.as_ptr(),
+            RRF_RT_ANY,
+            null_mut(),
+            null_mut(),
+            null_mut(),
+        )
+    };
+    from_registry(status).is_ok()
+}
+
+/// Undoes [`register`], if that was done. The key is the loader's, and stays.
+pub fn unregister(home: &Path, name: &str) -> io::Result<()> {
+    if !is_registered(home, name) {
+        return Ok(());
+    }
+    let (key, value) = (wide(LAYERS_KEY), wide(home.join(name)));
+    // SAFETY: the texts are terminated.
+    from_registry(unsafe { RegDeleteKeyValueW(HKEY_CURRENT_USER, key.as_ptr(), value.as_ptr()) })
+}
+
+fn from_registry(status: u32) -> io::Result<()> {
+    if status == 0 { Ok(()) } else { Err(io::Error::from_raw_os_error(status as i32)) }
 }
 
 /// Makes the command load the layers in `root`, and not those of a capture that this one runs inside.

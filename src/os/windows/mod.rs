@@ -2,12 +2,16 @@
 
 // In both processes.
 pub mod clock;
+#[cfg(feature = "cli")]
+pub mod confinement;
 pub mod files;
 pub mod identity;
 pub mod libraries;
 mod security;
 
 // Inside the program.
+#[cfg(feature = "layer")]
+pub mod detached;
 #[cfg(feature = "layer")]
 pub mod memory;
 #[cfg(feature = "layer")]
@@ -20,6 +24,8 @@ pub mod threads;
 // In the command.
 #[cfg(feature = "cli")]
 mod command_line;
+#[cfg(feature = "cli")]
+pub mod desktop;
 #[cfg(feature = "cli")]
 mod job;
 #[cfg(feature = "cli")]

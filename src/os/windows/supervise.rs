@@ -159,6 +159,11 @@ fn close_windows(pid: u32) -> bool {
     search.1
 }
 
+/// Lets go of the folder that this process has from the one that started it, so that it can be removed.
+pub fn leave_inheritance() -> io::Result<()> {
+    std::env::set_current_dir(std::env::temp_dir())
+}
+
 pub enum Reaped {
     Child(u32, ExitStatus),
     AllRunning,

@@ -27,14 +27,14 @@ mod waits;
 
 use crate::vulkan::loader::{HiddenLayer, Negotiation};
 use ash::vk;
-use std::sync::LazyLock;
+
+pub use process::order;
 
 /// `None` unless this process is to simulate. The capture layer puts it beneath itself, since the loader keeps no
 /// order among the manifests of one folder, and Steam's container copies them all into one.
 pub fn as_hidden_layer() -> Option<HiddenLayer> {
-    static IS_WANTED: LazyLock<bool> = LazyLock::new(|| std::env::var_os(super::VARIABLE).is_some());
-    IS_WANTED
-        .then_some(HiddenLayer { instance: dispatch::instance_proc_addr, device: dispatch::device_proc_addr })
+    process::wanted()
+        .map(|_| HiddenLayer { instance: dispatch::instance_proc_addr, device: dispatch::device_proc_addr })
 }
 
 /// A `vkNegotiateLoaderLayerInterfaceVersion` for the simulator alone, with which tests see what the capture changes.

@@ -24,6 +24,8 @@ pub mod trail;
 #[cfg(any(feature = "layer", test))]
 pub use pattern::Pattern;
 #[cfg(feature = "layer")]
+pub use pattern::fits;
+#[cfg(feature = "layer")]
 pub use rewrite::Quirks;
 #[cfg(any(feature = "layer", fuzzing, test))]
 pub use rewrite::{Request, rewrite};

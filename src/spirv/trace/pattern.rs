@@ -51,7 +51,8 @@ fn source_files(binary: &Binary) -> Vec<String> {
     ids.into_iter().filter_map(|id| Some(binary.defined_by(id, Op::String)?.name(0))).collect()
 }
 
-fn fits(wanted: &str, name: &str) -> bool {
+/// In `wanted`, `*` stands for any text.
+pub fn fits(wanted: &str, name: &str) -> bool {
     let Some((start, rest)) = wanted.split_once('*') else { return wanted == name };
     let (middle, end) = rest.rsplit_once('*').unwrap_or(("", rest));
     let between = name.strip_prefix(start).and_then(|name| name.strip_suffix(end));

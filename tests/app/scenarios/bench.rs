@@ -10,7 +10,8 @@ use crate::args::Args;
 use crate::gpu::{Buffer, Commands, Device, Instance, Pipeline, Target, layout, spirv};
 use crate::scene::push_constants;
 
-pub const ALL: &[(&str, super::Scenario)] = &[("frames", frames), ("churn", churn), ("huge", huge)];
+pub const ALL: &[(&str, super::Scenario)] =
+    &[("frames", frames), ("small", small), ("start", start), ("churn", churn), ("huge", huge)];
 
 const PAIRS: u32 = 5000;
 const PAIRS_IN_A_LABEL: u32 = 100;
@@ -129,6 +130,48 @@ fn frames(args: &mut Args) -> VkResult<()> {
         let [recording, whole] = [0, 1].map(|part| median(times.iter().map(|time| time[part]).collect()));
         println!("{recording} {whole}");
     }
+    Ok(())
+}
+
+/// Many small submissions, as a compute library makes them. A turn prints the nanoseconds for each: to record it, and to
+/// record it, submit it and wait for it.
+fn small(_: &mut Args) -> VkResult<()> {
+    const DISPATCHES: usize = 8;
+    const SUBMISSIONS_IN_A_TURN: usize = 2000;
+    let instance = Instance::new()?;
+    let device = Device::new(&instance, Default::default())?;
+    let (queue, commands, work) =
+        (device.queue(0)?, Commands::primary(&device, 0)?, Work::new(&device, false, false)?);
+    let constants = push_constants(work.buffer.address, false);
+    let play = |_| {
+        let start = Instant::now();
+        let record = |commands: &Commands| {
+            for pipeline in work.pipelines.iter().cycle().take(DISPATCHES) {
+                pipeline.bind(commands, &constants);
+                commands.dispatch(1);
+                commands.barrier();
+            }
+        };
+        commands.record(record).unwrap();
+        let recorded = start.elapsed();
+        queue.run(&[&commands]).unwrap();
+        [recorded, start.elapsed()].map(|time| time.as_nanos() as f64)
+    };
+    for _ in turns() {
+        let times = Vec::from_iter((0..SUBMISSIONS_IN_A_TURN).map(play));
+        let [recording, whole] = [0, 1].map(|part| median(times.iter().map(|time| time[part]).collect()));
+        println!("{recording} {whole}");
+    }
+    Ok(())
+}
+
+/// Takes no turns. It prints the milliseconds to list the GPUs, and then those to make a device.
+fn start(_: &mut Args) -> VkResult<()> {
+    let start = Instant::now();
+    let instance = Instance::new()?;
+    let listed = start.elapsed();
+    let _device = Device::new(&instance, Default::default())?;
+    println!("{} {}", listed.as_secs_f64() * 1e3, (start.elapsed() - listed).as_secs_f64() * 1e3);
     Ok(())
 }
 

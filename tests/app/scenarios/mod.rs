@@ -7,6 +7,7 @@ mod caching;
 mod concurrency;
 mod crowd;
 mod descriptors;
+mod family;
 mod fault;
 mod features;
 mod labels;
@@ -52,6 +53,7 @@ const BASIC: &[(&str, Scenario)] = &[
     ("carry-on", aftermath::carry_on),
     ("crowd", crowd::run),
     ("devices", concurrency::devices),
+    ("family", family::run),
     ("fault", fault::run),
     ("features", features::chain),
     ("instances", concurrency::instances),

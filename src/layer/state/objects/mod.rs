@@ -4,7 +4,7 @@ pub mod bindings;
 mod names;
 pub mod programs;
 mod resources;
-mod spool;
+pub mod spool;
 mod swapchains;
 
 use super::stacks;
@@ -42,12 +42,12 @@ pub struct Objects {
 }
 
 impl Objects {
-    pub fn new(log: Log, latest: Arc<AtomicU32>) -> Self {
+    pub fn new(log: Log, latest: Arc<AtomicU32>, spool: spool::Spool) -> Self {
         Self {
             log,
             live: HashMap::new(),
             reported: HashMap::new(),
-            programs: Default::default(),
+            programs: programs::Programs::new(spool),
             last_id: 0,
             latest,
             layouts: HashSet::new(),

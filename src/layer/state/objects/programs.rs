@@ -22,7 +22,6 @@ const MOST_LIBRARIES: usize = 1024;
 const MOST_CONSTANTS: usize = 1024;
 
 /// What pipelines are made from.
-#[derive(Default)]
 pub struct Programs {
     modules: HashMap<Handle, Module>,
     spool: Spool,
@@ -41,6 +40,10 @@ struct Module {
 }
 
 impl Programs {
+    pub fn new(spool: Spool) -> Self {
+        Self { modules: HashMap::new(), spool, holds: HashMap::new(), deferred: HashMap::new() }
+    }
+
     pub fn name_module(&mut self, module: Handle, name: String) {
         self.modules.entry(module).and_modify(|module| module.name = name);
     }
@@ -72,7 +75,7 @@ unsafe fn take_code(tracker: &Tracker, code: *const u8, size: usize) -> Module {
     // SAFETY: the caller's promise.
     let code = unsafe { array(code, size) };
     let hash = ShaderHash::of(code);
-    let (session, spool) = (tracker.session, tracker.objects().programs.spool.clone());
+    let (session, spool) = (&tracker.session, tracker.objects().programs.spool.clone());
     let path_of = |hash| session.folder.shader(tracker.mapping.path(), hash);
     let hold =
         spool.store(hash, code.len(), path_of, |path| session.spool(path, code)).inspect_err(|error| {

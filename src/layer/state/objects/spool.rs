@@ -6,7 +6,6 @@
 
 use crate::format::model::ShaderHash;
 use crate::layer::state::lock;
-use crate::layer::state::session::Session;
 use std::collections::{BTreeMap, HashMap};
 use std::io;
 use std::path::{Path, PathBuf};
@@ -52,14 +51,11 @@ pub struct Hold {
     hash: ShaderHash,
 }
 
-impl Default for Spool {
-    fn default() -> Self {
-        let is_on_disk = Session::join().is_some_and(|session| session.folder.spool().is_some());
+impl Spool {
+    pub fn new(is_on_disk: bool) -> Self {
         Self::within(if is_on_disk { ON_DISK } else { IN_MEMORY })
     }
-}
 
-impl Spool {
     fn within(limits: Limits) -> Self {
         let (files, retired) = Default::default();
         Self(Arc::new(Mutex::new(Ledger {

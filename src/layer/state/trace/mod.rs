@@ -27,7 +27,7 @@ const MOST_GAPS: usize = 32;
 const NO_MATCH: &str = "the trace of any shader";
 
 pub struct Tracer {
-    pattern: &'static str,
+    pattern: String,
     /// Or why there is none.
     trail: Result<TrailMemory, String>,
     stages_without_stores: vk::ShaderStageFlags,
@@ -58,12 +58,7 @@ struct Rewritten {
 }
 
 impl Tracer {
-    pub fn new(
-        pattern: &'static str,
-        driver: &Driver,
-        description: &mut Description,
-        journal: &Path,
-    ) -> Self {
+    pub fn new(pattern: &str, driver: &Driver, description: &mut Description, journal: &Path) -> Self {
         let support = description.tracing;
         let trail =
             support.map_err(String::from).and_then(|_| TrailMemory::new(driver, description, journal));
@@ -75,7 +70,7 @@ impl Tracer {
         description.gaps.push(Gap::new(NO_MATCH, why));
         description.gaps.extend(trail.iter().filter_map(TrailMemory::first_gap));
         Self {
-            pattern,
+            pattern: pattern.into(),
             trail,
             stages_without_stores: support.unwrap_or_default(),
             has_pipeline_binaries: description
@@ -123,7 +118,7 @@ impl Tracer {
         let entry_point = &String::from_utf8_lossy(shader.entry_point);
         let binary = (shader.code.map_err(String::from))
             .and_then(|code| Binary::parse(code).map_err(|error| error.to_string()));
-        if !Pattern(self.pattern).matches(hash.zip(binary.as_ref().ok()), entry_point) {
+        if !Pattern(&self.pattern).matches(hash.zip(binary.as_ref().ok()), entry_point) {
             return Ok(None);
         }
         tracker.facts().close_gap(NO_MATCH);

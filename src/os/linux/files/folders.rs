@@ -39,6 +39,20 @@ pub fn cache_place() -> Option<PathBuf> {
     folder_in(CACHE_VARIABLE).or_else(|| Some(folder_in("HOME")?.join(".cache")))
 }
 
+/// Where the user's programs keep their own files.
+pub fn data_place() -> Option<PathBuf> {
+    folder_in("XDG_DATA_HOME").or_else(|| Some(folder_in("HOME")?.join(".local/share")))
+}
+
+/// Where `vkfault enable` puts dumps unless it is told otherwise.
+pub fn dump_folder() -> Option<PathBuf> {
+    Some(
+        folder_in("XDG_STATE_HOME")
+            .or_else(|| Some(folder_in("HOME")?.join(".local/state")))?
+            .join("vkfault"),
+    )
+}
+
 pub fn private_temporary_folder(place: &Path, prefix: &str) -> io::Result<TempDir> {
     tempfile::Builder::new().prefix(prefix).permissions(Permissions::from_mode(PRIVATE)).tempdir_in(place)
 }

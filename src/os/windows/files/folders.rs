@@ -37,6 +37,16 @@ pub fn cache_place() -> Option<PathBuf> {
     env::var_os(CACHE_VARIABLE).map(PathBuf::from).filter(|path| path.is_absolute())
 }
 
+/// Where the user's programs keep their own files.
+pub fn data_place() -> Option<PathBuf> {
+    cache_place()
+}
+
+/// Where `vkfault enable` puts dumps unless it is told otherwise.
+pub fn dump_folder() -> Option<PathBuf> {
+    Some(data_place()?.join(r"vkfault\dumps"))
+}
+
 pub fn private_temporary_folder(place: &Path, prefix: &str) -> io::Result<TempDir> {
     let (folder, security) = (tempfile::Builder::new().prefix(prefix).tempdir_in(place)?, OwnerOnly::new()?);
     let parts = DACL_SECURITY_INFORMATION | PROTECTED_DACL_SECURITY_INFORMATION;
