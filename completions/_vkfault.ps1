@@ -26,6 +26,9 @@ Register-ArgumentCompleter -Native -CommandName 'vkfault' -ScriptBlock {
             [CompletionResult]::new('-V', '-V ', [CompletionResultType]::ParameterName, 'Print version')
             [CompletionResult]::new('--version', '--version', [CompletionResultType]::ParameterName, 'Print version')
             [CompletionResult]::new('capture', 'capture', [CompletionResultType]::ParameterValue, 'Run a program, and write a dump if it loses its Vulkan device, stalls or dies')
+            [CompletionResult]::new('enable', 'enable', [CompletionResultType]::ParameterValue, 'Make every Vulkan program of yours leave a dump when it crashes, however it is started')
+            [CompletionResult]::new('disable', 'disable', [CompletionResultType]::ParameterValue, 'Undo `vkfault enable`, and remove all of it but the dumps')
+            [CompletionResult]::new('list', 'list', [CompletionResultType]::ParameterValue, 'Show the dumps that programs have left since `vkfault enable`, the newest last')
             [CompletionResult]::new('recover', 'recover', [CompletionResultType]::ParameterValue, 'Write the dumps that a killed capture left unwritten, and remove its files')
             [CompletionResult]::new('analyze', 'analyze', [CompletionResultType]::ParameterValue, 'Explain a dump or a log: what happened, in which command, and what to try next')
             [CompletionResult]::new('timeline', 'timeline', [CompletionResultType]::ParameterValue, 'Draw the last frames of a dump in host time, with a lane for each queue')
@@ -53,6 +56,34 @@ Register-ArgumentCompleter -Native -CommandName 'vkfault' -ScriptBlock {
             [CompletionResult]::new('--no-translator-names', '--no-translator-names', [CompletionResultType]::ParameterName, 'Do not have DXVK and vkd3d-proton pass on a Direct3D game''s labels and names, which costs some CPU time')
             [CompletionResult]::new('-h', '-h', [CompletionResultType]::ParameterName, 'Print help (see more with ''--help'')')
             [CompletionResult]::new('--help', '--help', [CompletionResultType]::ParameterName, 'Print help (see more with ''--help'')')
+            break
+        }
+        'vkfault;enable' {
+            [CompletionResult]::new('-o', '-o', [CompletionResultType]::ParameterName, 'The folder for the dumps [default: ~/.local/state/vkfault, or %LOCALAPPDATA%\vkfault\dumps]')
+            [CompletionResult]::new('--output', '--output', [CompletionResultType]::ParameterName, 'The folder for the dumps [default: ~/.local/state/vkfault, or %LOCALAPPDATA%\vkfault\dumps]')
+            [CompletionResult]::new('--only', '--only', [CompletionResultType]::ParameterName, 'Watch only the programs with this name or path; `*` stands for any text, and commas separate alternatives. A compositor or display server is watched only if it is named here')
+            [CompletionResult]::new('--markers', '--markers', [CompletionResultType]::ParameterName, 'How finely to follow the GPU''s progress. The default is `commands`, and fewer on Intel, where each marker stalls the GPU')
+            [CompletionResult]::new('--call-stacks', '--call-stacks', [CompletionResultType]::ParameterName, 'Which of the program''s Vulkan calls keep their CPU call stack')
+            [CompletionResult]::new('--watchdog', '--watchdog', [CompletionResultType]::ParameterName, 'Write a dump when submitted work has not advanced for this long, and a provisional one after a second; 0 or off for neither [default: 10, or 120 while a CPU device may be compiling]')
+            [CompletionResult]::new('--trace-shaders', '--trace-shaders', [CompletionResultType]::ParameterName, 'Rewrite shaders so that a dump names the line, which is slow. PATTERN limits that to a hash, a source file or an entry point; `*` stands for any text, and commas separate alternatives')
+            [CompletionResult]::new('--simulate', '--simulate', [CompletionResultType]::ParameterName, 'Pretend a fault such as use-after-free, out-of-bounds or hang, without harm to the GPU: as the driver PROFILE would report it, in an early frame or inside the debug label LABEL')
+            [CompletionResult]::new('--on-dump', '--on-dump', [CompletionResultType]::ParameterName, 'Run COMMAND with each dump''s path as its last argument. Quotes group its words, but no shell is used')
+            [CompletionResult]::new('--journal-size', '--journal-size', [CompletionResultType]::ParameterName, 'The most memory that each device''s history may take, in MiB')
+            [CompletionResult]::new('--driver-diagnostics', '--driver-diagnostics', [CompletionResultType]::ParameterName, 'Turn on the driver''s own aids, which are slow: RADV''s hang report, which needs AMD''s umr tool to list waves, and NVIDIA''s diagnostics')
+            [CompletionResult]::new('--no-translator-names', '--no-translator-names', [CompletionResultType]::ParameterName, 'Do not have DXVK and vkd3d-proton pass on a Direct3D game''s labels and names, which costs some CPU time')
+            [CompletionResult]::new('-h', '-h', [CompletionResultType]::ParameterName, 'Print help (see more with ''--help'')')
+            [CompletionResult]::new('--help', '--help', [CompletionResultType]::ParameterName, 'Print help (see more with ''--help'')')
+            break
+        }
+        'vkfault;disable' {
+            [CompletionResult]::new('-h', '-h', [CompletionResultType]::ParameterName, 'Print help')
+            [CompletionResult]::new('--help', '--help', [CompletionResultType]::ParameterName, 'Print help')
+            break
+        }
+        'vkfault;list' {
+            [CompletionResult]::new('--json', '--json', [CompletionResultType]::ParameterName, 'Print an array, with the columns of `triage --format ndjson` for each dump')
+            [CompletionResult]::new('-h', '-h', [CompletionResultType]::ParameterName, 'Print help')
+            [CompletionResult]::new('--help', '--help', [CompletionResultType]::ParameterName, 'Print help')
             break
         }
         'vkfault;recover' {
@@ -128,6 +159,9 @@ Register-ArgumentCompleter -Native -CommandName 'vkfault' -ScriptBlock {
         }
         'vkfault;help' {
             [CompletionResult]::new('capture', 'capture', [CompletionResultType]::ParameterValue, 'Run a program, and write a dump if it loses its Vulkan device, stalls or dies')
+            [CompletionResult]::new('enable', 'enable', [CompletionResultType]::ParameterValue, 'Make every Vulkan program of yours leave a dump when it crashes, however it is started')
+            [CompletionResult]::new('disable', 'disable', [CompletionResultType]::ParameterValue, 'Undo `vkfault enable`, and remove all of it but the dumps')
+            [CompletionResult]::new('list', 'list', [CompletionResultType]::ParameterValue, 'Show the dumps that programs have left since `vkfault enable`, the newest last')
             [CompletionResult]::new('recover', 'recover', [CompletionResultType]::ParameterValue, 'Write the dumps that a killed capture left unwritten, and remove its files')
             [CompletionResult]::new('analyze', 'analyze', [CompletionResultType]::ParameterValue, 'Explain a dump or a log: what happened, in which command, and what to try next')
             [CompletionResult]::new('timeline', 'timeline', [CompletionResultType]::ParameterValue, 'Draw the last frames of a dump in host time, with a lane for each queue')
@@ -142,6 +176,15 @@ Register-ArgumentCompleter -Native -CommandName 'vkfault' -ScriptBlock {
             break
         }
         'vkfault;help;capture' {
+            break
+        }
+        'vkfault;help;enable' {
+            break
+        }
+        'vkfault;help;disable' {
+            break
+        }
+        'vkfault;help;list' {
             break
         }
         'vkfault;help;recover' {

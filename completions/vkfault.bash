@@ -28,8 +28,14 @@ _vkfault() {
             vkfault,demo)
                 cmd="vkfault__subcmd__demo"
                 ;;
+            vkfault,disable)
+                cmd="vkfault__subcmd__disable"
+                ;;
             vkfault,doctor)
                 cmd="vkfault__subcmd__doctor"
+                ;;
+            vkfault,enable)
+                cmd="vkfault__subcmd__enable"
                 ;;
             vkfault,extract)
                 cmd="vkfault__subcmd__extract"
@@ -39,6 +45,9 @@ _vkfault() {
                 ;;
             vkfault,inspect)
                 cmd="vkfault__subcmd__inspect"
+                ;;
+            vkfault,list)
+                cmd="vkfault__subcmd__list"
                 ;;
             vkfault,recover)
                 cmd="vkfault__subcmd__recover"
@@ -64,8 +73,14 @@ _vkfault() {
             vkfault__subcmd__help,demo)
                 cmd="vkfault__subcmd__help__subcmd__demo"
                 ;;
+            vkfault__subcmd__help,disable)
+                cmd="vkfault__subcmd__help__subcmd__disable"
+                ;;
             vkfault__subcmd__help,doctor)
                 cmd="vkfault__subcmd__help__subcmd__doctor"
+                ;;
+            vkfault__subcmd__help,enable)
+                cmd="vkfault__subcmd__help__subcmd__enable"
                 ;;
             vkfault__subcmd__help,extract)
                 cmd="vkfault__subcmd__help__subcmd__extract"
@@ -75,6 +90,9 @@ _vkfault() {
                 ;;
             vkfault__subcmd__help,inspect)
                 cmd="vkfault__subcmd__help__subcmd__inspect"
+                ;;
+            vkfault__subcmd__help,list)
+                cmd="vkfault__subcmd__help__subcmd__list"
                 ;;
             vkfault__subcmd__help,recover)
                 cmd="vkfault__subcmd__help__subcmd__recover"
@@ -95,7 +113,7 @@ _vkfault() {
 
     case "${cmd}" in
         vkfault)
-            opts="-h -V --help --version capture recover analyze timeline triage inspect extract redact completions doctor demo help"
+            opts="-h -V --help --version capture enable disable list recover analyze timeline triage inspect extract redact completions doctor demo help"
             if [[ ${cur} == -* || ${COMP_CWORD} -eq 1 ]] ; then
                 COMPREPLY=( $(compgen -W "${opts}" -- "${cur}") )
                 return 0
@@ -228,6 +246,20 @@ _vkfault() {
             COMPREPLY=( $(compgen -W "${opts}" -- "${cur}") )
             return 0
             ;;
+        vkfault__subcmd__disable)
+            opts="-h --help"
+            if [[ ${cur} == -* || ${COMP_CWORD} -eq 2 ]] ; then
+                COMPREPLY=( $(compgen -W "${opts}" -- "${cur}") )
+                return 0
+            fi
+            case "${prev}" in
+                *)
+                    COMPREPLY=()
+                    ;;
+            esac
+            COMPREPLY=( $(compgen -W "${opts}" -- "${cur}") )
+            return 0
+            ;;
         vkfault__subcmd__doctor)
             opts="-h --help"
             if [[ ${cur} == -* || ${COMP_CWORD} -eq 2 ]] ; then
@@ -235,6 +267,66 @@ _vkfault() {
                 return 0
             fi
             case "${prev}" in
+                *)
+                    COMPREPLY=()
+                    ;;
+            esac
+            COMPREPLY=( $(compgen -W "${opts}" -- "${cur}") )
+            return 0
+            ;;
+        vkfault__subcmd__enable)
+            opts="-o -h --output --only --markers --call-stacks --watchdog --driver-diagnostics --no-translator-names --trace-shaders --simulate --on-dump --journal-size --help"
+            if [[ ${cur} == -* || ${COMP_CWORD} -eq 2 ]] ; then
+                COMPREPLY=( $(compgen -W "${opts}" -- "${cur}") )
+                return 0
+            fi
+            case "${prev}" in
+                --output)
+                    COMPREPLY=()
+                    if [[ "${BASH_VERSINFO[0]}" -ge 4 ]]; then
+                        compopt -o plusdirs
+                    fi
+                    return 0
+                    ;;
+                -o)
+                    COMPREPLY=()
+                    if [[ "${BASH_VERSINFO[0]}" -ge 4 ]]; then
+                        compopt -o plusdirs
+                    fi
+                    return 0
+                    ;;
+                --only)
+                    COMPREPLY=($(compgen -f "${cur}"))
+                    return 0
+                    ;;
+                --markers)
+                    COMPREPLY=($(compgen -W "commands labels off" -- "${cur}"))
+                    return 0
+                    ;;
+                --call-stacks)
+                    COMPREPLY=($(compgen -W "resources commands off" -- "${cur}"))
+                    return 0
+                    ;;
+                --watchdog)
+                    COMPREPLY=($(compgen -f "${cur}"))
+                    return 0
+                    ;;
+                --trace-shaders)
+                    COMPREPLY=($(compgen -f "${cur}"))
+                    return 0
+                    ;;
+                --simulate)
+                    COMPREPLY=($(compgen -f "${cur}"))
+                    return 0
+                    ;;
+                --on-dump)
+                    COMPREPLY=($(compgen -f "${cur}"))
+                    return 0
+                    ;;
+                --journal-size)
+                    COMPREPLY=($(compgen -f "${cur}"))
+                    return 0
+                    ;;
                 *)
                     COMPREPLY=()
                     ;;
@@ -265,7 +357,7 @@ _vkfault() {
             return 0
             ;;
         vkfault__subcmd__help)
-            opts="capture recover analyze timeline triage inspect extract redact completions doctor demo help"
+            opts="capture enable disable list recover analyze timeline triage inspect extract redact completions doctor demo help"
             if [[ ${cur} == -* || ${COMP_CWORD} -eq 2 ]] ; then
                 COMPREPLY=( $(compgen -W "${opts}" -- "${cur}") )
                 return 0
@@ -334,7 +426,35 @@ _vkfault() {
             COMPREPLY=( $(compgen -W "${opts}" -- "${cur}") )
             return 0
             ;;
+        vkfault__subcmd__help__subcmd__disable)
+            opts=""
+            if [[ ${cur} == -* || ${COMP_CWORD} -eq 3 ]] ; then
+                COMPREPLY=( $(compgen -W "${opts}" -- "${cur}") )
+                return 0
+            fi
+            case "${prev}" in
+                *)
+                    COMPREPLY=()
+                    ;;
+            esac
+            COMPREPLY=( $(compgen -W "${opts}" -- "${cur}") )
+            return 0
+            ;;
         vkfault__subcmd__help__subcmd__doctor)
+            opts=""
+            if [[ ${cur} == -* || ${COMP_CWORD} -eq 3 ]] ; then
+                COMPREPLY=( $(compgen -W "${opts}" -- "${cur}") )
+                return 0
+            fi
+            case "${prev}" in
+                *)
+                    COMPREPLY=()
+                    ;;
+            esac
+            COMPREPLY=( $(compgen -W "${opts}" -- "${cur}") )
+            return 0
+            ;;
+        vkfault__subcmd__help__subcmd__enable)
             opts=""
             if [[ ${cur} == -* || ${COMP_CWORD} -eq 3 ]] ; then
                 COMPREPLY=( $(compgen -W "${opts}" -- "${cur}") )
@@ -377,6 +497,20 @@ _vkfault() {
             return 0
             ;;
         vkfault__subcmd__help__subcmd__inspect)
+            opts=""
+            if [[ ${cur} == -* || ${COMP_CWORD} -eq 3 ]] ; then
+                COMPREPLY=( $(compgen -W "${opts}" -- "${cur}") )
+                return 0
+            fi
+            case "${prev}" in
+                *)
+                    COMPREPLY=()
+                    ;;
+            esac
+            COMPREPLY=( $(compgen -W "${opts}" -- "${cur}") )
+            return 0
+            ;;
+        vkfault__subcmd__help__subcmd__list)
             opts=""
             if [[ ${cur} == -* || ${COMP_CWORD} -eq 3 ]] ; then
                 COMPREPLY=( $(compgen -W "${opts}" -- "${cur}") )
@@ -447,6 +581,20 @@ _vkfault() {
             return 0
             ;;
         vkfault__subcmd__inspect)
+            opts="-h --json --help"
+            if [[ ${cur} == -* || ${COMP_CWORD} -eq 2 ]] ; then
+                COMPREPLY=( $(compgen -W "${opts}" -- "${cur}") )
+                return 0
+            fi
+            case "${prev}" in
+                *)
+                    COMPREPLY=()
+                    ;;
+            esac
+            COMPREPLY=( $(compgen -W "${opts}" -- "${cur}") )
+            return 0
+            ;;
+        vkfault__subcmd__list)
             opts="-h --json --help"
             if [[ ${cur} == -* || ${COMP_CWORD} -eq 2 ]] ; then
                 COMPREPLY=( $(compgen -W "${opts}" -- "${cur}") )

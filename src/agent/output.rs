@@ -14,6 +14,8 @@ pub const DEFAULT_NAME: &str = "crash.vkfault";
 pub struct Output {
     /// The first dump's path.
     path: PathBuf,
+    /// A dump that does not fit there may go into a temporary folder.
+    may_go_elsewhere: bool,
 }
 
 /// A dump that this run wrote.
@@ -61,7 +63,12 @@ impl Output {
         make_folder(folder_of(&path))?;
         // One byte shows a full disk too.
         tempfile::tempfile_in(folder_of(&path))?.write_all(&[0])?;
-        Ok(Self { path })
+        Ok(Self { path, may_go_elsewhere: true })
+    }
+
+    /// For an agent that could tell nobody of another place.
+    pub fn and_nowhere_else(self) -> Self {
+        Self { may_go_elsewhere: false, ..self }
     }
 
     /// Writes under the first free name, in another folder if it must.
@@ -70,6 +77,9 @@ impl Output {
     }
 
     fn write_elsewhere(&self, dump: &Dump, error: &io::Error) -> io::Result<Written> {
+        if !self.may_go_elsewhere {
+            return Err(error.kind().into());
+        }
         tell(&format!("cannot write {}: {error}. Trying another folder.", self.path.display()));
         first_that_works(files::disk_places(), |place| write_numbered(dump, &place.join(DEFAULT_NAME)))
     }

@@ -26,6 +26,14 @@ pub fn rescue(output: &Path) -> Vec<PathBuf> {
     saved
 }
 
+/// Whether a further crash may wait in its journal. That takes memory, and a full disk can stay full for long.
+pub fn has_room_to_wait() -> bool {
+    const MOST_WAITING: usize = 4;
+    let places = files::memory_places();
+    let sessions = places.iter().flat_map(|place| Abandoned::all_in(place, SESSION_PREFIX, Patience::None));
+    sessions.filter(|found| abandoned::holds_fault(&found.folder)).count() < MOST_WAITING
+}
+
 fn save(folder: &Folder, orphan: &Orphan, output: &Path) -> io::Result<Vec<PathBuf>> {
     let mut dumps = Dumps::new(store::output(output, &orphan.process.name, orphan.process.pid)?, true);
     save_journal(folder, orphan, &mut dumps)?;

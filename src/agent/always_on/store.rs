@@ -4,9 +4,10 @@ use crate::Dump;
 use crate::agent::output::Output;
 use crate::format::model::Trigger;
 use std::cmp::Reverse;
+use std::collections::HashMap;
 use std::path::{Path, PathBuf};
 use std::time::{Duration, SystemTime};
-use std::{fs, io};
+use std::{fs, io, iter};
 
 #[derive(Clone, Copy)]
 struct Limit {
@@ -42,7 +43,7 @@ impl Stored {
 
 /// Where a process's dumps go, as `game-pid1234.vkfault`.
 pub fn output(folder: &Path, program: &str, pid: u32) -> io::Result<Output> {
-    Output::checked(&folder.join(file_name(program, pid)))
+    Output::checked(&folder.join(file_name(program, pid))).map(Output::and_nowhere_else)
 }
 
 fn file_name(program: &str, pid: u32) -> String {
@@ -54,10 +55,10 @@ fn file_name(program: &str, pid: u32) -> String {
     format!("{program}-pid{pid}.vkfault")
 }
 
-/// `None` for a file that vkfault did not name, which is never removed.
+/// `None` unless the file has a name such as vkfault gives.
 fn program_of(path: &Path) -> Option<&str> {
     let (program, rest) = path.file_name()?.to_str()?.strip_suffix(".vkfault")?.rsplit_once("-pid")?;
-    let is_number = |text: &str| text.parse::<u64>().is_ok();
+    let is_number = |text: &str| text.parse::<u32>().is_ok();
     rest.replace(".provisional", "").splitn(2, '-').all(is_number).then_some(program)
 }
 
@@ -74,7 +75,7 @@ pub fn dumps_in(folder: &Path) -> impl Iterator<Item = Stored> {
 
 /// Brings the folder of a new dump back within the limits.
 pub fn make_room_for(dump: &Path) {
-    let Some((folder, program)) = dump.parent().zip(program_of(dump)) else { return };
+    let Some(folder) = dump.parent() else { return };
     let is_left_over = |file: &Stored| {
         let name = file.path.file_name().unwrap_or_default().to_string_lossy();
         name.starts_with(".vkfault-")
@@ -82,54 +83,89 @@ pub fn make_room_for(dump: &Path) {
             && file.time.elapsed().is_ok_and(|age| age > LONGEST_WRITE)
     };
     let left_over = files_in(folder).filter(is_left_over).map(|file| file.path);
-    for path in surplus(dumps_in(folder).collect(), program, shows_only_a_death).into_iter().chain(left_over)
-    {
+    for path in surplus(dumps_in(folder).collect(), dump, worth).into_iter().chain(left_over) {
         // Another agent may have been quicker.
         let _ = fs::remove_file(path);
     }
 }
 
-/// Whether the process died while its GPU was well.
-fn shows_only_a_death(dump: &Path) -> bool {
-    Dump::open(dump).is_ok_and(|dump| {
-        dump.facts.faults.is_empty()
-            && dump
-                .facts
-                .capture
-                .is_some_and(|it| it.trigger == Trigger::ProcessDied && it.progress.stalled_for == 0)
-    })
+#[derive(Clone, Copy, PartialEq)]
+enum Worth {
+    /// The process died while its GPU was well.
+    Death,
+    Fault,
+    /// It is not under the name that vkfault gave it, so it is the user's.
+    Kept,
 }
 
-/// The dumps to remove after `writer` has added one. It pays for that itself while it has more than its fair share.
-fn surplus(mut dumps: Vec<Stored>, writer: &str, is_minor: impl Fn(&Path) -> bool) -> Vec<PathBuf> {
+fn worth(path: &Path) -> Worth {
+    let Some((facts, capture)) = Dump::open(path).ok().and_then(|mut dump| {
+        let capture = dump.facts.capture.take()?;
+        Some((dump.facts, capture))
+    }) else {
+        return Worth::Kept;
+    };
+    let [name, given] = [
+        path.file_name().unwrap_or_default().to_string_lossy().into(),
+        file_name(&capture.process.name, capture.process.pid),
+    ]
+    .map(|name: String| name.replace(".provisional", "").replace(".vkfault", ""));
+    let is_number =
+        |suffix: &str| suffix.strip_prefix('-').is_some_and(|number| number.parse::<u8>().is_ok());
+    if !name.strip_prefix(&given).is_some_and(|suffix| suffix.is_empty() || is_number(suffix)) {
+        Worth::Kept
+    } else if facts.faults.is_empty()
+        && capture.trigger == Trigger::ProcessDied
+        && capture.progress.stalled_for == 0
+    {
+        Worth::Death
+    } else {
+        Worth::Fault
+    }
+}
+
+/// The dumps to remove now that `new` has come. `worth` is slow, so it is asked only when one must go.
+fn surplus(mut dumps: Vec<Stored>, new: &Path, worth: impl Fn(&Path) -> Worth) -> Vec<PathBuf> {
     dumps.retain(|dump| dump.program().is_some());
     dumps.sort_by(|a, b| (a.time, &a.path).cmp(&(b.time, &b.path)));
-    let mut surplus = Vec::new();
-    loop {
-        let of =
-            |program| Vec::from_iter((0..dumps.len()).filter(|&index| dumps[index].program() == program));
-        let exceeds = |some: &[usize], limit: Limit| {
-            some.len() > limit.dumps || some.iter().map(|&index| dumps[index].size).sum::<u64>() > limit.bytes
-        };
-        let (own, is_full) = (of(Some(writer)), exceeds(&Vec::from_iter(0..dumps.len()), FOR_ALL));
-        let others = dumps.iter().map(Stored::program).filter(|&program| program != Some(writer));
-        let payer = if own.len() > FAIR_SHARE && (is_full || exceeds(&own, FOR_A_PROGRAM)) {
-            own
-        } else if let Some(largest) =
-            is_full.then(|| others.map(of).min_by_key(|some| Reverse(some.len()))).flatten()
-        {
-            largest
-        } else if is_full && own.len() > 1 {
-            own
-        } else {
-            return surplus;
-        };
-        // The latest goes last, and the first before it: later crashes often follow from that one.
-        let earlier = &payer[..payer.len() - 1];
-        let minor = earlier.iter().find(|&&index| is_minor(&dumps[index].path));
-        let chosen = *minor.or(earlier.get(1)).unwrap_or(&payer[0]);
-        surplus.push(dumps.remove(chosen).path);
+    let (mut surplus, mut known) = (Vec::new(), HashMap::new());
+    while let Some(payer) = payer(&dumps, program_of(new)) {
+        let paths = payer.iter().map(|&index| &dumps[index].path);
+        let worths =
+            Vec::from_iter(paths.map(|path| *known.entry(path.clone()).or_insert_with(|| worth(path))));
+        let with =
+            |wanted| Vec::from_iter(iter::zip(&payer, &worths).filter(|it| *it.1 == wanted).map(|it| *it.0));
+        if let Some(&kept) = with(Worth::Kept).first() {
+            dumps.remove(kept);
+            continue;
+        }
+        let (deaths, faults) = (with(Worth::Death), with(Worth::Fault));
+        let is_old = |index: &&usize| dumps[**index].path != new;
+        // Later faults often follow from the first, so that one stays with the latest.
+        let between = faults.get(1..faults.len().saturating_sub(1)).unwrap_or_default();
+        let chosen =
+            deaths.iter().chain(between).find(is_old).or(deaths.first()).or(faults.iter().find(is_old));
+        surplus.push(dumps.remove(*chosen.unwrap_or(&payer[0])).path);
     }
+    surplus
+}
+
+/// The places of the dumps of the program that must give one up. That is `writer` while it has more than its fair share.
+fn payer(dumps: &[Stored], writer: Option<&str>) -> Option<Vec<usize>> {
+    let of = |program| Vec::from_iter((0..dumps.len()).filter(|&index| dumps[index].program() == program));
+    let own = of(writer);
+    let own_bytes: u64 = own.iter().map(|&index| dumps[index].size).sum();
+    let other_bytes = dumps.iter().map(|dump| dump.size).sum::<u64>() - own_bytes;
+    // The others do not pay for dumps that are too large.
+    let is_full =
+        dumps.len() > FOR_ALL.dumps || other_bytes + own_bytes.min(FOR_A_PROGRAM.bytes) > FOR_ALL.bytes;
+    if own.len() > FAIR_SHARE
+        && (is_full || own.len() > FOR_A_PROGRAM.dumps || own_bytes > FOR_A_PROGRAM.bytes)
+    {
+        return Some(own);
+    }
+    let others = dumps.iter().map(Stored::program).filter(|&program| is_full && program != writer);
+    others.map(of).min_by_key(|some| Reverse(some.len()))
 }
 
 #[cfg(test)]
@@ -137,7 +173,7 @@ mod tests {
     use super::*;
 
     /// Each is a program and a size in MiB, oldest first. It gives the places of those that go.
-    fn removed(dumps: &[(&str, u64)], minor: &[u32]) -> Vec<u32> {
+    fn removed(dumps: &[(&str, u64)], special: &[(u32, Worth)]) -> Vec<u32> {
         let path = |index: u32| PathBuf::from(file_name(dumps[index as usize].0, index));
         let all = || 0..dumps.len() as u32;
         let stored = all().map(|index| Stored {
@@ -145,8 +181,9 @@ mod tests {
             time: SystemTime::UNIX_EPOCH + Duration::from_secs(index.into()),
             size: dumps[index as usize].1 << 20,
         });
-        let is_minor = |dump: &Path| minor.iter().any(|&index| path(index) == dump);
-        let gone = surplus(stored.collect(), dumps.last().unwrap().0, is_minor);
+        let worth =
+            |dump: &Path| special.iter().find(|it| path(it.0) == dump).map_or(Worth::Fault, |it| it.1);
+        let gone = surplus(stored.collect(), &path(all().end - 1), worth);
         all().filter(|&index| gone.contains(&path(index))).collect()
     }
 
@@ -155,12 +192,33 @@ mod tests {
         assert_eq!(removed(&[("game", 1); 10], &[]), [0; 0]);
         assert_eq!(removed(&[("game", 1); 12], &[]), [1, 2]);
         assert_eq!(removed(&[("game", 100); 4], &[]), [1, 2]);
-        assert_eq!(removed(&[("game", 600); 2], &[]), [0]);
+        assert_eq!(removed(&[("other", 1), ("game", 600), ("game", 600)], &[]), [0; 0]);
     }
 
     #[test]
     fn a_mere_death_goes_before_any_fault() {
-        assert_eq!(removed(&[("game", 1); 12], &[0, 7, 11]), [0, 7]);
+        assert_eq!(removed(&[("game", 1); 12], &[0, 7, 11].map(|index| (index, Worth::Death))), [0, 7]);
+        assert_eq!(removed(&[("game", 100); 3], &[(2, Worth::Death)]), [2]);
+    }
+
+    #[test]
+    fn a_dump_that_the_user_renamed_neither_counts_nor_goes() {
+        assert_eq!(removed(&[("game", 1); 12], &[(1, Worth::Kept)]), [2]);
+
+        let folder = tempfile::tempdir().unwrap();
+        let mut dump = Dump::open("samples/use-after-free.vkfault").unwrap();
+        let process = &mut dump.facts.capture.as_mut().unwrap().process;
+        (process.name, process.pid) = ("game".into(), 7);
+        for (name, is_kept) in [
+            ("game-pid7", false),
+            ("game-pid7.provisional-2", false),
+            ("game-pid7-20261224", true),
+            ("keep-game-pid7", true),
+        ] {
+            let path = folder.path().join(format!("{name}.vkfault"));
+            dump.write(&mut fs::File::create(&path).unwrap()).unwrap();
+            assert_eq!(worth(&path) == Worth::Kept, is_kept, "{name}");
+        }
     }
 
     #[test]

@@ -2,8 +2,7 @@
 //! process that a game has left behind for the game.
 
 use super::installation::Installation;
-use super::rescue::rescue;
-use super::{SESSION_PREFIX, store};
+use super::{SESSION_PREFIX, rescue, store};
 use crate::Dump;
 use crate::agent::session::Session;
 use crate::agent::uploads::Uploads;
@@ -11,8 +10,9 @@ use crate::agent::watch::Watcher;
 use crate::agent::{POLL_INTERVAL, abandoned};
 use crate::format::model::{Exit, Trigger};
 use crate::journal::orders::Orders;
+use crate::os::processes::{Life, Status};
 use crate::os::supervise::{self, Reaped, Supervisor};
-use crate::os::{desktop, identity, processes};
+use crate::os::{desktop, identity};
 use crate::report::VerdictKind;
 use crate::report::render::{escape, kind_name};
 use std::io::{self, Write};
@@ -34,7 +34,7 @@ pub fn watch(folder: &Path, pid: u32, program: &str) -> io::Result<()> {
     let (installation, orders) = (installation.filter(|found| found.version == env!("CARGO_PKG_VERSION")))
         .zip(Orders::read(folder))
         .ok_or(io::ErrorKind::NotFound)?;
-    let life = processes::Life::of(pid, identity::pid_namespace()).ok_or(io::ErrorKind::NotFound)?;
+    let life = Life::of(pid, identity::pid_namespace()).ok_or(io::ErrorKind::NotFound)?;
     let output = store::output(&installation.output, program, pid)?;
     let session = Session::create(SESSION_PREFIX, &orders.settings)?;
     writeln!(io::stdout(), "{}", session.folder().0.display())?;
@@ -43,45 +43,67 @@ pub fn watch(folder: &Path, pid: u32, program: &str) -> io::Result<()> {
         Watcher::new(session.folder().clone(), orders.settings, installation.watchdog, output, true);
     let mut news =
         News { uploads: Uploads::new(&supervisor, installation.on_dump.as_ref()), notices: Vec::new() };
-    let (start, mut stop, mut has_rescued) = (Instant::now(), None, false);
+    let mut rescuer = start_rescue(&installation, &session);
+    let (start, mut stop, mut is_stopping) = (Instant::now(), None, false);
     let is_stopped = loop {
         let request = supervisor.wait(POLL_INTERVAL);
+        let status = life.status();
         if request.as_ref().is_some_and(|request| request.asks_to_stop()) {
             stop = stop.or(Some(Instant::now()));
+            // A service manager also stops what a crashed program has left behind.
+            is_stopping |= status == Status::Running;
         }
         // A program that ends at once is gone before its greeting is read, and only `life` knows how.
-        let ended = match life.status() {
-            processes::Status::Ended(exit) => Some((pid, exit)),
-            processes::Status::Running | processes::Status::Ending => None,
+        let ended = match status {
+            Status::Ended(exit) => Some((pid, exit)),
+            Status::Running | Status::Ending => None,
         };
         // Before the poll, which then cannot miss the journal.
         let has_begun =
             ended.is_some() || session.folder().begun().exists() || start.elapsed() > LONGEST_START;
-        watcher.poll(Instant::now(), ended.as_slice(), stop.is_some());
+        watcher.poll(Instant::now(), ended.as_slice(), is_stopping);
         if request.is_some_and(|request| request.asks_for_dump()) {
             watcher.dump_on_request();
         }
         news.spread(watcher.take_fresh_dumps());
-        if !std::mem::replace(&mut has_rescued, true) {
-            news.spread(rescue(&installation.output));
-            session.spool().parent().inspect(|place| abandoned::sweep_spools(place));
-        }
+        news.spread(rescued(rescuer.take_if(|rescuer| rescuer.is_finished())));
         if has_begun && !watcher.is_watching() {
             break false;
-        } else if stop.is_some_and(|since| since.elapsed() > STOP_GRACE) {
+        } else if status != Status::Ending && stop.is_some_and(|since| since.elapsed() > STOP_GRACE) {
             break true;
         }
     };
-    // The program goes on recording into a folder that is kept, for a later rescue.
-    let summary = (!is_stopped).then(|| watcher.finish());
-    if summary.as_ref().is_none_or(|summary| summary.unsaved) {
+    if is_stopped {
+        // The program goes on recording there, for a later rescue.
         session.keep();
     } else {
-        drop(session);
+        let summary = watcher.finish();
+        if summary.unsaved && rescue::has_room_to_wait() {
+            session.keep();
+        } else {
+            drop(session);
+        }
+        news.spread(summary.fresh);
+        // Only now, since the dump of a stall may yet be taken back.
+        summary.dumps.iter().for_each(|dump| store::make_room_for(dump));
     }
-    news.spread(summary.map(|summary| summary.fresh).unwrap_or_default());
+    news.spread(rescued(rescuer));
     news.finish();
     Ok(())
+}
+
+/// On a thread, so that neither a delay nor a panic there costs this device its dump.
+fn start_rescue(installation: &Installation, session: &Session) -> Option<JoinHandle<Vec<PathBuf>>> {
+    let (output, spool) = (installation.output.clone(), session.spool().to_owned());
+    let work = move || {
+        spool.parent().inspect(|place| abandoned::sweep_spools(place));
+        rescue::rescue(&output)
+    };
+    thread::Builder::new().spawn(work).ok()
+}
+
+fn rescued(rescuer: Option<JoinHandle<Vec<PathBuf>>>) -> Vec<PathBuf> {
+    rescuer.and_then(|rescuer| rescuer.join().ok()).unwrap_or_default()
 }
 
 /// What follows the writing of a dump.
@@ -98,7 +120,6 @@ impl News<'_> {
         });
         self.uploads.note_ended(&Vec::from_iter(ended));
         for dump in &dumps {
-            store::make_room_for(dump);
             let dump = dump.clone();
             // The thread also keeps a mistake in the analysis from the watch.
             self.notices.extend(thread::Builder::new().spawn(move || notify(&dump)));

@@ -26,7 +26,7 @@ impl Scene {
     fn new(state: DeviceState) -> Self {
         let settings =
             Settings { markers: Some(MarkerMode::Off), journal_size: SMALLEST, ..Settings::default() };
-        let session = Session::create(&settings).unwrap();
+        let session = Session::create(crate::agent::abandoned::SESSION_PREFIX, &settings).unwrap();
         let folder = session.folder().clone();
         let pid = std::process::id();
         let mut greeting = Vec::new();

@@ -41,7 +41,14 @@ pub fn is_safe(usual_filters: u32) -> bool {
         unsafe { libc::prctl(libc::PR_GET_CHILD_SUBREAPER, &raw mut is_subreaper) };
         is_subreaper != 0 || std::process::id() == 1
     };
-    confinement::filters().is_some_and(|filters| filters <= usual_filters) && !adopts_orphans()
+    // `vkfault enable` may have run in a container that this program is not in.
+    let is_inherited = |filters| {
+        confinement::filters_of(&std::os::unix::process::parent_id().to_string())
+            .is_none_or(|parents| filters <= parents)
+    };
+    confinement::filters()
+        .is_some_and(|filters| filters == 0 || (filters <= usual_filters && is_inherited(filters)))
+        && !adopts_orphans()
 }
 
 /// Starts the program in a session of its own, and gives the first line that it prints.

@@ -17,7 +17,7 @@ extern "C" fn count_signal(_: libc::c_int) {
 }
 
 /// Prints what it has once it has made a device, and then plays the scene. With `subreaper` it adopts orphans, and
-/// with `seccomp` it dies if it starts a process.
+/// with `seccomp` it dies if the device's thread starts a process.
 pub fn run(args: &mut Args) -> VkResult<()> {
     let (plan, adopts, is_confined) = (Plan::from(args), args.flag("subreaper"), args.flag("seccomp"));
     let (mut reader, writer) = io::pipe().unwrap();
@@ -28,10 +28,14 @@ pub fn run(args: &mut Args) -> VkResult<()> {
         libc::dup(std::os::fd::AsRawFd::as_raw_fd(&writer))
     };
     let instance = Instance::new()?;
-    if is_confined {
-        forbid_new_processes();
-    }
-    let device = Device::new(&instance, Default::default())?;
+    // A filter holds only for the thread that sets it, and for that thread's children.
+    let make_device = || {
+        if is_confined {
+            forbid_new_processes();
+        }
+        Device::new(&instance, Default::default())
+    };
+    let device = std::thread::scope(|scope| scope.spawn(make_device).join().unwrap())?;
     // SAFETY: nothing else owns the copy, and the wait writes nothing.
     let child = unsafe {
         libc::close(inheritable);
