@@ -2,11 +2,12 @@
 
 import statistics
 import subprocess
-from collections.abc import Iterator, Sequence
+import time
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
-from running import MIB, RIG, capture, on_driver, run, run_in_slices, spread, testapp, worker
+from running import MIB, RIG, VKFAULT, capture, on_driver, run, run_in_slices, spread, testapp, worker
 
 # Where its code and data happen to lie makes one process several percent quicker than the next.
 PROCESSES = 9
@@ -14,6 +15,8 @@ TURNS = 5
 WARM_UP_TURNS = 2
 CUBE_ROUNDS = 25
 CUBE_FRAMES = 2000
+REAL_ROUNDS = 40
+TOKENS = 2000
 
 
 def numbered(peers: Sequence[list[str]]) -> dict[str, list[str]]:
@@ -29,6 +32,14 @@ def take_turns(variants: dict[str, list[str]]) -> list[dict[str, list[float]]]:
 
 def recording(scratch: Path, peers: Sequence[list[str]]) -> None:
     compare(scratch, peers, ["frames", "frames draws", "frames threads=2", "frames draws threads=2"])
+
+
+def threads(scratch: Path, peers: Sequence[list[str]]) -> None:
+    compare(scratch, peers, ["frames threads=8"])
+
+
+def submissions(scratch: Path, peers: Sequence[list[str]]) -> None:
+    compare(scratch, peers, ["small"])
 
 
 def descriptors(scratch: Path, peers: Sequence[list[str]]) -> None:
@@ -88,6 +99,45 @@ def vkcube(scratch: Path, peers: Sequence[list[str]]) -> None:
         print(f"  {name:38}{spread([times[name] / times['no layer'] for times in rounds], 3)}")
 
 
+def real_program(*words: str) -> list[str]:
+    """Each word may hold {}, for the folder of the programs."""
+    folder = str(RIG / "programs")
+    subprocess.run(["scripts/benchmarks/fetch-programs", folder], check=True)
+    return ["tests/rig/with-driver", folder, "radv", *(word.format(folder) for word in words)]
+
+
+def compare_runs(title: str, scratch: Path, peers: Sequence[list[str]], measure: Callable[[list[str]], float]) -> None:
+    launchers = {
+        "no layer": [],
+        "vkfault": capture(scratch),
+        "vkfault --markers labels": capture(scratch, "--markers", "labels"),
+        "vkfault --markers off": capture(scratch, "--markers", "off"),
+    } | numbered(peers) | {"no layer again": []}
+    rounds = [{name: measure(launcher) for name, launcher in launchers.items()} for _round in range(REAL_ROUNDS + 1)][1:]
+    print(title.format(statistics.median(costs["no layer"] for costs in rounds)))
+    for name in list(launchers)[1:]:
+        print(f"  {name:38}{spread([costs[name] / costs['no layer'] for costs in rounds])}")
+
+
+def llama(scratch: Path, peers: Sequence[list[str]]) -> None:
+    words = real_program("{}/llama/bin/llama-simple", "-m", "{}/tiny.gguf", "-n", str(TOKENS), "hello")
+    program = ["env", "GGML_VK_VISIBLE_DEVICES=0", *words]
+    compare_runs("llama.cpp: {:.2f} s of CPU time", scratch, peers, lambda launcher: run(launcher + program).cpu_seconds)
+
+
+def vkmark(scratch: Path, peers: Sequence[list[str]]) -> None:
+    words = real_program("{}/root/usr/bin/vkmark", "--winsys-dir", "{}/root/usr/lib/x86_64-linux-gnu/vkmark", "--data-dir",
+                         "{}/root/usr/share/vkmark", "--winsys", "xcb", "-s", "160x120", "-b", "texture:duration=0.2")
+    with screen() as display:
+
+        def microseconds(launcher: list[str]) -> float:
+            command = [*display, "MESA_VK_WSI_DEBUG=sw,linear", *launcher, *words]
+            said = subprocess.run(command, check=True, capture_output=True, text=True).stdout
+            return 1e6 / float(said.split("FPS:")[1].split()[0])
+
+        compare_runs("vkmark: {:.0f} µs a frame", scratch, peers, microseconds)
+
+
 def dxvk(scratch: Path, _: Sequence[list[str]]) -> None:
     if not (RIG / "wine").is_dir():
         raise SystemExit("the dxvk case needs the Wine that scripts/test-platforms unpacks")
@@ -114,6 +164,23 @@ def start_up(scratch: Path, _: Sequence[list[str]]) -> None:
     pairs = [(run(program).seconds, run(capture(scratch) + program).seconds) for _ in range(41)][1:]
     print(f"start-up and exit: {statistics.median(plain for plain, _ in pairs) * 1e3:.0f} ms")
     print(f"  {'ms added by vkfault':38}{spread([(captured - plain) * 1e3 for plain, captured in pairs], 1)}")
+
+
+def enabled(scratch: Path, _: Sequence[list[str]]) -> None:
+    home = ["env", f"XDG_DATA_HOME={scratch}/data", f"XDG_STATE_HOME={scratch}/state"]
+    run([*home, VKFAULT, "enable"])
+
+    def milliseconds(launcher: list[str]) -> list[float]:
+        # The agent of the run before has ended by then.
+        time.sleep(0.05)
+        said = subprocess.run(launcher + testapp("radv", "start"), check=True, capture_output=True, text=True).stdout
+        return [float(word) for word in said.split()[:2]]
+
+    pairs = [(milliseconds([]), milliseconds(home)) for _pair in range(101)][1:]
+    print("ms that `vkfault enable` adds")
+    for part, name in enumerate(["to list the GPUs", "to make a device"]):
+        usual = statistics.median(plain[part] for plain, _watched in pairs)
+        print(f"  {f'{name}, from {usual:.1f}':38}{spread([watched[part] - plain[part] for plain, watched in pairs])}")
 
 
 def resident(pid: int, kind: str) -> float:

@@ -10,11 +10,16 @@ import capturing
 
 CASES = {
     "recording": capturing.recording,
+    "threads": capturing.threads,
+    "submissions": capturing.submissions,
     "descriptors": capturing.descriptors,
     "stacks": capturing.stacks,
     "vkcube": capturing.vkcube,
+    "llama": capturing.llama,
+    "vkmark": capturing.vkmark,
     "dxvk": capturing.dxvk,
     "start-up": capturing.start_up,
+    "enabled": capturing.enabled,
     "memory": capturing.memory,
     "descriptor-memory": capturing.descriptor_memory,
     "tracing": capturing.tracing,

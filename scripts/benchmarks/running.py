@@ -35,6 +35,7 @@ def capture(output: Path, *options: str) -> list[str]:
 class Cost:
     seconds: float
     peak_bytes: int
+    cpu_seconds: float
 
 
 def run(command: Sequence[str], status: int = 0) -> Cost:
@@ -47,7 +48,7 @@ def run(command: Sequence[str], status: int = 0) -> Cost:
     child.returncode = os.waitstatus_to_exitcode(ended)
     if child.returncode != status:
         raise SystemExit(f"{' '.join(command)} exited with {child.returncode}:\n{said}")
-    return Cost(seconds, usage.ru_maxrss * 1024)
+    return Cost(seconds, usage.ru_maxrss * 1024, usage.ru_utime + usage.ru_stime)
 
 
 def run_in_slices(commands: dict[str, list[str]]) -> dict[str, float]:

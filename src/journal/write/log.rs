@@ -4,8 +4,9 @@ use super::Mapping;
 use crate::format::codec;
 use crate::journal::layout::SEGMENT;
 use crate::journal::log::{Logged, RECORD_HEADER, SEGMENT_HEADER, checksum};
+use foldhash::HashMap;
 use serde::Serialize;
-use std::collections::{HashMap, VecDeque};
+use std::collections::VecDeque;
 use std::io;
 use std::ops::Range;
 use std::sync::Arc;
@@ -63,7 +64,7 @@ impl Log {
             current: 0,
             sequence: 0,
             used: 0,
-            places: HashMap::new(),
+            places: HashMap::default(),
             pinned_bytes: 0,
             most_ever_pinned: 0,
             scratch: Vec::new(),

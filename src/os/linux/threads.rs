@@ -1,13 +1,28 @@
 //! The program's threads, and its start, forks and exit, as a layer sees them.
 
 use super::identity::Stat;
+use std::cell::Cell;
 use std::io;
 use std::mem::MaybeUninit;
+use std::sync::Once;
 use std::thread::{self, JoinHandle};
 
+thread_local! {
+    /// 0 until it is asked for. Each submission and each wait needs it, and the system call was 5% of a small one.
+    static THREAD_ID: Cell<u32> = const { Cell::new(0) };
+}
+
 pub fn thread_id() -> u32 {
-    // SAFETY: it takes no arguments and cannot fail.
-    unsafe { libc::syscall(libc::SYS_gettid) as u32 }
+    extern "C" fn forget() {
+        THREAD_ID.set(0);
+    }
+    if THREAD_ID.get() == 0 {
+        static FORGOTTEN_AT_FORK: Once = Once::new();
+        FORGOTTEN_AT_FORK.call_once(|| in_forked_child(forget));
+        // SAFETY: it takes no arguments and cannot fail.
+        THREAD_ID.set(unsafe { libc::syscall(libc::SYS_gettid) as u32 });
+    }
+    THREAD_ID.get()
 }
 
 /// When this process started, which tells it from a later one with its pid.

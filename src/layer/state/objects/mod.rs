@@ -14,8 +14,8 @@ use crate::journal::write::Log;
 use crate::os::clock;
 use ash::vk;
 use bindings::Binding;
+use foldhash::{HashMap, HashSet};
 use std::borrow::Cow;
-use std::collections::{HashMap, HashSet};
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU32, Ordering::Relaxed};
 
@@ -45,14 +45,14 @@ impl Objects {
     pub fn new(log: Log, latest: Arc<AtomicU32>, spool: spool::Spool) -> Self {
         Self {
             log,
-            live: HashMap::new(),
-            reported: HashMap::new(),
+            live: HashMap::default(),
+            reported: HashMap::default(),
             programs: programs::Programs::new(spool),
             last_id: 0,
             latest,
-            layouts: HashSet::new(),
+            layouts: HashSet::default(),
             stacks: Default::default(),
-            created_at: HashMap::new(),
+            created_at: HashMap::default(),
         }
     }
 

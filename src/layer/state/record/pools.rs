@@ -6,7 +6,7 @@ use crate::format::model::ObjectType;
 use crate::layer::state::device::Device;
 use crate::layer::state::{contained, handle, lock};
 use ash::vk::{self, Handle};
-use std::collections::{HashMap, HashSet};
+use foldhash::{HashMap, HashSet};
 use std::sync::Mutex;
 
 /// A device's pools. They are followed even after recording has stopped, since a handle that stayed in the

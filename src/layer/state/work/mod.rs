@@ -20,10 +20,10 @@ use crate::journal::layout::Field;
 use crate::journal::write::{Log, Mapping, Recordings};
 use crate::os::{clock, threads};
 use ash::vk;
+use foldhash::{HashMap, HashSet};
 use pending::{Pending, Reading, Verdict};
 use queue::QueueState;
 use stall::{Stall, SyncObject};
-use std::collections::{HashMap, HashSet};
 use std::ops::Range;
 use std::sync::Arc;
 use std::time::Duration;
@@ -81,8 +81,8 @@ impl Work {
             freed_pages,
             method: device.marker_method,
             queues: device.queues.iter().map(|_| QueueState::default()).collect(),
-            readable: HashSet::new(),
-            blocked: HashMap::new(),
+            readable: HashSet::default(),
+            blocked: HashMap::default(),
             stall: Stall::default(),
             frame: 0,
             last_submission: 0,
@@ -170,7 +170,7 @@ impl Work {
 
     /// Takes the markers of recordings that ran before from their earlier submissions.
     fn take_over_markers(&mut self, later: &mut Pending, now: Time) {
-        let (reused, mut running) = (later.note_submitted(), HashSet::new());
+        let (reused, mut running) = (later.note_submitted(), HashSet::default());
         if reused.is_empty() {
             return;
         }

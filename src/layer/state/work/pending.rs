@@ -4,7 +4,7 @@ use crate::format::model::{Handle, MarkerMethod, MarkerReading, RecordingId, Sub
 use crate::journal::write::{Log, Recordings};
 use crate::layer::state::descriptors::tables::Replaced;
 use crate::layer::state::record::Sealed;
-use std::collections::{HashMap, HashSet};
+use foldhash::{HashMap, HashSet};
 use std::ops::Range;
 use std::sync::Arc;
 
@@ -52,8 +52,13 @@ pub enum Reading {
 
 /// Each recording that runs, in order, with whether it runs more than once.
 fn members(primaries: &[Option<Arc<Sealed>>]) -> Vec<(Arc<Sealed>, bool)> {
+    if let [Some(only)] = primaries
+        && only.effects.secondaries.is_empty()
+    {
+        return vec![(only.clone(), false)];
+    }
     let mut members: Vec<(Arc<Sealed>, bool)> = Vec::new();
-    let mut places = HashMap::new();
+    let mut places = HashMap::default();
     let mut waiting: Vec<_> = primaries.iter().rev().flatten().collect();
     while let Some(recording) = waiting.pop() {
         let place = *places.entry(recording.id).or_insert(members.len());

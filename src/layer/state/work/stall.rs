@@ -8,7 +8,8 @@ use super::{Work, satisfies};
 use crate::format::model::{Handle, ObjectType, Probe, SemaphoreValue, SubmissionId, SyncValue, Time};
 use crate::journal::layout::Field;
 use crate::journal::write::Mapping;
-use std::collections::{BTreeSet, HashMap};
+use foldhash::HashMap;
+use std::collections::BTreeSet;
 use std::time::Duration;
 
 /// Healthy work moves sooner than this, so the layer makes no call of its own for it.
