@@ -309,20 +309,28 @@ fn every_other_command_works() {
 fn once_enabled_a_program_of_either_width_leaves_a_dump_and_disable_clears_the_registry() {
     let wine = windows();
     let vkfault = |arguments: &[&str]| wine.run(&vkfault_exe(&wine, "lavapipe", arguments));
-    let registered = || {
-        let query = ["reg", "query", r"HKCU\SOFTWARE\Khronos\Vulkan\ImplicitLayers"];
-        wine.run(&wine.command("lavapipe", "wine64").args(query)).stdout.matches("vkfault_").count()
-    };
+    let reg =
+        |arguments: &[&str]| wine.run(&wine.command("lavapipe", "wine64").args(["reg"]).args(arguments));
+    let [users, machines @ ..] = [r"HKCU\SOFTWARE", r"HKLM\SOFTWARE", r"HKLM\SOFTWARE\Wow6432Node"]
+        .map(|root| format!(r"{root}\Khronos\Vulkan\ImplicitLayers"));
+    let registered = || reg(&["query", &users]).stdout.matches("vkfault_").count();
     /// The other tests share the prefix.
-    struct Disable<'a>(&'a dyn Fn(&[&str]) -> Finished);
-    impl Drop for Disable<'_> {
+    struct Finally<F: Fn()>(F);
+    impl<F: Fn()> Drop for Finally<F> {
         fn drop(&mut self) {
-            self.0(&["disable"]);
+            self.0();
         }
     }
-    let _disable = Disable(&vkfault);
+    let _tidy = Finally(|| {
+        vkfault(&["disable"]);
+        machines.iter().for_each(|key| drop(reg(&["delete", key, "/f"])));
+    });
     vkfault(&["enable", "-o", "dümps", FAULT[0], FAULT[1]]).assert_exit(0);
     assert_eq!(registered(), 2);
+    // Every process on Wine is elevated, so the loader reads only the machine's key.
+    for key in &machines {
+        reg(&["copy", &users, key, "/f"]).assert_exit(0);
+    }
     for architecture in ["x86_64", "i686"] {
         let game = windows_exe(&wine, "lavapipe", &built(&format!("windows/{architecture}/game.exe")));
         assert!(!wine.run(&game).assert_exit(EXIT_DEVICE_LOST).stderr.contains("vkfault"));
