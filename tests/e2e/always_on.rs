@@ -85,6 +85,13 @@ fn the_program_gets_no_child_no_signal_no_descriptor_and_no_output() {
 }
 
 #[test]
+fn the_agent_is_started_from_a_small_stack() {
+    let sandbox = enabled(&["--simulate", "hang@Particles"]);
+    sandbox.run(&Driver::System.testapp("fault small-stack")).assert_exit(EXIT_DEVICE_LOST);
+    assert_eq!(kinds(&sandbox), ["hang"]);
+}
+
+#[test]
 fn nothing_runs_while_no_device_exists() {
     let sandbox = enabled(&[]);
     for (arguments, agents) in [("devices=0", 0), ("devices=2", 2), ("devices=2 destroyed", 0)] {

@@ -27,13 +27,24 @@ mod waits;
 
 use crate::vulkan::loader::{HiddenLayer, Negotiation};
 use ash::vk;
+use std::sync::OnceLock;
 
-pub use process::order;
+static WANTED: OnceLock<Option<String>> = OnceLock::new();
+
+/// Takes the place of [`super::VARIABLE`] in a program that no agent has started. It must come before the first instance.
+pub fn order(simulation: &str) {
+    WANTED.get_or_init(|| Some(simulation.into()));
+}
+
+/// The simulation as it was given.
+fn wanted() -> Option<&'static str> {
+    WANTED.get_or_init(|| Some(std::env::var_os(super::VARIABLE)?.to_string_lossy().into())).as_deref()
+}
 
 /// `None` unless this process is to simulate. The capture layer puts it beneath itself, since the loader keeps no
 /// order among the manifests of one folder, and Steam's container copies them all into one.
 pub fn as_hidden_layer() -> Option<HiddenLayer> {
-    process::wanted()
+    wanted()
         .map(|_| HiddenLayer { instance: dispatch::instance_proc_addr, device: dispatch::device_proc_addr })
 }
 

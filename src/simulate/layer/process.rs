@@ -46,23 +46,11 @@ pub struct Plan {
     process_id: u32,
 }
 
-static WANTED: OnceLock<Option<String>> = OnceLock::new();
-
-/// Takes the place of [`VARIABLE`] in a program that no agent has started. It must come before the first instance.
-pub fn order(simulation: &str) {
-    WANTED.get_or_init(|| Some(simulation.into()));
-}
-
-/// The simulation as it was given.
-pub fn wanted() -> Option<&'static str> {
-    WANTED.get_or_init(|| Some(std::env::var_os(VARIABLE)?.to_string_lossy().into())).as_deref()
-}
-
 /// What this process is to simulate; `None` if it was told nothing usable.
 pub fn plan() -> Option<&'static Plan> {
     static PLAN: OnceLock<Option<Plan>> = OnceLock::new();
     let read = || {
-        let parsed = wanted().ok_or_else(|| "it is not set".to_owned()).and_then(str::parse);
+        let parsed = super::wanted().ok_or_else(|| "it is not set".to_owned()).and_then(str::parse);
         let simulation: Simulation =
             parsed.inspect_err(|why| tell(&format!("nothing is simulated: {VARIABLE}: {why}"))).ok()?;
         threads::on_exit(note_missed_cue);
