@@ -57,7 +57,7 @@ fn a_healthy_program_gets_the_same_results() {
 
 #[test]
 fn checkpoints_of_32_bits_find_the_command() {
-    report_on(&testapp("lavapipe", "crowd"), &["--simulate", "hang:nvidia@Particles"]).assert_first_suspect(
+    report_on(&testapp("radv", "crowd"), &["--simulate", "hang:nvidia@Particles"]).assert_first_suspect(
         "vkCmdDispatch",
         GUILTY_LABELS,
         GUILTY_PIPELINE,
