@@ -158,7 +158,6 @@ fn an_agent_that_is_killed_at_any_moment_harms_nothing_and_loses_no_recorded_cra
         // One that dies between writing the dump and removing the journal leaves the crash twice.
         let kinds = kinds(&sandbox);
         assert!(kinds.iter().all(|kind| kind == "use_after_free") && kinds.len() >= is_recording.into());
-        assert!(!is_recording || sandbox.sessions().is_empty());
     }
 }
 
@@ -175,6 +174,7 @@ fn the_next_agent_saves_and_uploads_what_a_killed_one_left() {
     sandbox.run(&Driver::Radv.testapp("fault")).assert_exit(0);
     sandbox.wait_for_agents();
     assert_blames_the_freed_pool(&sandbox.report(&sandbox.files()[0]));
+    assert_eq!([sandbox.sessions(), sandbox.temporary_files()].concat(), [""; 0]);
 }
 
 #[test]
