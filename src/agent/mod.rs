@@ -247,3 +247,10 @@ fn first_that_works<T>(
     }
     Err(io::Error::other(failures.join("; ")))
 }
+
+/// In one step, since a program may open the file at any moment, or have the old one mapped.
+fn replace_file(path: &std::path::Path, bytes: &[u8]) -> io::Result<()> {
+    let mut file = tempfile::NamedTempFile::new_in(path.parent().unwrap_or(path))?;
+    file.write_all(bytes)?;
+    Ok(file.into_temp_path().persist(path)?)
+}

@@ -13,6 +13,8 @@ mod windows;
 #[cfg(windows)]
 pub use windows::*;
 
+#[cfg(feature = "cli")]
+mod common;
 #[cfg(feature = "layer")]
 pub mod mapping;
 

@@ -2,16 +2,14 @@
 
 use super::rescue::rescue;
 use crate::agent::output::Output;
-use crate::agent::{Options, Uploader, Watchdog, launch};
+use crate::agent::{Options, Uploader, Watchdog, launch, replace_file};
 use crate::format::codec;
 use crate::journal::orders::{Agent, Orders};
 use crate::journal::session::{FOLDER_VARIABLE, Settings};
 use crate::os::{confinement, files, layer_search};
 use serde::{Deserialize, Serialize};
-use std::io::{self, Write};
 use std::path::{self, Path, PathBuf};
-use std::{env, fs};
-use tempfile::NamedTempFile;
+use std::{env, fs, io};
 
 const LAYER_NAME: &str = "VK_LAYER_VKFAULT_always_on";
 const WIDTHS: [u32; 2] = [32, 64];
@@ -99,8 +97,8 @@ pub fn enable(options: &Options, only: Option<String>) -> io::Result<Installatio
 fn install(home: &Path, orders: &Orders, description: &[u8]) -> io::Result<()> {
     let (library, mut encoded) = (launch::unpack_in(home)?, Vec::new());
     codec::encode(orders, &mut encoded);
-    replace(&home.join(FILE_NAME), description)?;
-    replace(&Orders::path(&library.folder), &encoded)?;
+    replace_file(&home.join(FILE_NAME), description)?;
+    replace_file(&Orders::path(&library.folder), &encoded)?;
     for bits in WIDTHS {
         match library.files.iter().find(|(width, _)| *width == bits) {
             Some((_, path)) => {
@@ -117,13 +115,6 @@ fn install(home: &Path, orders: &Orders, description: &[u8]) -> io::Result<()> {
         .filter(|path| path.is_dir() && *path != library.folder)
         .for_each(|path| drop(fs::remove_dir_all(path)));
     Ok(())
-}
-
-/// In one step, since programs may start at any moment.
-fn replace(path: &Path, bytes: &[u8]) -> io::Result<()> {
-    let mut file = NamedTempFile::new_in(path.parent().unwrap_or(path))?;
-    file.write_all(bytes)?;
-    Ok(file.into_temp_path().persist(path)?)
 }
 
 /// Removes all but the dumps. It gives their folder, or `None` if vkfault was not enabled.

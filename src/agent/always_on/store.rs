@@ -99,17 +99,11 @@ enum Worth {
 }
 
 fn worth(path: &Path) -> Worth {
-    let Some((facts, capture)) = Dump::open(path).ok().and_then(|mut dump| {
-        let capture = dump.facts.capture.take()?;
-        Some((dump.facts, capture))
-    }) else {
-        return Worth::Kept;
-    };
-    let [name, given] = [
-        path.file_name().unwrap_or_default().to_string_lossy().into(),
-        file_name(&capture.process.name, capture.process.pid),
-    ]
-    .map(|name: String| name.replace(".provisional", "").replace(".vkfault", ""));
+    let Ok(Dump { facts, .. }) = Dump::open(path) else { return Worth::Kept };
+    let Some(capture) = &facts.capture else { return Worth::Kept };
+    let stem = |name: &str| name.replace(".provisional", "").replace(".vkfault", "");
+    let name = stem(&path.file_name().unwrap_or_default().to_string_lossy());
+    let given = stem(&file_name(&capture.process.name, capture.process.pid));
     let is_number =
         |suffix: &str| suffix.strip_prefix('-').is_some_and(|number| number.parse::<u8>().is_ok());
     if !name.strip_prefix(&given).is_some_and(|suffix| suffix.is_empty() || is_number(suffix)) {

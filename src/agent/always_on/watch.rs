@@ -65,8 +65,9 @@ pub fn watch(folder: &Path, pid: u32, program: &str) -> io::Result<()> {
         if request.is_some_and(|request| request.asks_for_dump()) {
             watcher.dump_on_request();
         }
-        news.spread(watcher.take_fresh_dumps());
-        news.spread(rescued(rescuer.take_if(|rescuer| rescuer.is_finished())));
+        let mut fresh = watcher.take_fresh_dumps();
+        fresh.extend(rescued(rescuer.take_if(|rescuer| rescuer.is_finished())));
+        news.spread(fresh);
         if has_begun && !watcher.is_watching() {
             break false;
         } else if status != Status::Ending && stop.is_some_and(|since| since.elapsed() > STOP_GRACE) {

@@ -1,14 +1,13 @@
 //! Puts the embedded layer libraries where the loader can open them.
 
-use crate::agent::first_that_works;
 use crate::agent::session::Session;
+use crate::agent::{first_that_works, replace_file};
 use crate::os::{files, layer_search};
 use std::cmp::Reverse;
 use std::fs::{self, File};
-use std::io::{self, Read, Write};
+use std::io::{self, Read};
 use std::path::{Path, PathBuf};
 use std::time::SystemTime;
-use tempfile::NamedTempFile;
 
 /// Each with the width of the programs that it is for. One that this build lacks is empty.
 static EMBEDDED: [(u32, &[u8]); 2] = [
@@ -89,14 +88,11 @@ pub fn unpack_in(place: &Path) -> io::Result<Library> {
         let prefix = if bits == usize::BITS { String::new() } else { format!("{bits}-") };
         let path = folder.join(prefix + layer_search::LIBRARY_NAME);
         if !is_intact(&path, bytes).unwrap_or(false) {
-            // Renamed into place, since a running program may have the old file mapped.
-            let mut file = NamedTempFile::new_in(&folder)?;
-            file.write_all(bytes)?;
             // Another capture may have been quicker, and Windows replaces no library that is in use.
-            if let Err(error) = file.into_temp_path().persist(&path)
+            if let Err(error) = replace_file(&path, bytes)
                 && !is_intact(&path, bytes).unwrap_or(false)
             {
-                return Err(error.into());
+                return Err(error);
             }
         }
         files.push((bits, path));

@@ -12,7 +12,6 @@ use std::collections::{HashMap, HashSet};
 use std::ops::Range;
 
 const DEVICE_TYPE_CPU: i32 = 4;
-const BOTTOM_OF_PIPE: u64 = 0x2000;
 /// Markers read this many nanoseconds before the failure no longer show where it happened.
 const STALE_AFTER: u64 = 10_000_000;
 
@@ -181,7 +180,7 @@ fn place_checkpoints(points: &[&Checkpoint], steps: &[Step], scopes: &[Scope], m
     let marker =
         |step: &Step| Some((scopes[step.scope as usize].recording?.id, step.number)).filter(|_| step.marked);
     let find = |bottom: bool, from: usize| {
-        let of_stage = points.iter().filter(|point| (point.stage == BOTTOM_OF_PIPE) == bottom);
+        let of_stage = points.iter().filter(|point| point.is_at_bottom() == bottom);
         let mut wanted: HashSet<_> = of_stage.filter_map(|point| point.marker).collect();
         (from..steps.len()).filter(|&index| marker(&steps[index]).is_some_and(|m| wanted.remove(&m))).max()
     };
@@ -208,7 +207,7 @@ fn place_checkpoints(points: &[&Checkpoint], steps: &[Step], scopes: &[Scope], m
 /// Where the markers leave a stretch open, puts first the work that follows the program's own last finished
 /// checkpoint. A program may reuse its values, so this changes the ranking and no state.
 fn narrow_by_own_checkpoints(points: &[&Checkpoint], steps: &mut [Step]) {
-    let bottom = points.iter().find(|point| point.stage == BOTTOM_OF_PIPE);
+    let bottom = points.iter().find(|point| point.is_at_bottom());
     let Some(passed) = bottom.and_then(|point| point.program_value) else { return };
     let value = |step: &Step| match step.event {
         Event::Action { call, .. } if call.command_type.name == "vkCmdSetCheckpointNV" => {

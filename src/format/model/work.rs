@@ -83,6 +83,14 @@ pub struct Checkpoint {
     pub program_value: Option<u64>,
 }
 
+impl Checkpoint {
+    /// Whether its stage is the bottom of the pipe, which tells what had finished.
+    pub fn is_at_bottom(&self) -> bool {
+        const BOTTOM_OF_PIPE: u64 = 0x2000;
+        self.stage == BOTTOM_OF_PIPE
+    }
+}
+
 /// A call in which a host thread waits for the device, or signals it.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub struct HostCall {

@@ -6,8 +6,6 @@ use crate::format::model::*;
 use crate::journal::log::Part;
 use std::collections::{BTreeSet, HashMap};
 
-const BOTTOM_OF_PIPE: u64 = 0x2000;
-
 pub fn read(work: &Records) -> Vec<Submission> {
     let mut submissions: Vec<Submission> = work.all();
     for parts in work.all::<Part>().chunk_by(|a, b| a.submission == b.submission) {
@@ -43,7 +41,7 @@ pub fn reopen(submissions: &mut [Submission], checkpoints: &[Checkpoint], record
     let mut hindmost = HashMap::new();
     for point in checkpoints {
         if let Some(marker) = point.marker
-            && (point.stage == BOTTOM_OF_PIPE || !hindmost.contains_key(&point.queue))
+            && (point.is_at_bottom() || !hindmost.contains_key(&point.queue))
         {
             hindmost.insert(point.queue, marker);
         }

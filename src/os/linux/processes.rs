@@ -1,5 +1,7 @@
 //! Other processes, which need not be the agent's children, and their programs.
 
+pub use crate::os::common::Status;
+
 use super::identity::{Stat, pid_namespace};
 use super::supervise::exit_of;
 use crate::format::model::Exit;
@@ -33,14 +35,6 @@ pub struct Life {
     /// Tells the process from a later one with its pid.
     started: Option<u64>,
     executable: Option<(u64, u64)>,
-}
-
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub enum Status {
-    Running,
-    /// Its first thread is ending. The kernel can take seconds over a process that used a GPU.
-    Ending,
-    Ended(Exit),
 }
 
 impl Life {

@@ -2,6 +2,8 @@
 //!
 //! The agent installs no handler. It blocks the signals that it wants and takes them as it waits.
 
+pub use crate::os::common::Reaped;
+
 use crate::format::model::{Exception, Exit, Process};
 use libc::c_int;
 use rustix::fs::Mode;
@@ -179,12 +181,6 @@ pub fn leave_inheritance() -> io::Result<()> {
         unsafe { libc::close(descriptor) };
     }
     std::env::set_current_dir("/")
-}
-
-pub enum Reaped {
-    Child(u32, ExitStatus),
-    AllRunning,
-    NoChildren,
 }
 
 pub fn reap() -> Reaped {

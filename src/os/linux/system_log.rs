@@ -1,19 +1,12 @@
 //! Where Linux keeps its log and its device core dumps.
 
+pub use crate::os::common::Sources;
+
 use rustix::fs::{Mode, OFlags};
 use std::fs::File;
 use std::io;
 use std::path::Path;
 use std::process::Command;
-
-pub struct Sources {
-    pub kmsg: &'static Path,
-    /// Prints the newest lines of this boot's kernel, with their times on the monotonic clock.
-    pub journalctl: Command,
-    pub core_dumps: &'static Path,
-    /// Each card of i915 has its error state there.
-    pub cards: &'static Path,
-}
 
 pub fn sources() -> Option<Sources> {
     let mut journalctl = Command::new("journalctl");

@@ -2,6 +2,8 @@
 
 pub use super::command_line::{command, find_program, quoted, split_words};
 
+pub use crate::os::common::Status;
+
 use super::job::Job;
 use super::supervise::exit_of;
 use super::{LONGEST_PATH, checked, identity, owned};
@@ -49,14 +51,6 @@ pub struct Life {
     pid: u32,
     /// `None` if the process had gone before it could be opened.
     handle: Option<Handle>,
-}
-
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub enum Status {
-    Running,
-    /// The system can take seconds over a process that used a GPU.
-    Ending,
-    Ended(Exit),
 }
 
 impl Life {

@@ -2,6 +2,8 @@
 //!
 //! The agent treats every process of its job as a child.
 
+pub use crate::os::common::Reaped;
+
 use super::job::{Job, News};
 use super::processes::Handle;
 use super::{checked, owned};
@@ -162,12 +164,6 @@ fn close_windows(pid: u32) -> bool {
 /// Lets go of the folder that this process has from the one that started it, so that it can be removed.
 pub fn leave_inheritance() -> io::Result<()> {
     std::env::set_current_dir(std::env::temp_dir())
-}
-
-pub enum Reaped {
-    Child(u32, ExitStatus),
-    AllRunning,
-    NoChildren,
 }
 
 pub fn reap() -> Reaped {

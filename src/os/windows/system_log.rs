@@ -1,18 +1,10 @@
 //! Windows keeps no log in which GPU drivers describe a fault.
 
+pub use crate::os::common::Sources;
+
 use std::fs::File;
 use std::io;
 use std::path::Path;
-use std::process::Command;
-
-pub struct Sources {
-    pub kmsg: &'static Path,
-    /// Prints the newest lines of this boot's kernel, with their times on the monotonic clock.
-    pub journalctl: Command,
-    pub core_dumps: &'static Path,
-    /// Each card of i915 has its error state there.
-    pub cards: &'static Path,
-}
 
 pub fn sources() -> Option<Sources> {
     None

@@ -1,5 +1,7 @@
 //! Opening, locking and comparing files.
 
+pub use crate::os::common::Patience;
+
 use rustix::fs::{FlockOperation, MemfdFlags, Mode, OFlags};
 use std::fs::{self, File, Metadata, Permissions};
 use std::io;
@@ -32,13 +34,6 @@ pub fn open_regular(path: &Path) -> io::Result<File> {
     let flags = OFlags::RDONLY | OFlags::NOFOLLOW | OFlags::NONBLOCK | OFlags::CLOEXEC;
     let file = File::from(rustix::fs::open(path, flags, Mode::empty())?);
     if file.metadata()?.is_file() { Ok(file) } else { Err(io::Error::other("it is not a regular file")) }
-}
-
-/// For how long to wait for a lock.
-#[derive(Clone, Copy)]
-pub enum Patience {
-    None,
-    Endless,
 }
 
 /// The file whose lock stands for a folder's.

@@ -1,5 +1,7 @@
 //! Opening, locking and comparing files.
 
+pub use crate::os::common::Patience;
+
 use super::lock_with;
 use crate::os::windows::checked;
 use std::fs::{self, File};
@@ -46,13 +48,6 @@ pub fn read_exact_at(file: &File, offset: u64, bytes: &mut [u8]) -> io::Result<(
 pub fn open_regular(path: &Path) -> io::Result<File> {
     let file = File::options().read(true).custom_flags(FILE_FLAG_OPEN_REPARSE_POINT).open(path)?;
     if file.metadata()?.is_file() { Ok(file) } else { Err(io::Error::other("it is not a regular file")) }
-}
-
-/// For how long to wait for a lock.
-#[derive(Clone, Copy)]
-pub enum Patience {
-    None,
-    Endless,
 }
 
 /// The file whose lock stands for a folder's. Windows locks no folder itself.
